@@ -1,0 +1,9 @@
+//! Surrogate-ranking mechanisms, from Hartline and Taggart's *Sample Complexity for Non-truthful
+//! Mechanisms*: rank each bid among samples, map the rank to a surrogate value, and serve the
+//! feasible set with the highest total.
+
+mod mechanism;
+mod stream;
+pub mod weights;
+
+pub use mechanism::{Mechanism, Outcome, Payment};

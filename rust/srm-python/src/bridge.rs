@@ -1,0 +1,75 @@
+//! Crossing between Python and Rust.
+
+use numpy::ndarray::Dimension;
+use numpy::{Element, PyArrayDyn, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+use srm_runtime::{Error, Watch};
+
+pyo3::create_exception!(
+    srm_fast,
+    WorkLimitError,
+    PyValueError,
+    "An auction could not be solved exactly within its environment's ``work_limit``."
+);
+
+/// The one place where a Rust error becomes a Python exception.
+pub fn raise(error: Error) -> PyErr {
+    match error {
+        Error::WorkLimit { .. } => WorkLimitError::new_err(error.to_string()),
+        Error::Host(inner) => {
+            inner.downcast().map_or_else(|other| PyRuntimeError::new_err(other.to_string()), |own| *own)
+        }
+        _ => PyValueError::new_err(error.to_string()),
+    }
+}
+
+/// Carries a Python exception through Rust.
+pub fn host(exception: PyErr) -> Error {
+    Error::Host(Box::new(exception))
+}
+
+/// Does `work` without the GIL, listening for Ctrl-C.
+pub fn detached<T: Send>(
+    py: Python,
+    work: impl FnOnce(&Watch) -> srm_runtime::Result<T> + Send,
+) -> PyResult<T> {
+    // While the interpreter shuts down, there is no one left to ask.
+    let poll = || Python::try_attach(|py| py.check_signals().map_err(host)).unwrap_or(Ok(()));
+    py.detach(|| work(&Watch::new(poll))).map_err(raise)
+}
+
+/// An array's items in C order. `as_slice` alone would accept Fortran order too.
+pub fn flat<'a, T: Element, D: Dimension>(array: &'a PyReadonlyArray<T, D>) -> PyResult<&'a [T]> {
+    if !array.is_c_contiguous() {
+        return Err(PyValueError::new_err("the array must be in C order"));
+    }
+    Ok(array.as_slice()?)
+}
+
+/// The items of an array whose last axis has `width` entries.
+pub fn rows<'a, D: Dimension>(array: &'a PyReadonlyArray<f64, D>, width: usize) -> PyResult<&'a [f64]> {
+    if width == 0 || array.shape().last() != Some(&width) {
+        return Err(PyValueError::new_err(format!("the array must have {width} columns")));
+    }
+    flat(array)
+}
+
+/// A new array that Python has not seen yet.
+pub struct Output<'py, T>(Bound<'py, PyArrayDyn<T>>);
+
+impl<'py, T: Element> Output<'py, T> {
+    pub fn new(py: Python<'py>, shape: &[usize]) -> Self {
+        Self(PyArrayDyn::zeros(py, shape, false))
+    }
+
+    pub fn items(&mut self) -> &mut [T] {
+        // SAFETY: only this wrapper refers to the array, and it is borrowed mutably. NumPy's own
+        // borrow tracking would cost a lone auction a fifth of its time.
+        unsafe { self.0.as_slice_mut() }.expect("a new array is contiguous")
+    }
+
+    pub fn finish(self) -> Bound<'py, PyAny> {
+        self.0.into_any()
+    }
+}

@@ -1,0 +1,60 @@
+//! An environment whose solver is a Python function.
+
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray2};
+use pyo3::prelude::*;
+use srm_runtime::parallel::Threading;
+use srm_runtime::{Error, Result, Watch, ensure};
+use srm_surplus::{Environment, Solver, Tile};
+
+use crate::bridge::{flat, host};
+
+/// Calls `solve(scores, penalties)`, which returns who is served and the row it gave up on, if any.
+/// Serving an absent agent is its way of saying that a row has no feasible set.
+pub struct Callback {
+    pub agents: usize,
+    pub solve: Py<PyAny>,
+    pub tolerance: Option<f64>,
+    pub work_limit: u64,
+}
+
+impl Environment for Callback {
+    fn agents(&self) -> usize {
+        self.agents
+    }
+
+    fn solver(&self) -> Box<dyn Solver + '_> {
+        Box::new(self)
+    }
+
+    fn threading(&self) -> Threading {
+        Threading::Caller
+    }
+}
+
+impl Solver for &Callback {
+    fn maximize(&mut self, tile: Tile, served: &mut [bool], _: &Watch) -> Result<()> {
+        let (n, shape) = (tile.agents, [tile.lots.len(), tile.agents]);
+        let penalties: Vec<u32> =
+            tile.lots.iter().flat_map(|lots| (0..n).map(move |agent| lots.penalty(agent, n))).collect();
+        let call = |py: Python| -> PyResult<(Vec<bool>, Option<usize>)> {
+            let scores = PyArray1::from_slice(py, tile.scores).reshape(shape)?;
+            let answer =
+                self.solve.bind(py).call1((scores, PyArray1::from_vec(py, penalties).reshape(shape)?))?;
+            let (sets, abandoned): (PyReadonlyArray2<bool>, _) = answer.extract()?;
+            Ok((flat(&sets)?.to_vec(), abandoned))
+        };
+        let (sets, abandoned) = Python::attach(call).map_err(host)?;
+        ensure!(sets.len() == served.len(), "the solver must return one flag for each score");
+        served.copy_from_slice(&sets);
+        if let Some(cell) =
+            served.iter().zip(tile.scores).position(|(&served, score)| served && score.is_nan())
+        {
+            return Err(Error::Infeasible { row: cell / n });
+        }
+        abandoned.map_or(Ok(()), |row| Err(Error::WorkLimit { row: Some(row), limit: self.work_limit }))
+    }
+
+    fn tolerance(&self) -> Option<f64> {
+        self.tolerance
+    }
+}

@@ -1,0 +1,131 @@
+//! Environments: a constructor for each set system, and what all of them can do.
+
+use std::sync::Arc;
+
+use numpy::{
+    Element, PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods,
+};
+use pyo3::prelude::*;
+use srm_mechanism::weights::{Effort, Market, weights};
+use srm_surplus::{self as surplus, Share};
+
+use crate::bridge::{Output, detached, flat, raise, rows};
+use crate::callback::Callback;
+
+/// An environment, by the type of its shares.
+pub enum Kind {
+    Sets(Arc<dyn surplus::Environment<bool>>),
+    Fractions(Arc<dyn surplus::Environment<f64>>),
+}
+
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct Environment(pub Kind);
+
+fn sets(system: srm_runtime::Result<impl surplus::Environment + 'static>) -> PyResult<Environment> {
+    Ok(Environment(Kind::Sets(Arc::new(system.map_err(raise)?))))
+}
+
+#[pymethods]
+impl Environment {
+    #[staticmethod]
+    fn k_units(n: usize, k: usize, exact: bool) -> PyResult<Self> {
+        sets(surplus::KUnits::new(n, k, exact))
+    }
+
+    #[staticmethod]
+    fn partition(groups: Vec<usize>, capacities: Vec<usize>, exact: bool) -> PyResult<Self> {
+        sets(surplus::Partition::environment(groups, capacities, exact))
+    }
+
+    #[staticmethod]
+    fn positions(n: usize, weights: Vec<f64>) -> PyResult<Self> {
+        Ok(Self(Kind::Fractions(Arc::new(surplus::Positions::new(n, weights).map_err(raise)?))))
+    }
+
+    #[staticmethod]
+    fn matching(eligible: PyReadonlyArray2<bool>) -> PyResult<Self> {
+        sets(surplus::Matching::environment(flat(&eligible)?, eligible.shape()[1]))
+    }
+
+    #[staticmethod]
+    fn graphic(edges: Vec<[usize; 2]>, spanning: bool) -> PyResult<Self> {
+        sets(surplus::Graphic::environment(&edges, spanning))
+    }
+
+    #[staticmethod]
+    fn knapsack(sizes: Vec<f64>, capacity: f64, greedy: bool, work_limit: u64) -> PyResult<Self> {
+        if greedy {
+            return sets(surplus::GreedyKnapsack::new(&sizes, capacity));
+        }
+        sets(surplus::Knapsack::environment(&sizes, capacity, work_limit))
+    }
+
+    #[staticmethod]
+    fn set_packing(bundles: PyReadonlyArray2<bool>, greedy: bool, work_limit: u64) -> PyResult<Self> {
+        if greedy {
+            return sets(surplus::GreedyPacking::new(flat(&bundles)?, bundles.shape()[1]));
+        }
+        sets(surplus::SetPacking::environment(flat(&bundles)?, bundles.shape()[1], work_limit))
+    }
+
+    #[staticmethod]
+    fn public_good(n: usize) -> PyResult<Self> {
+        sets(surplus::PublicGood::environment(n))
+    }
+
+    #[staticmethod]
+    fn explicit(feasible: PyReadonlyArray2<bool>) -> PyResult<Self> {
+        sets(surplus::Explicit::environment(flat(&feasible)?, feasible.shape()[1]))
+    }
+
+    #[staticmethod]
+    fn callback(n: usize, solve: Py<PyAny>, tolerance: Option<f64>, work_limit: u64) -> PyResult<Self> {
+        sets(Ok(Callback { agents: n, solve, tolerance, work_limit }))
+    }
+
+    fn maximize<'py>(&self, scores: PyReadonlyArrayDyn<'py, f64>, seed: u64) -> PyResult<Bound<'py, PyAny>> {
+        match &self.0 {
+            Kind::Sets(environment) => maximize(&**environment, &scores, seed),
+            Kind::Fractions(environment) => maximize(&**environment, &scores, seed),
+        }
+    }
+
+    /// `ladders` are the scores and their chances, `lineups` the flags and theirs, and `effort` the
+    /// fields of [`Effort`] in order.
+    fn weights<'py>(
+        &self,
+        py: Python<'py>,
+        ladders: (PyReadonlyArray2<f64>, PyReadonlyArray2<f64>),
+        of_agent: Vec<usize>,
+        lineups: (PyReadonlyArray2<bool>, PyReadonlyArray1<f64>),
+        effort: (usize, usize, usize, u64, bool),
+    ) -> PyResult<Vec<Bound<'py, PyArray1<f64>>>> {
+        let market = Market {
+            scores: flat(&ladders.0)?,
+            chances: flat(&ladders.1)?,
+            rungs: ladders.0.shape()[1],
+            of_agent: &of_agent,
+            lineups: flat(&lineups.0)?,
+            lineup_chances: flat(&lineups.1)?,
+        };
+        let (enumerate_up_to, draws, batches, seed, skip_formula) = effort;
+        let effort = Effort { enumerate_up_to, draws, batches, seed, skip_formula };
+        let tables = detached(py, |watch| match &self.0 {
+            Kind::Sets(environment) => weights(&**environment, market, effort, watch),
+            Kind::Fractions(environment) => weights(&**environment, market, effort, watch),
+        })?;
+        Ok(tables.into_iter().map(|table| PyArray1::from_vec(py, table)).collect())
+    }
+}
+
+fn maximize<'py, S: Share + Element>(
+    environment: &dyn surplus::Environment<S>,
+    scores: &PyReadonlyArrayDyn<'py, f64>,
+    seed: u64,
+) -> PyResult<Bound<'py, PyAny>> {
+    let values = rows(scores, environment.agents())?;
+    let mut output = Output::new(scores.py(), scores.shape());
+    let shares = output.items();
+    detached(scores.py(), |watch| surplus::maximize(environment, values, seed, shares, watch))?;
+    Ok(output.finish())
+}

@@ -1,0 +1,47 @@
+//! `srm_fast._core`: arrays in, the GIL released, errors mapped. No algorithm lives here.
+
+mod bridge;
+mod callback;
+mod curves;
+mod environment;
+mod mechanism;
+mod samples;
+
+use pyo3::prelude::*;
+
+/// The Rust core of srm_fast. Private: it may change in any release.
+#[pymodule]
+mod _core {
+    use pyo3::prelude::*;
+    use srm_runtime::{parallel, simd};
+
+    #[pymodule_export]
+    use crate::{
+        bridge::WorkLimitError,
+        curves::{fit, gauss_rule, iron, log_bernstein, of_quadrature, of_sample, of_steps},
+        environment::Environment,
+        mechanism::{Mechanism, Stream},
+        samples::{Samples, rank},
+    };
+
+    #[pyfunction]
+    fn set_threads(threads: Option<usize>) {
+        parallel::set_threads(threads);
+    }
+
+    #[pyfunction]
+    fn threads() -> usize {
+        parallel::threads()
+    }
+
+    /// Uses no SIMD level above `level` (0 scalar, 1 AVX2, 2 AVX-512), and returns the one in use.
+    #[pyfunction]
+    fn limit_simd(level: usize) -> usize {
+        simd::limit(simd::Level::ALL[level.min(2)]) as usize
+    }
+
+    #[pyfunction]
+    fn version() -> &'static str {
+        env!("CARGO_PKG_VERSION")
+    }
+}

@@ -1,0 +1,149 @@
+//! Running mechanisms, in batches and as streams.
+
+use std::sync::{Mutex, PoisonError};
+
+use numpy::{Element, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use srm_mechanism::{Outcome, Payment};
+use srm_rank::{Bids, Pooled, Windows};
+use srm_runtime::Watch;
+use srm_surplus::Share;
+
+use crate::bridge::{Output, detached, flat, raise, rows};
+use crate::environment::{Environment, Kind};
+use crate::samples::Source;
+
+/// The allocation, the payments and the ranks.
+type Arrays<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>);
+
+enum Typed {
+    Sets(srm_mechanism::Mechanism<bool>),
+    Fractions(srm_mechanism::Mechanism<f64>),
+}
+
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct Mechanism {
+    typed: Typed,
+    agents: usize,
+}
+
+/// Makes arrays shaped like `bids` and has `run` fill them, without the GIL.
+fn fill<'py, S: Share + Element>(
+    bids: &PyReadonlyArrayDyn<'py, f64>,
+    run: impl FnOnce(Outcome<S>, &Watch) -> srm_runtime::Result<()> + Send,
+) -> PyResult<Arrays<'py>> {
+    let (py, shape) = (bids.py(), bids.shape());
+    let (mut allocation, mut payments, mut ranks) =
+        (Output::new(py, shape), Output::new(py, shape), Output::new(py, shape));
+    let outcome =
+        Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
+    detached(py, |watch| run(outcome, watch))?;
+    Ok((allocation.finish(), payments.finish(), ranks.finish()))
+}
+
+#[pymethods]
+impl Mechanism {
+    #[new]
+    fn new(
+        environment: &Environment,
+        surrogates: PyReadonlyArray2<f64>,
+        of_agent: Vec<usize>,
+        payment: &str,
+    ) -> PyResult<Self> {
+        let payment = match payment {
+            "all-pay" => Payment::AllPay,
+            "truthful" => Payment::Truthful,
+            _ => Payment::WinnerPaysBid,
+        };
+        let (table, ranks) = (flat(&surrogates)?, surrogates.shape()[1]);
+        let typed = match &environment.0 {
+            Kind::Sets(own) => {
+                srm_mechanism::Mechanism::new(own.clone(), table, ranks, &of_agent, payment).map(Typed::Sets)
+            }
+            Kind::Fractions(own) => {
+                srm_mechanism::Mechanism::new(own.clone(), table, ranks, &of_agent, payment)
+                    .map(Typed::Fractions)
+            }
+        };
+        Ok(Self { typed: typed.map_err(raise)?, agents: of_agent.len() })
+    }
+
+    /// `pooled` says which of the bids are in a pool: all, none, or flagged (auction, population) pairs.
+    fn run<'py>(
+        &self,
+        bids: PyReadonlyArrayDyn<'py, f64>,
+        samples: &Bound<'py, PyAny>,
+        seed: u64,
+        offset: u64,
+        pooled: &Bound<'py, PyAny>,
+    ) -> PyResult<Arrays<'py>> {
+        let flags: PyReadonlyArray2<bool>;
+        let pooled = match pooled.cast_exact::<pyo3::types::PyBool>() {
+            Ok(all) if all.is_true() => Pooled::All,
+            Ok(_) => Pooled::No,
+            Err(_) => {
+                flags = pooled.extract()?;
+                Pooled::Some(flat(&flags)?)
+            }
+        };
+        let batch = Bids::new(rows(&bids, self.agents)?, self.agents, seed, offset);
+        let source = Source::new(samples)?;
+        let samples = source.view(pooled, true)?;
+        match &self.typed {
+            Typed::Sets(own) => fill(&bids, |outcome, watch| own.run(batch, samples, outcome, watch)),
+            Typed::Fractions(own) => fill(&bids, |outcome, watch| own.run(batch, samples, outcome, watch)),
+        }
+    }
+}
+
+/// The latest bids, and the number of auctions run. The lock is only ever taken without the GIL.
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct Stream(Mutex<(Windows, u64)>);
+
+impl Stream {
+    fn advance<'py, S: Share + Element>(
+        &self,
+        mechanism: &srm_mechanism::Mechanism<S>,
+        agents: usize,
+        bids: &PyReadonlyArrayDyn<'py, f64>,
+        seed: u64,
+    ) -> PyResult<(Arrays<'py>, u64)> {
+        let (values, mut first) = (rows(bids, agents)?, 0);
+        let arrays = fill(bids, |outcome, watch| {
+            let (latest, offset) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
+            let batch = Bids::new(values, agents, seed, *offset);
+            mechanism.run_stream(batch, latest, outcome, watch)?;
+            (first, *offset) = (*offset, offset.wrapping_add(batch.rows() as u64));
+            Ok(())
+        })?;
+        Ok((arrays, first))
+    }
+}
+
+#[pymethods]
+impl Stream {
+    #[new]
+    fn new(latest: Vec<Vec<f64>>, of_agent: Vec<usize>, offset: u64) -> PyResult<Self> {
+        Ok(Self(Mutex::new((Windows::new(latest, of_agent).map_err(raise)?, offset))))
+    }
+
+    /// Returns the outcome, and the offset of its first row.
+    fn run<'py>(
+        &self,
+        mechanism: &Mechanism,
+        bids: PyReadonlyArrayDyn<'py, f64>,
+        seed: u64,
+    ) -> PyResult<(Arrays<'py>, u64)> {
+        match &mechanism.typed {
+            Typed::Sets(own) => self.advance(own, mechanism.agents, &bids, seed),
+            Typed::Fractions(own) => self.advance(own, mechanism.agents, &bids, seed),
+        }
+    }
+
+    fn state(&self, py: Python) -> (Vec<Vec<f64>>, u64) {
+        py.detach(|| {
+            let (latest, offset) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner);
+            (latest.latest(), *offset)
+        })
+    }
+}

@@ -1,0 +1,79 @@
+//! Samples prepared for reuse, and ranking.
+
+use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use srm_rank::{Bids, Pool, Pooled, Table, Tables};
+
+use crate::bridge::{Output, detached, flat, rows};
+
+enum Prepared {
+    Shared(Tables),
+    Pool(Pool),
+}
+
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct Samples(Prepared);
+
+#[pymethods]
+impl Samples {
+    /// With `draws`, a pool from which each bid takes that many; else the samples themselves.
+    #[new]
+    fn new(
+        py: Python,
+        ascending: Vec<PyReadonlyArray1<f64>>,
+        of_agent: Vec<usize>,
+        draws: Option<usize>,
+    ) -> PyResult<Self> {
+        let populations = ascending.iter().map(flat).collect::<PyResult<Vec<_>>>()?;
+        detached(py, |watch| {
+            let tables = populations.into_iter().map(|own| watch.check().and_then(|()| Table::new(own)));
+            let tables = Tables::new(tables.collect::<Result<_, _>>()?, of_agent)?;
+            Ok(Self(match draws {
+                Some(draws) => Prepared::Pool(Pool::new(tables, draws)),
+                None => Prepared::Shared(tables),
+            }))
+        })
+    }
+}
+
+/// Either prepared samples, or an array with each bid's own.
+pub enum Source<'a, 'py> {
+    Prepared(&'a Samples),
+    PerBid(PyReadonlyArrayDyn<'py, f64>),
+}
+
+impl<'a, 'py> Source<'a, 'py> {
+    pub fn new(samples: &'a Bound<'py, PyAny>) -> PyResult<Self> {
+        match samples.cast_exact::<Samples>() {
+            Ok(prepared) => Ok(Self::Prepared(prepared.get())),
+            Err(_) => Ok(Self::PerBid(samples.extract()?)),
+        }
+    }
+
+    pub fn view<'s>(&'s self, pooled: Pooled<'s>, prices: bool) -> PyResult<srm_rank::Samples<'s>> {
+        Ok(match self {
+            Self::Prepared(Samples(Prepared::Shared(tables))) => srm_rank::Samples::Shared(tables),
+            Self::Prepared(Samples(Prepared::Pool(pool))) => srm_rank::Samples::Pool(pool, pooled),
+            Self::PerBid(array) => {
+                let count = array.shape().last().copied().unwrap_or(0);
+                srm_rank::Samples::PerBid { values: flat(array)?, count, prices }
+            }
+        })
+    }
+}
+
+#[pyfunction]
+pub fn rank<'py>(
+    bids: PyReadonlyArrayDyn<'py, f64>,
+    samples: &Bound<'py, PyAny>,
+    seed: u64,
+) -> PyResult<Bound<'py, PyAny>> {
+    let agents = bids.shape().last().copied().unwrap_or(0);
+    let batch = Bids::new(rows(&bids, agents)?, agents, seed, 0);
+    let source = Source::new(samples)?;
+    let samples = source.view(Pooled::No, false)?;
+    let mut output = Output::new(bids.py(), bids.shape());
+    let ranks = output.items();
+    detached(bids.py(), |watch| srm_rank::rank(batch, samples, ranks, watch))?;
+    Ok(output.finish())
+}

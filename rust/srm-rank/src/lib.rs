@@ -1,0 +1,47 @@
+//! The rank of a bid among samples from its population.
+//!
+//! Rank 1 is the highest. A bid equal to `k` samples takes each of the `k + 1` ranks with equal
+//! chance, and a NaN bid, an absent bidder, has rank 0.
+
+mod binomial;
+mod pool;
+mod ranker;
+mod search;
+mod table;
+mod window;
+
+pub use pool::{Pool, Pooled};
+pub use ranker::{Bids, Ranker, Samples};
+pub use table::{Table, Tables};
+pub use window::Windows;
+
+use srm_runtime::parallel::{self, Threading, Tiling};
+use srm_runtime::{Result, Watch};
+
+/// Ranks a batch of bids.
+///
+/// ```
+/// use srm_rank::{Bids, Samples, Table, Tables, rank};
+///
+/// let tables = Tables::new(vec![Table::new(&[1.0, 2.0, 3.0])?], vec![0])?;
+/// let bids = Bids::new(&[2.5, 0.5, f64::NAN], 1, 42, 0);
+/// let mut ranks = [0; 3];
+/// rank(bids, Samples::Shared(&tables), &mut ranks, &Default::default())?;
+/// assert_eq!(ranks, [2, 4, 0]);
+/// # Ok::<(), srm_runtime::Error>(())
+/// ```
+pub fn rank(bids: Bids, samples: Samples, ranks: &mut [i32], watch: &Watch) -> Result<()> {
+    samples.check(bids)?;
+    let tiling = Tiling::new(bids.rows(), bids.agents, Threading::Any);
+    let jobs = bids.chunks(tiling.job).zip(ranks.chunks_mut(tiling.job * bids.agents));
+    parallel::for_each(watch, Threading::Any, jobs, Ranker::default, |ranker, (bids, ranks)| {
+        let tiles = bids.chunks(tiling.tile).zip(ranks.chunks_mut(tiling.tile * bids.agents));
+        for (index, (bids, ranks)) in tiles.enumerate() {
+            if index % 16 == 15 {
+                watch.check()?;
+            }
+            ranker.rank(bids, samples, ranks)?;
+        }
+        Ok(())
+    })
+}

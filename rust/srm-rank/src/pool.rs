@@ -1,0 +1,186 @@
+//! Fresh samples for every bid, in constant time.
+//!
+//! If a share `p` of the pool beats a bid, then of `T - 1` draws a binomial number do, and that is
+//! all its rank needs. A truthful price needs one of the others, whose quantile is a beta draw.
+
+use rand_distr::{Beta, Distribution};
+use srm_runtime::random::{Draws, Purpose};
+use srm_runtime::{Result, ensure, vectorised};
+
+use crate::binomial::{self, Binomial};
+use crate::{Bids, Tables};
+
+/// Past bids to draw samples from.
+pub struct Pool {
+    tables: Tables,
+    /// The agents that draw from each table.
+    members: Vec<Vec<usize>>,
+    binomial: Binomial,
+}
+
+/// Which of a batch's own bids are in the pool. They are left out for their own auction.
+#[derive(Clone, Copy)]
+pub enum Pooled<'a> {
+    /// None of them.
+    No,
+    /// All of them.
+    All,
+    /// Those of the flagged (auction, table) pairs.
+    Some(&'a [bool]),
+}
+
+/// Working memory, which also carries a tile's quantiles from ranking to pricing.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    quantiles: Vec<f64>,
+    sizes: Vec<u32>,
+    own: Vec<f64>,
+    /// The last price drawn: the bid's cell, the sample's place and its quantile.
+    last: Option<(usize, usize, f64)>,
+    binomial: binomial::Scratch,
+}
+
+impl Pool {
+    /// A pool from which each bid draws `draws` samples.
+    pub fn new(tables: Tables, draws: usize) -> Self {
+        let mut members = vec![Vec::new(); tables.tables.len()];
+        for (agent, &table) in tables.of_agent.iter().enumerate() {
+            members[table].push(agent);
+        }
+        Self { tables, members, binomial: Binomial::new(draws) }
+    }
+
+    pub(crate) fn draws(&self) -> usize {
+        self.binomial.trials()
+    }
+
+    pub(crate) fn fits(&self, bids: Bids, pooled: Pooled) -> bool {
+        self.tables.of_agent.len() == bids.agents
+            && !matches!(pooled, Pooled::Some(flags) if flags.len() != bids.rows() * self.members.len())
+    }
+
+    /// Gathers the bids of auction `row` that are in `table`.
+    fn own_bids(&self, bids: Bids, pooled: Pooled, row: usize, table: usize, own: &mut Vec<f64>) {
+        own.clear();
+        let included = match pooled {
+            Pooled::No => false,
+            Pooled::All => true,
+            Pooled::Some(flags) => flags[(bids.first_row + row) * self.members.len() + table],
+        };
+        if included {
+            let auction = &bids.values[row * bids.agents..];
+            own.extend(self.members[table].iter().map(|&agent| auction[agent]).filter(|bid| !bid.is_nan()));
+        }
+    }
+
+    /// Draws how many samples beat each bid.
+    pub(crate) fn draw(
+        &self,
+        bids: Bids,
+        pooled: Pooled,
+        scratch: &mut Scratch,
+        ties: &mut Vec<u32>,
+        above: &mut [i32],
+    ) -> Result<()> {
+        if !self.tables.locate(bids.values, above, ties) {
+            ties.clear();
+            ties.resize(above.len(), 0);
+        }
+        let sizes = &mut scratch.sizes;
+        if sizes.len() != above.len() || !matches!(pooled, Pooled::No) {
+            sizes.clear();
+            sizes.extend((0..bids.agents).map(|agent| self.tables.of(agent).len() as u32));
+            while sizes.len() < above.len() {
+                sizes.extend_from_within(..sizes.len().min(above.len() - sizes.len()));
+            }
+        }
+        match pooled {
+            Pooled::No => {}
+            Pooled::All if self.members.len() == bids.agents => {
+                ties.iter_mut().chain(&mut *sizes).for_each(|count| *count = count.saturating_sub(1));
+            }
+            _ => {
+                for (row, table) in
+                    (0..bids.rows()).flat_map(|row| (0..self.members.len()).map(move |t| (row, t)))
+                {
+                    self.own_bids(bids, pooled, row, table, &mut scratch.own);
+                    for cell in self.members[table].iter().map(|agent| row * bids.agents + agent) {
+                        let (bid, own) = (bids.values[cell], &scratch.own);
+                        above[cell] -= own.iter().filter(|&&x| x > bid).count() as i32;
+                        ties[cell] =
+                            ties[cell].saturating_sub(own.iter().filter(|&&x| x == bid).count() as u32);
+                        sizes[cell] = sizes[cell].saturating_sub(own.len() as u32);
+                    }
+                }
+            }
+        }
+        self.check_sizes(bids, sizes)?;
+        scratch.quantiles.resize(above.len(), 0.0);
+        quantiles(above, ties, sizes, bids.draws(Purpose::RankTie), &mut scratch.quantiles);
+        self.binomial.draw(&scratch.quantiles, bids.draws(Purpose::PoolRank), &mut scratch.binomial, above);
+        scratch.last = None;
+        Ok(())
+    }
+
+    /// With fewer than `T - 1` bids to draw from, ranks would be far from uniform.
+    fn check_sizes(&self, bids: Bids, sizes: &[u32]) -> Result<()> {
+        let needed = self.draws();
+        if sizes.iter().copied().min().is_some_and(|least| (least as usize) < needed) {
+            for (cell, &size) in sizes.iter().enumerate() {
+                ensure!(
+                    size as usize >= needed || bids.values[cell].is_nan(),
+                    "too few samples: the bid in row {}, agent {} has {size} bids of its population from other \
+                     auctions to draw from, and T - 1 = {needed} are needed; supply more past bids or lower T",
+                    bids.first_row + cell / bids.agents,
+                    cell % bids.agents,
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Draws the `place`-th highest sample of a bid that took `rank`.
+    pub(crate) fn sample(
+        &self,
+        bids: Bids,
+        pooled: Pooled,
+        scratch: &mut Scratch,
+        (row, agent): (usize, usize),
+        rank: usize,
+        place: usize,
+    ) -> f64 {
+        let cell = row * bids.agents + agent;
+        let (known, mut quantile) = match scratch.last {
+            Some((last, known, quantile)) if last == cell => (known, quantile),
+            _ => (rank - 1, scratch.quantiles[cell]),
+        };
+        if place > known {
+            // The samples after the known one are uniform on the quantiles that remain.
+            let beta = Beta::new((place - known) as f64, (self.draws() + 1 - place) as f64)
+                .expect("positive shapes");
+            let mut draws = bids.draws(Purpose::PoolPrice).branch(cell as u64).branch(place as u64);
+            quantile += (1.0 - quantile) * beta.sample(&mut draws);
+        }
+        scratch.last = Some((cell, place, quantile));
+
+        let (table, size) = (self.tables.of(agent), scratch.sizes[cell] as usize);
+        let mut index = ((quantile * size as f64) as usize).min(size - 1);
+        self.own_bids(bids, pooled, row, self.tables.of_agent[agent], &mut scratch.own);
+        scratch.own.sort_unstable_by(|a, b| b.total_cmp(a));
+        for &own in &scratch.own {
+            index += usize::from(own >= table.get(index));
+        }
+        table.get(index).min(bids.values[cell]) // the bound only undoes rounding in `quantile`
+    }
+}
+
+vectorised! {
+    /// The chance that one draw beats each bid, once the bid has a random place among its equals.
+    fn quantiles(above: &[i32], ties: &[u32], sizes: &[u32], draws: Draws, quantiles: &mut [f64]) {
+        let cells = quantiles.iter_mut().zip(above).zip(ties).zip(sizes).enumerate();
+        for (cell, (((quantile, &above), &ties), &size)) in cells {
+            let beaten_by = f64::from(above) + draws.uniform(cell as u64) * f64::from(ties as i32);
+            *quantile = (beaten_by / f64::from(size.max(1) as i32)).clamp(0.0, 1.0);
+        }
+    }
+}

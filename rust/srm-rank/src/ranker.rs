@@ -1,0 +1,203 @@
+//! Ranks a tile of bids against any source of samples, and reads prices back from the samples.
+
+use srm_runtime::random::{Draws, Purpose};
+use srm_runtime::{Error, Result, ensure, vectorised};
+
+use crate::pool::{self, Pool, Pooled};
+use crate::{Tables, Windows};
+
+/// Consecutive auctions of a batch, with what their random draws depend on.
+#[derive(Clone, Copy)]
+pub struct Bids<'a> {
+    /// The bids, one row of `agents` after another.
+    pub values: &'a [f64],
+    /// Bidders in an auction.
+    pub agents: usize,
+    /// The first auction's row in the batch.
+    pub first_row: usize,
+    seed: u64,
+    offset: u64,
+}
+
+impl<'a> Bids<'a> {
+    /// A batch whose first row takes the draws of auction number `offset`.
+    pub fn new(values: &'a [f64], agents: usize, seed: u64, offset: u64) -> Self {
+        assert!(agents > 0 && values.len().is_multiple_of(agents), "bids fill whole rows");
+        Self { values, agents, first_row: 0, seed, offset }
+    }
+
+    /// The number of auctions.
+    pub fn rows(&self) -> usize {
+        self.values.len() / self.agents
+    }
+
+    /// The same auctions, `rows` at a time.
+    pub fn chunks(self, rows: usize) -> impl ExactSizeIterator<Item = Self> {
+        let pieces = self.values.chunks(rows * self.agents).enumerate();
+        pieces.map(move |(index, values)| Self { values, first_row: self.first_row + index * rows, ..self })
+    }
+
+    /// One draw for each bid, indexed like `values`.
+    pub fn draws(&self, purpose: Purpose) -> Draws {
+        let auction = self.offset.wrapping_add(self.first_row as u64);
+        Draws::new(self.seed, purpose).skip(auction.wrapping_mul(self.agents as u64))
+    }
+}
+
+/// Where a bid's `T - 1` samples come from.
+#[derive(Clone, Copy)]
+pub enum Samples<'a> {
+    /// The same ones in every auction.
+    Shared(&'a Tables),
+    /// Each bid has its own, in any order.
+    PerBid {
+        /// `count` samples for each bid of the batch.
+        values: &'a [f64],
+        /// `T - 1`.
+        count: usize,
+        /// Whether they may set prices, and so must be finite and not negative.
+        prices: bool,
+    },
+    /// Each bid draws its own, with replacement.
+    Pool(&'a Pool, Pooled<'a>),
+    /// The latest bids of each population.
+    Latest(&'a Windows),
+}
+
+impl Samples<'_> {
+    /// Fails unless the samples fit the batch.
+    pub fn check(&self, bids: Bids) -> Result<()> {
+        let fits = match *self {
+            Self::Shared(tables) => tables.of_agent.len() == bids.agents,
+            Self::PerBid { values, count, .. } => Some(values.len()) == bids.values.len().checked_mul(count),
+            Self::Pool(pool, pooled) => pool.fits(bids, pooled),
+            Self::Latest(windows) => windows.agents() == bids.agents,
+        };
+        ensure!(fits, "samples do not have the shape of the bids");
+        Ok(())
+    }
+
+    /// Whether every bid gets exactly `count` samples.
+    pub fn number(&self, count: usize) -> bool {
+        match *self {
+            Self::Shared(tables) => tables.tables.iter().all(|table| table.len() == count),
+            Self::PerBid { count: own, .. } => own == count,
+            Self::Pool(pool, _) => pool.draws() == count,
+            Self::Latest(windows) => windows.size() == count,
+        }
+    }
+}
+
+/// One thread's working memory.
+#[derive(Default)]
+pub struct Ranker {
+    ties: Vec<u32>,
+    selection: Vec<f64>,
+    pool: pool::Scratch,
+}
+
+impl Ranker {
+    /// Ranks a tile of bids.
+    pub fn rank(&mut self, bids: Bids, samples: Samples, ranks: &mut [i32]) -> Result<()> {
+        let ties = &mut self.ties;
+        let tied = match samples {
+            Samples::Shared(tables) => tables.locate(bids.values, ranks, ties),
+            Samples::PerBid { values, count, prices } => {
+                ties.resize(ranks.len(), 0);
+                let values = &values[bids.first_row * bids.agents * count..][..ranks.len() * count];
+                check_samples(values, count, prices, bids)?;
+                scan(bids.values, values, count, ranks, ties);
+                true
+            }
+            Samples::Pool(pool, pooled) => {
+                pool.draw(bids, pooled, &mut self.pool, ties, ranks)?;
+                false
+            }
+            Samples::Latest(windows) => {
+                ties.resize(ranks.len(), 0);
+                windows.locate(bids.values, ranks, ties);
+                true
+            }
+        };
+        if tied {
+            break_ties(ranks, ties, bids.draws(Purpose::RankTie));
+        }
+        count_from_one(bids.values, ranks);
+        Ok(())
+    }
+
+    /// The `place`-th highest of the samples that the tile's bid `cell` was just ranked against.
+    ///
+    /// `place` runs from the bid's own `rank` to `T - 1`, and must not fall between calls for one
+    /// bid: a pool draws these samples only now, each given the last.
+    #[inline]
+    pub fn sample(
+        &mut self,
+        bids: Bids,
+        samples: Samples,
+        (row, agent): (usize, usize),
+        rank: usize,
+        place: usize,
+    ) -> f64 {
+        match samples {
+            Samples::Shared(tables) => tables.of(agent).get(place - 1),
+            Samples::PerBid { values, count, .. } => {
+                self.selection.clear();
+                self.selection
+                    .extend(&values[((bids.first_row + row) * bids.agents + agent) * count..][..count]);
+                *self.selection.select_nth_unstable_by(count - place, f64::total_cmp).1
+            }
+            Samples::Pool(pool, pooled) => {
+                pool.sample(bids, pooled, &mut self.pool, (row, agent), rank, place)
+            }
+            Samples::Latest(windows) => windows.get(agent, place - 1),
+        }
+    }
+}
+
+fn check_samples(values: &[f64], count: usize, prices: bool, bids: Bids) -> Result<()> {
+    let (least, most) = if prices { (0.0, f64::MAX) } else { (f64::NEG_INFINITY, f64::INFINITY) };
+    if all_within(values, least, most) {
+        return Ok(());
+    }
+    let index = values.iter().position(|x| !(least..=most).contains(x)).expect("one is outside");
+    let (cell, place) = (index / count, index % count);
+    Err(Error::Invalid(format!(
+        "samples[{}, {}, {place}] is {}; every sample must be a past bid",
+        bids.first_row + cell / bids.agents,
+        cell % bids.agents,
+        values[index]
+    )))
+}
+
+vectorised! {
+    fn all_within(values: &[f64], least: f64, most: f64) -> bool {
+        values.iter().fold(true, |all, &x| all & (x >= least) & (x <= most))
+    }
+}
+
+vectorised! {
+    fn scan(bids: &[f64], samples: &[f64], count: usize, above: &mut [i32], ties: &mut [u32]) {
+        for (cell, &bid) in bids.iter().enumerate() {
+            let own = samples[cell * count..][..count].iter();
+            let both: u64 = own.map(|&x| u64::from(x > bid) | u64::from(x == bid) << 32).sum();
+            (above[cell], ties[cell]) = (both as i32, (both >> 32) as u32);
+        }
+    }
+}
+
+vectorised! {
+    fn break_ties(above: &mut [i32], ties: &[u32], draws: Draws) {
+        for (cell, (above, &ties)) in above.iter_mut().zip(ties).enumerate() {
+            *above += draws.below(cell as u64, ties + 1) as i32;
+        }
+    }
+}
+
+vectorised! {
+    fn count_from_one(bids: &[f64], above: &mut [i32]) {
+        for (above, bid) in above.iter_mut().zip(bids) {
+            *above = if bid.is_nan() { 0 } else { *above + 1 };
+        }
+    }
+}

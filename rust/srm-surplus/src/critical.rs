@@ -1,0 +1,181 @@
+//! An agent's critical score: the least at which she is served, the others' scores held fixed.
+//!
+//! Solving once with her forced in and once with her forced out gives it, as the difference of the
+//! others' totals. Only scores within rounding error of it are then put to the solver, so ties fall
+//! exactly as they do in a real auction. Approximate solvers are bisected instead.
+
+use srm_runtime::{Result, Watch};
+
+use crate::{Lots, Share, Solver, Tile};
+
+/// Asks at which of her possible scores an agent would be served.
+#[derive(Clone, Copy)]
+pub struct Query<'a> {
+    /// The auction's row in the tile.
+    pub row: usize,
+    /// The agent, who is present.
+    pub agent: usize,
+    /// Her possible scores, highest first.
+    pub ladder: &'a [f64],
+}
+
+/// A rise in an agent's share. One query's steps come in rising order of `rungs`.
+#[derive(Clone, Copy, Debug)]
+pub struct Step {
+    /// The index of the query.
+    pub query: usize,
+    /// She gets `share` more on this many of her ladder's top rungs.
+    pub rungs: usize,
+    /// The rise.
+    pub share: f64,
+    /// Whether other lots might have given another answer.
+    pub tied: bool,
+}
+
+/// She is served on every rung before `low` and on none from `high`.
+#[derive(Clone, Copy)]
+struct Bracket {
+    low: usize,
+    high: usize,
+    tied: bool,
+}
+
+/// Working memory for solving altered copies of auctions.
+#[derive(Default)]
+pub struct Probe<S> {
+    scores: Vec<f64>,
+    lots: Vec<Lots>,
+    shares: Vec<S>,
+    /// For each altered row, its query and the score being tried.
+    trials: Vec<(usize, f64)>,
+    brackets: Vec<Bracket>,
+}
+
+impl<S: Share> Probe<S> {
+    /// The general form of [`Solver::steps`].
+    pub(crate) fn steps(
+        &mut self,
+        solver: &mut (impl Solver<S> + ?Sized),
+        (tile, shares): (Tile, &[S]),
+        queries: &[Query],
+        steps: &mut Vec<Step>,
+        watch: &Watch,
+    ) -> Result<()> {
+        let n = tile.agents;
+        let shares_of = |query: &Query| &shares[query.row * n..][..n];
+        // Altered rows are solved a few tiles' worth at a time, which bounds their memory.
+        let batch = 4 * tile.lots.len().max(1);
+        for (index, queries) in queries.chunks(batch).enumerate() {
+            self.brackets.clear();
+            self.brackets.extend(queries.iter().map(|q| Bracket {
+                low: 0,
+                high: q.ladder.len(),
+                tied: true,
+            }));
+            if let Some(tolerance) = solver.tolerance() {
+                let opposite = |q: &Query| f64::INFINITY * (0.5 - shares_of(q)[q.agent].amount()).signum();
+                self.trials.clear();
+                self.trials.extend(queries.iter().map(opposite).enumerate());
+                self.solve(solver, tile, queries, watch)?;
+                for ((bracket, query), altered) in
+                    self.brackets.iter_mut().zip(queries).zip(self.shares.chunks(n))
+                {
+                    *bracket = exchange(query, tile.row(query.row), shares_of(query), altered, tolerance);
+                }
+            }
+            for (bracket, query) in self.brackets.iter_mut().zip(queries) {
+                let served = shares_of(query)[query.agent].amount() > 0.0;
+                bracket.learn(query.ladder, tile.row(query.row)[query.agent], served);
+            }
+            self.bisect(solver, tile, queries, watch)?;
+            steps.extend(self.brackets.iter().enumerate().map(|(query, bracket)| Step {
+                query: index * batch + query,
+                rungs: bracket.low,
+                share: 1.0,
+                tied: bracket.tied,
+            }));
+        }
+        Ok(())
+    }
+
+    /// Halves every open bracket together, until all are closed.
+    fn bisect(
+        &mut self,
+        solver: &mut (impl Solver<S> + ?Sized),
+        tile: Tile,
+        queries: &[Query],
+        watch: &Watch,
+    ) -> Result<()> {
+        loop {
+            let open = self.brackets.iter().enumerate().filter(|(_, b)| b.low < b.high);
+            self.trials.clear();
+            self.trials.extend(open.map(|(query, b)| (query, queries[query].ladder[b.low.midpoint(b.high)])));
+            if self.trials.is_empty() {
+                return Ok(());
+            }
+            self.solve(solver, tile, queries, watch)?;
+            for (&(query, score), shares) in self.trials.iter().zip(self.shares.chunks(tile.agents)) {
+                let Query { agent, ladder, .. } = queries[query];
+                self.brackets[query].learn(ladder, score, shares[agent].amount() > 0.0);
+            }
+        }
+    }
+
+    fn solve(
+        &mut self,
+        solver: &mut (impl Solver<S> + ?Sized),
+        tile: Tile,
+        queries: &[Query],
+        watch: &Watch,
+    ) -> Result<()> {
+        watch.check()?;
+        self.scores.clear();
+        self.lots.clear();
+        for &(query, score) in &self.trials {
+            let Query { row, agent, .. } = queries[query];
+            self.scores.extend(tile.row(row));
+            self.scores[self.lots.len() * tile.agents + agent] = score;
+            self.lots.push(tile.lots[row]);
+        }
+        self.shares.resize(self.scores.len(), S::default());
+        let altered = Tile { scores: &self.scores, agents: tile.agents, lots: &self.lots };
+        solver
+            .maximize(altered, &mut self.shares, watch)
+            .map_err(|e| e.map_row(|row| queries[self.trials[row].0].row))
+    }
+}
+
+impl Bracket {
+    /// Narrows the bracket by the outcome at one score.
+    fn learn(&mut self, ladder: &[f64], score: f64, served: bool) {
+        if served {
+            self.low = self.low.max(ladder.partition_point(|&rung| rung >= score));
+        } else {
+            self.high = self.high.min(ladder.partition_point(|&rung| rung > score));
+        }
+    }
+}
+
+/// Brackets the critical score, given the best sets with and without the agent, in either order.
+fn exchange<S: Share>(query: &Query, scores: &[f64], one: &[S], other: &[S], tolerance: f64) -> Bracket {
+    let Query { agent, ladder, .. } = *query;
+    let (with, without) = if one[agent].amount() > 0.0 { (one, other) } else { (other, one) };
+    if with[agent].amount() == without[agent].amount() {
+        let rungs = if with[agent].amount() > 0.0 { ladder.len() } else { 0 };
+        return Bracket { low: rungs, high: rungs, tied: false };
+    }
+    let (mut critical, mut error) = (0.0, 0.0);
+    for (rival, score) in
+        scores.iter().enumerate().filter(|&(rival, score)| rival != agent && !score.is_nan())
+    {
+        let change = score * (without[rival].amount() - with[rival].amount());
+        critical += change;
+        error += tolerance * score.abs() + change.abs() * f64::EPSILON * scores.len() as f64;
+    }
+    if !critical.is_finite() {
+        return Bracket { low: 0, high: ladder.len(), tied: true };
+    }
+    let low = ladder.partition_point(|&rung| rung > critical + error);
+    let high = ladder.partition_point(|&rung| rung >= critical - error);
+    Bracket { low, high, tied: low < high }
+}

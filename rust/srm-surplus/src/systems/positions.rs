@@ -1,0 +1,101 @@
+//! Slots of falling worth, filled in order of score. A sort: O(n log n) an auction.
+
+use srm_runtime::{Result, Watch, ensure};
+
+use crate::critical::{Probe, Query, Step};
+use crate::matroid::Queue;
+use crate::{Contest, Environment, Solver, Tile, row_by_row};
+
+/// A position auction. An agent's share is the weight of her slot.
+pub struct Positions {
+    agents: usize,
+    weights: Vec<f64>,
+}
+
+impl Positions {
+    /// `weights` lie in [0, 1] and do not rise.
+    pub fn new(agents: usize, mut weights: Vec<f64>) -> Result<Self> {
+        ensure!(agents > 0, "n must be at least 1");
+        for (slot, weight) in weights.iter().enumerate() {
+            ensure!(
+                (0.0..=1.0).contains(weight),
+                "weights[{slot}] is {weight}; a slot's weight lies in [0, 1]"
+            );
+            ensure!(
+                slot == 0 || *weight <= weights[slot - 1],
+                "weights rise at slot {slot}; list the best slot first"
+            );
+        }
+        weights.truncate(agents);
+        Ok(Self { agents, weights })
+    }
+}
+
+impl Environment<f64> for Positions {
+    fn agents(&self) -> usize {
+        self.agents
+    }
+
+    fn solver(&self) -> Box<dyn Solver<f64> + '_> {
+        Box::new(Sorter { weights: &self.weights, queue: Queue::default() })
+    }
+
+    fn contests(&self) -> Option<Vec<Contest>> {
+        Some(vec![Contest {
+            members: (0..self.agents).collect(),
+            slots: self.weights.clone(),
+            forced: false,
+        }])
+    }
+}
+
+struct Sorter<'a> {
+    weights: &'a [f64],
+    queue: Queue,
+}
+
+impl Solver<f64> for Sorter<'_> {
+    fn maximize(&mut self, tile: Tile, shares: &mut [f64], _: &Watch) -> Result<()> {
+        row_by_row(tile, shares, |scores, lots, shares| {
+            for (&agent, &weight) in self.queue.strongest_first(scores, lots, false).iter().zip(self.weights)
+            {
+                shares[agent] = weight;
+            }
+            Ok(())
+        })
+    }
+
+    /// She steps up to each slot by passing the rival who would otherwise hold it.
+    fn steps(
+        &mut self,
+        (tile, _): (Tile, &[f64]),
+        queries: &[Query],
+        _: &mut Probe<f64>,
+        steps: &mut Vec<Step>,
+        watch: &Watch,
+    ) -> Result<()> {
+        let mut query = 0;
+        for same_row in queries.chunk_by(|a, b| a.row == b.row) {
+            let (scores, lots) = (tile.row(same_row[0].row), tile.lots[same_row[0].row]);
+            let order = self.queue.strongest_first(scores, lots, false);
+            for &Query { agent, ladder, .. } in same_row {
+                if query % 256 == 255 {
+                    watch.check()?;
+                }
+                let mut rivals = order.iter().filter(|&&rival| rival != agent);
+                for (slot, weight) in self.weights.iter().enumerate() {
+                    let (critical, wins_tie) =
+                        rivals.next().map_or((0.0, false), |&r| (scores[r], lots.of(agent) < lots.of(r)));
+                    let share = weight - self.weights.get(slot + 1).unwrap_or(&0.0);
+                    if share > 0.0 {
+                        let rungs =
+                            ladder.partition_point(|&rung| rung > critical || wins_tie && rung == critical);
+                        steps.push(Step { query, rungs, share, tied: true });
+                    }
+                }
+                query += 1;
+            }
+        }
+        Ok(())
+    }
+}
