@@ -1,0 +1,41 @@
+# Every target sets up what it needs, given Python 3.11 or later and a Rust toolchain.
+PYTHON ?= python3
+BIN := .venv/bin
+EXTENSION := python/srm_fast/_core.abi3.so
+export VIRTUAL_ENV := $(CURDIR)/.venv
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+
+.PHONY: demo test lint bench build
+
+demo: build
+	$(BIN)/python examples/demo.py demo
+
+test: build .venv/.test
+	cargo test --locked --quiet
+	$(BIN)/pytest --quiet
+
+lint: build .venv/.lint
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest srm_fast._core --mypy-config-file pyproject.toml
+	cargo fmt --check
+	cargo clippy --locked --all-targets --quiet -- -D warnings
+
+bench: build .venv/.test .venv/.bench
+	$(BIN)/pytest benches --quiet --benchmark-quiet
+
+build: $(EXTENSION)
+
+$(EXTENSION): .venv/.base Cargo.toml Cargo.lock pyproject.toml $(shell find rust -type f)
+	$(BIN)/maturin develop --release --extras plot,dask
+	touch $@
+
+.venv/.base:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade "pip>=25.1" "maturin>=1.9,<2"
+	touch $@
+
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.base pyproject.toml
+	$(BIN)/pip install --quiet --group $*
+	touch $@

@@ -1,0 +1,117 @@
+from collections.abc import Callable, Sequence
+from typing import Any, Self, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "Environment",
+    "Mechanism",
+    "Samples",
+    "Stream",
+    "WorkLimitError",
+    "fit",
+    "gauss_rule",
+    "iron",
+    "limit_simd",
+    "log_bernstein",
+    "of_quadrature",
+    "of_sample",
+    "of_steps",
+    "rank",
+    "set_threads",
+    "threads",
+    "version",
+]
+
+class WorkLimitError(ValueError): ...
+
+@final
+class Environment:
+    @staticmethod
+    def k_units(n: int, k: int, exact: bool) -> Environment: ...
+    @staticmethod
+    def partition(groups: Sequence[int], capacities: Sequence[int], exact: bool) -> Environment: ...
+    @staticmethod
+    def positions(n: int, weights: Sequence[float]) -> Environment: ...
+    @staticmethod
+    def matching(eligible: NDArray[np.bool_]) -> Environment: ...
+    @staticmethod
+    def graphic(edges: Sequence[Sequence[int]], spanning: bool) -> Environment: ...
+    @staticmethod
+    def knapsack(sizes: Sequence[float], capacity: float, greedy: bool, work_limit: int) -> Environment: ...
+    @staticmethod
+    def set_packing(bundles: NDArray[np.bool_], greedy: bool, work_limit: int) -> Environment: ...
+    @staticmethod
+    def public_good(n: int) -> Environment: ...
+    @staticmethod
+    def explicit(feasible: NDArray[np.bool_]) -> Environment: ...
+    @staticmethod
+    def callback(
+        n: int,
+        solve: Callable[[NDArray[np.float64], NDArray[np.uint32]], tuple[NDArray[np.bool_], int | None]],
+        tolerance: float | None,
+        work_limit: int,
+    ) -> Environment: ...
+    def maximize(self, scores: NDArray[np.float64], seed: int) -> NDArray[Any]: ...
+    def weights(
+        self,
+        ladders: tuple[NDArray[np.float64], NDArray[np.float64]],
+        of_agent: Sequence[int],
+        lineups: tuple[NDArray[np.bool_], NDArray[np.float64]],
+        effort: tuple[int, int, int, int, bool],
+    ) -> list[NDArray[np.float64]]: ...
+
+@final
+class Samples:
+    def __new__(
+        cls, ascending: Sequence[NDArray[np.float64]], of_agent: Sequence[int], draws: int | None
+    ) -> Self: ...
+
+@final
+class Mechanism:
+    def __new__(
+        cls, environment: Environment, surrogates: NDArray[np.float64], of_agent: Sequence[int], payment: str
+    ) -> Self: ...
+    def run(
+        self,
+        bids: NDArray[np.float64],
+        samples: Samples | NDArray[np.float64],
+        seed: int,
+        offset: int,
+        pooled: bool | NDArray[np.bool_],
+    ) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32]]: ...
+
+@final
+class Stream:
+    def __new__(cls, latest: Sequence[Sequence[float]], of_agent: Sequence[int], offset: int) -> Self: ...
+    def run(
+        self, mechanism: Mechanism, bids: NDArray[np.float64], seed: int
+    ) -> tuple[tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32]], int]: ...
+    def state(self) -> tuple[list[list[float]], int]: ...
+
+def rank(
+    bids: NDArray[np.float64], samples: Samples | NDArray[np.float64], seed: int
+) -> NDArray[np.int32]: ...
+def iron(values: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]: ...
+def log_bernstein(
+    coefficients: NDArray[np.float64], quantiles: NDArray[np.float64]
+) -> NDArray[np.float64]: ...
+def of_steps(edges: NDArray[np.float64], values: NDArray[np.float64], count: int) -> NDArray[np.float64]: ...
+def of_quadrature(
+    nodes: NDArray[np.float64], masses: NDArray[np.float64], count: int
+) -> NDArray[np.float64]: ...
+def of_sample(ascending: NDArray[np.float64], count: int, unbiased: bool) -> NDArray[np.float64]: ...
+def gauss_rule(count: int) -> list[tuple[float, float]]: ...
+def fit(
+    bids: NDArray[np.float64],
+    quantiles: NDArray[np.float64],
+    log_chances: NDArray[np.float64],
+    all_pay: bool,
+    trim: float,
+    convex: bool,
+) -> tuple[list[int], list[float]]: ...
+def set_threads(threads: int | None) -> None: ...
+def threads() -> int: ...
+def limit_simd(level: int) -> int: ...
+def version() -> str: ...

@@ -1,0 +1,44 @@
+"""Text for people to read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: object) -> str:
+    """Escape control characters, so that a user's text cannot drive a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Align cells in columns: the first to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
+def estimate(value: float, standard_error: float) -> str:
+    """Show a number, with its standard error if it has one."""
+    return f"{value:.6g} +/- {standard_error:.2g}" if standard_error > 0 else f"{value:.6g}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote the first few items."""
+    names = [f"{item!r:.60}" for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def plural(count: int, noun: str) -> str:
+    """Count things: "1 bid", "2,000 bids"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """Abbreviate rising whole numbers: "1-3, 7"."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(f"{first}-{last}" if last > first else str(first) for first, last in runs)
