@@ -1,0 +1,83 @@
+"""The paper's inequalities that come with constants."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from .. import _checks
+from .._limits import MAX_T
+from .._types import Objective
+from . import _pricing
+from ._rule import up_to
+
+
+def ranking_bound(k: int, T: int, *, objective: Objective) -> float:
+    """Return the least share of `price_posting` that `top_k` gets, which `worst_case` attains.
+
+    Let p be the chance that exactly k of the T bidders take the posted price. The share lost is
+    (1 - k/T) p of welfare, below 1 / sqrt(2 pi k), and p of a regular distribution's revenue, below
+    1 / sqrt(pi min(k, T - k)). The paper states these two rates without the constants.
+
+    It also bounds a `Mechanism`'s share of the `BinningMechanism` with the same surrogates, if every
+    agent's first k are equal. For revenue her last k must be too, and her values must reach 0.
+
+    Examples
+    --------
+    >>> round(ranking_bound(1, 2, objective="welfare"), 4), round(ranking_bound(1, 2, objective="revenue"), 4)
+    (0.75, 0.5)
+    """
+    k, T, objective = _pricing.checked(k, T, objective)
+    exactly_k = float(stats.binom.pmf(k, T, k / T))
+    return 1 - (exactly_k if objective == "revenue" else (1 - k / T) * exactly_k)
+
+
+def buffering_bound(n: int, q: float) -> float:
+    """Return the least share of its welfare or revenue that a rule for `n` agents keeps, buffered by `q`.
+
+    The share is (1 - 2q)(1 - 2(n - 1)q), or 0 if that is negative. For revenue the distributions
+    must be regular.
+
+    Examples
+    --------
+    >>> buffering_bound(2, 0.125)
+    0.5625
+    """
+    n, q = _checks.integer(n, "n", 1), up_to(q, 0.5)
+    return (1 - 2 * q) * max(1 - 2 * (n - 1) * q, 0)
+
+
+def resampling_bound(n: int, k: int, T: int) -> float:
+    """Return the least share that a rule keeps when buffered by ``k / T``, then resampled in `T` bins.
+
+    It is k / (k + 1) of `buffering_bound`.
+
+    Examples
+    --------
+    >>> resampling_bound(2, 1, 8)
+    0.28125
+    """
+    T = _checks.integer(T, "T", 2, MAX_T)
+    k = _checks.integer(k, "k", 1, T // 2)
+    return k / (k + 1) * buffering_bound(n, k / T)
+
+
+def propagation_bound(surrogates: ArrayLike, estimates: ArrayLike) -> float:
+    """Return the most that a mechanism loses by using `estimates` in place of the best `surrogates`.
+
+    Both have shape (n, T). The bound is twice the sum, over agents, of each one's largest error,
+    and is an amount of welfare or revenue per auction rather than a share.
+
+    Examples
+    --------
+    >>> propagation_bound([[1, 0], [1, 0]], [[1.25, 0], [1, -0.5]])
+    1.5
+    """
+    surrogates = _checks.shaped(surrogates, "surrogates", "n", "T")
+    estimates = _checks.shaped(estimates, "estimates", "n", "T")
+    if estimates.shape != surrogates.shape:
+        raise ValueError(f"estimates has shape {estimates.shape}; expected {surrogates.shape}, as surrogates")
+    for name, table in ("surrogates", surrogates), ("estimates", estimates):
+        _checks.each(np.isfinite(table), table, name, "a surrogate must be finite")
+    return float(2 * np.abs(estimates - surrogates).max(axis=1).sum())

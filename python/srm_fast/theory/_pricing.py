@@ -1,0 +1,80 @@
+"""Selling k units to T bidders, against posting the price that sells k on average."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _checks, _surrogates
+from .._distributions import Distribution, Steps
+from .._distributions import distribution as as_distribution
+from .._distributions.curve import Curve
+from .._limits import MAX_T
+from .._types import OBJECTIVES, DistributionLike, Floats, Objective
+from ._quantiles import cumulative
+
+
+def top_k(distribution: DistributionLike, k: int, T: int, *, objective: Objective) -> float:
+    """Return the welfare or revenue of serving the `k` highest of `T` bidders at the next value down.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(top_k(stats.uniform(), 1, 2, objective="revenue"), 4)
+    0.3333
+    """
+    k, T, objective = checked(k, T, objective)
+    return float(_surrogates.worth(as_distribution(distribution).order_statistics(T), objective)[:k].sum())
+
+
+def price_posting(distribution: DistributionLike, k: int, T: int, *, objective: Objective) -> float:
+    """Return the welfare or revenue of offering each of `T` bidders the price at quantile ``k / T``.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> price_posting(stats.uniform(), 1, 2, objective="revenue")
+    0.5
+    """
+    k, T, objective = checked(k, T, objective)
+    return float(T * cumulative(as_distribution(distribution), objective)(np.array([k / T]))[0])
+
+
+def worst_case(k: int, T: int, *, objective: Objective) -> Distribution:
+    """Return the distribution on which `top_k` gets the least share of `price_posting`.
+
+    The value is T / k up to quantile k / T, so posting gets 1 from each bidder. Past that quantile
+    it is 0 for welfare. For revenue the distribution must be regular, and the revenue curve falls
+    straight to 0. The share is `ranking_bound`.
+
+    Examples
+    --------
+    >>> worst_case(1, 2, objective="revenue").value([0.25, 0.5, 0.8, 1])
+    array([2. , 2. , 0.5, 0. ])
+    """
+    k, T, objective = checked(k, T, objective)
+    if objective == "revenue":
+        return _Triangle(k / T)
+    return Steps(np.array([k / T]), np.array([T / k, 0]), f"{T / k:g} with chance {k / T:g}, or else 0")
+
+
+def checked(k: int, T: int, objective: Objective) -> tuple[int, int, Objective]:
+    """Return the arguments of a comparison, in which some bidder wins and some bidder loses."""
+    T = _checks.integer(T, "T", 2, MAX_T)
+    return _checks.integer(k, "k", 1, T - 1), T, _checks.choice(objective, "objective", OBJECTIVES)
+
+
+class _Triangle(Curve):
+    """The revenue curve through (0, 0), (apex, 1) and (1, 0)."""
+
+    def __init__(self, apex: float) -> None:
+        self.apex = apex
+
+    def _upper(self, q: Floats) -> Floats:
+        q = np.maximum(q, self.apex)
+        return (1 - q) / (1 - self.apex) / q
+
+    def _knots(self) -> Floats:
+        return np.array([self.apex])
+
+    def _describe(self) -> str:
+        return f"a triangular revenue curve that peaks at quantile {self.apex:g}"
