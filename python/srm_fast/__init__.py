@@ -31,6 +31,7 @@ from ._estimation import estimate, estimate_auction
 from ._mechanism import Mechanism
 from ._optimal import Optimum, optimal
 from ._outcome import Outcome
+from ._plan import Plan, plan
 from ._rank import rank
 from ._regret import Regret, regret
 from ._samples import Pool, Samples
@@ -56,6 +57,7 @@ __all__ = [
     "Optimum",
     "Outcome",
     "Partition",
+    "Plan",
     "Pool",
     "Positions",
     "PublicGood",
@@ -71,6 +73,7 @@ __all__ = [
     "estimate_auction",
     "get_num_threads",
     "optimal",
+    "plan",
     "rank",
     "regret",
     "set_num_threads",
