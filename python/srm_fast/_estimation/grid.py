@@ -13,19 +13,20 @@ from .._types import Floats
 class GridCurve(Curve):
     """The revenue curve, estimated on a grid of about sqrt(N) quantiles and joined by straight lines.
 
-    At the quantile of every m-th highest bid, revenue is that quantile times the bid. It is zero at
-    both ends, so the extreme bids, however wild, do not count.
+    At the quantile of every m-th highest bid, revenue is that quantile times the bid. The paper
+    leaves out the quantiles beyond the grid. Here they take the value at its nearer end, so the
+    extreme bids, however wild, do not count, and the values need not reach down to zero.
     """
 
     def __init__(self, ascending: Floats) -> None:
         self.size = len(ascending)
-        stride = max(math.isqrt(self.size + 1), (self.size + 1) // 2048)
+        stride = math.isqrt(self.size + 1)
         places = np.arange(stride, self.size + 2 - stride, stride)
-        self.grid = np.concatenate([[0], places / (self.size + 1), [1]])
-        self.revenues = self.grid * np.concatenate([[0], ascending[self.size - places], [0]])
+        self.grid = places / (self.size + 1)
+        self.revenues = self.grid * ascending[self.size - places]
 
     def _upper(self, q: Floats) -> Floats:
-        q = np.maximum(q, self.grid[1])
+        q = np.clip(q, self.grid[0], self.grid[-1])
         return np.asarray(np.interp(q, self.grid, self.revenues) / q)
 
     def _knots(self) -> Floats:
