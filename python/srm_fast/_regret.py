@@ -14,7 +14,7 @@ from ._distributions.base import arcsine_grid
 from ._equilibrium import equilibrium
 from ._mechanism import Mechanism
 from ._strategy import log_allocation
-from ._types import Floats, Payment
+from ._types import Flags, Floats, Payment
 
 _TYPES = 1024
 
@@ -58,7 +58,8 @@ def regret(
         As for `equilibrium`.
     strategy
         ``strategy(agent, q)`` gives the agent's bids at an array of quantiles, like
-        `Equilibrium.bid`, which is the default. It need not be monotone.
+        `Equilibrium.bid`, which is the default. It need not be monotone, but the agents of one
+        population must share it.
 
     Examples
     --------
@@ -73,31 +74,31 @@ def regret(
         raise TypeError(f"strategy must be a function of (agent, q), not {strategy!r:.60}")
     market, edges = mechanism._market, arcsine_grid(_TYPES)
     q, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
-    attendance = market.lineups.chances @ market.lineups.present + 1e-300
-    gains = np.zeros((market.environment.n, _TYPES))
-    for members, own, weights in zip(
-        market.populations.members, solved._distributions, solved._weights, strict=True
-    ):
-        bids = np.array([_bids(strategy, agent, q) for agent in members])
-        masses = np.outer(attendance[members] / attendance[members].sum(), widths)
-        levels, level_of = np.unique(-bids.ravel(), return_inverse=True)
-        level_of = level_of.reshape(bids.shape)
-        # A bid is an atom only if one agent makes it at several quantiles; others merely stand for a bin.
-        atoms = np.any(
-            [np.bincount(own_levels, minlength=len(levels)) > 1 for own_levels in level_of], axis=0
+    gains = np.zeros((len(market.populations.members), _TYPES))
+    for population, members in enumerate(market.populations.members):
+        levels, level_of, repeats = np.unique(
+            -_shared_bids(strategy, members, q), return_inverse=True, return_counts=True
         )
-        wins, pays = _menu(
-            -levels,
-            np.bincount(level_of.ravel(), masses.ravel()).astype(float),
-            atoms,
-            weights,
-            mechanism.payment,
-        )
-        values = own._value(q)
-        best = np.array([np.max(value * wins - pays) for value in values])
-        gains[members] = best - (values * wins[level_of] - pays[level_of])
-    agent, place = np.unravel_index(np.argmax(gains), gains.shape)
-    return Regret(float(gains.max()), int(agent), float(q[place]), float((gains @ widths).max()))
+        # A bid is an atom only if it is made at several quantiles; the others merely stand for a bin.
+        masses, weights = np.bincount(level_of, widths).astype(float), solved._weights[population]
+        wins, pays = _menu(-levels, masses, repeats > 1, weights, mechanism.payment)
+        utilities = np.outer(solved._distributions[population]._value(q), wins) - pays
+        gains[population] = utilities.max(axis=1) - utilities[np.arange(_TYPES), level_of]
+    worst, place = divmod(int(np.argmax(gains)), _TYPES)
+    agent = market.populations.members[worst][0]
+    return Regret(float(gains.max()), agent, float(q[place]), float((gains @ widths).max()))
+
+
+def _shared_bids(strategy: Callable[[int, Floats], ArrayLike], members: list[int], q: Floats) -> Floats:
+    """One population's bids. Its agents' ranks are uniform, as the weights assume, only if they bid alike."""
+    bids = _bids(strategy, members[0], q)
+    for agent in members[1:]:
+        if not np.allclose(_bids(strategy, agent, q), bids, rtol=1e-9, atol=0):
+            raise ValueError(
+                f"agents {members[0]} and {agent} share a population but follow different strategies; "
+                "give them different labels"
+            )
+    return bids
 
 
 def _bids(strategy: Callable[[int, Floats], ArrayLike], agent: int, q: Floats) -> Floats:
@@ -110,7 +111,7 @@ def _bids(strategy: Callable[[int, Floats], ArrayLike], agent: int, q: Floats) -
 
 
 def _menu(
-    bids: Floats, masses: Floats, atoms: Any, weights: Floats, payment: Payment
+    bids: Floats, masses: Floats, atoms: Flags, weights: Floats, payment: Payment
 ) -> tuple[Floats, Floats]:
     """The chance of winning and the expected payment of each bid in use, highest first, and then of
     the other bids worth trying: just above each atom, and zero."""
