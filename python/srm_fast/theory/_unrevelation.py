@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,11 @@ from .._outcome import Outcome
 from .._types import Floats, Objective, Rng
 from ._quantiles import bin_of
 from ._rule import optimal_rule
+
+#: Among more bids than this, best responses outbid each other by one step a round and never settle.
+_FINE = 256
+#: Multiples of this spread evenly over [0, 1).
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,13 +103,13 @@ class UnrevelationMechanism:
         return Outcome(allocation, bids.copy(), (bins + 1).astype(np.int32), seed, 0)
 
     def equilibrium(
-        self, distributions: Any, *, tolerance: float = 1e-3, max_rounds: int = 2000
+        self, distributions: Any, *, tolerance: float = 1e-3, max_rounds: int = 4000
     ) -> UnrevelationEquilibrium:
         """Find what the mechanism yields when values follow `distributions`, by fictitious play.
 
         Play starts with every value bidding as the mechanism expects. In each round, each agent
-        mixes in her best response to the others. No theorem says that this converges, or that the
-        equilibrium is unique, so look at the result's regret.
+        mixes in her best response, among some of the bids if there are many. No theorem says that
+        this converges, or that the equilibrium is unique, so look at the result's regret.
 
         Parameters
         ----------
@@ -112,7 +118,7 @@ class UnrevelationMechanism:
         tolerance
             Play stops once the regret is this share of the welfare.
         max_rounds
-            Or after this many rounds, each of which costs about as much as `srm_fast.optimal`.
+            Or after this many rounds, each of which finds every agent's weights once.
             With 0, the result is that of the expected bids.
         """
         tolerance = _checks.fraction(tolerance, "tolerance")
@@ -123,14 +129,15 @@ class UnrevelationMechanism:
         while True:
             chances, values = play[:, 0], play[:, 1]
             shares = self._market.weights(self._scores, chances).mean(axis=0)
-            best = np.array(
-                [one.respond(*menu) for one, *menu in zip(bidders, shares, self._bids, strict=True)]
-            )
+            menus = list(zip(bidders, shares, self._bids, strict=True))
+            best = np.array([one.respond(*menu) for one, *menu in menus])
             gains = (best[:, 1] - values) * shares - (best[:, 0] - chances) * self._bids
             welfare, regret = float((values * shares).sum()), max(float(gains.sum(axis=1).max()), 0.0)
             if regret <= tolerance * welfare or rounds == max_rounds:
                 return UnrevelationEquilibrium(welfare, float((chances * self._bids).sum()), regret, rounds)
             rounds += 1
+            if self._bids.shape[1] > _FINE:
+                best = np.array([one.respond(*menu, rounds) for one, *menu in menus])
             play += (best - play) * 2 / (rounds + 2)
 
     def __repr__(self) -> str:
@@ -151,9 +158,17 @@ class _Bidder:
         reached = np.searchsorted(-self.means, -np.append(thresholds[:-1], -np.inf), "right")
         return np.diff(self.totals[:, np.maximum.accumulate(reached)], prepend=0)
 
-    def respond(self, shares: Floats, bids: Floats) -> Floats:
-        """The best play. A bid's threshold is the slope of the lower hull of bid against share."""
+    def respond(self, shares: Floats, bids: Floats, turn: int | None = None) -> Floats:
+        """The best play, or the best among some bids that shift and grow closer with each `turn`.
+
+        A bid's threshold is the slope of the lower hull of bid against share.
+        """
         useful = np.flatnonzero(np.diff(shares, append=-1) < -1e-12)
+        if turn is not None:
+            # Among K bids, cycling costs about K / turn and coarseness 1 / K^2.
+            stride = math.ceil(len(useful) / (3 * math.cbrt(turn)))
+            shift = int(turn * _GOLDEN % 1 * stride)
+            useful = np.union1d(useful[shift::stride], useful[-2:])
         extra_share, extra_bid = -np.diff(shares[useful]), -np.diff(bids[useful])
         play = np.zeros((2, len(bids)))
         play[:, useful] = self.split(np.append(_core.iron(extra_bid / extra_share, extra_share), 0))
