@@ -130,14 +130,14 @@ class UnrevelationMechanism:
             chances, values = play[:, 0], play[:, 1]
             shares = self._market.weights(self._scores, chances).mean(axis=0)
             menus = list(zip(bidders, shares, self._bids, strict=True))
-            best = np.array([one.respond(*menu) for one, *menu in menus])
+            best = np.array([one.respond(own, bids) for one, own, bids in menus])
             gains = (best[:, 1] - values) * shares - (best[:, 0] - chances) * self._bids
             welfare, regret = float((values * shares).sum()), max(float(gains.sum(axis=1).max()), 0.0)
             if regret <= tolerance * welfare or rounds == max_rounds:
                 return UnrevelationEquilibrium(welfare, float((chances * self._bids).sum()), regret, rounds)
             rounds += 1
             if self._bids.shape[1] > _FINE:
-                best = np.array([one.respond(*menu, rounds) for one, *menu in menus])
+                best = np.array([one.respond(own, bids, rounds) for one, own, bids in menus])
             play += (best - play) * 2 / (rounds + 2)
 
     def __repr__(self) -> str:
