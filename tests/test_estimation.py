@@ -89,6 +89,11 @@ def test_rounded_bids_are_merged_not_divided_by():
     assert np.all(np.abs(found.order_statistics(4) - [0.8, 0.6, 0.4, 0.2]) < [0.02, 0.005, 0.005, 0.005])
 
 
+def test_a_population_that_is_shut_out_keeps_its_prior():
+    found = srm.estimate(np.zeros(100), payment="all-pay", weights=[0.001, 0], prior=stats.uniform())
+    assert_allclose(found.order_statistics(3), [0.75, 0.5, 0.25])
+
+
 def test_unidentified_ranks_are_named_or_filled_in():
     weights = np.append(np.ones(32), np.linspace(1, 0, 32))
     bids = position_bids(stats.uniform(), weights, "all-pay", 20_000, 0)

@@ -30,7 +30,7 @@ def test_exact_simulated_and_played_weights_agree_under_ties(kind):
 
 def test_weights_average_over_line_ups():
     lineups = [[1, 1, 1], [1, 1, 0], [1, 1, 0], [1, 0, 0]]
-    mechanism = srm.Mechanism([2.0, 1.0], srm.KUnits(3), lineups=lineups, populations="a a a".split())
+    mechanism = srm.Mechanism([2.0, 1.0], srm.KUnits(3), lineups=lineups, populations=["a", "a", "a"])
     # Of eight bids, three meet two rivals, four meet one and one meets none.
     expected = np.array([3, 4, 1]) @ [[7 / 12, 1 / 12], [3 / 4, 1 / 4], [1, 1]] / 8
     assert_allclose(mechanism.weights(), [expected] * 3)

@@ -163,28 +163,33 @@ class Market:
         )
 
     def weights(
-        self, scores: Floats, chances: Floats | None = None, *, draws: int | None = None, seed: int = 0
+        self,
+        scores: Floats,
+        chances: Floats | None = None,
+        *,
+        draws: int | None = None,
+        seed: int = 0,
+        effort: float = 1,
     ) -> Floats:
         """Each population's expected share at each of its `scores`, which are equally likely by default.
 
         Returns shape (batches, populations, rungs), with one batch if the weights are exact.
-        Giving `draws` asks for simulation even where they could be.
+        Giving `draws` asks for simulation even where they could be. `effort` scales the default work.
         """
         if chances is None:
             chances = np.full(scores.shape, 1 / scores.shape[1])
         n, budget = self.environment.n, self.environment._throughput
         if draws is None:
             # A draw costs two solves for each agent, and a solve grows with the agents.
-            per_batch = math.ceil(
-                min(2**16, max(budget / n / max(n / 2, 2), min(budget / 16, 256))) / _BATCHES
-            )
+            usual = min(2**16, max(budget / n / max(n / 2, 2), min(budget / 16, 256)))
+            per_batch = math.ceil(max(usual * effort, min(usual, 256)) / _BATCHES)
         else:
             per_batch = math.ceil(_checks.integer(draws, "draws", 1, 2**28) / _BATCHES)
         tables = self.environment._core.weights(
             (np.ascontiguousarray(scores), np.ascontiguousarray(chances)),
             self.populations.of_agent,
             (np.ascontiguousarray(self.lineups.present), self.lineups.chances),
-            (budget // 4 if draws is None else 0, per_batch, _BATCHES, seed, draws is not None),
+            (int(budget * effort / 4) if draws is None else 0, per_batch, _BATCHES, seed, draws is not None),
         )
         return np.array(tables).reshape(-1, *scores.shape)
 

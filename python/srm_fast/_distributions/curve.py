@@ -50,6 +50,10 @@ class Curve(Distribution):
             return upper.order_statistics(self._upper, T) + lower.order_statistics(self._lower, T)[::-1]
 
     def _bins(self) -> tuple[Floats, Floats]:
+        return self._binned
+
+    @functools.cached_property
+    def _binned(self) -> tuple[Floats, Floats]:
         upper, lower = self._halves
         tail = 2.0 ** -np.arange(8, 30, 0.125)
         edges = np.concatenate(

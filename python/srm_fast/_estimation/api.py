@@ -149,6 +149,8 @@ def fitted(
     points: Points, ranks: int, whose: str, method: Method, prior: DistributionLike = None
 ) -> Distribution:
     """Fit the points, and say what they leave unknown."""
+    if prior is not None and not points.informative:
+        return distribution(prior)
     require_information(points, whose)
     curve, unidentified = points.fit(convex=method == "convex"), points.unidentified(ranks)
     if unidentified.any():
@@ -166,7 +168,7 @@ def fitted(
 
 def require_information(points: Points, whose: str) -> None:
     """Refuse bids that all win equally often."""
-    if points.payment != "truthful" and not points.log_chances[0] > points.log_chances[-1] + 1e-9:
+    if not points.informative:
         cause = (
             "they are all equal" if len(points.bids) == 1 else "a higher one wins no more often than a lower"
         )

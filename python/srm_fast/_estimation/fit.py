@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Points:
     counts: Floats
     log_chances: Floats
     payment: Payment
+    #: Whether the chances come from rivals' bids, and so are flat by luck between any two of those.
+    empirical: bool = False
 
     @classmethod
     def in_position_auction(cls, bids: Floats, counts: Floats, weights: Floats, payment: Payment) -> Points:
@@ -39,14 +42,14 @@ class Points:
 
     @classmethod
     def in_plain_auction(
-        cls, histogram: Histogram, market: Market, payment: Payment, **effort: int
+        cls, histogram: Histogram, market: Market, payment: Payment, **effort: Any
     ) -> list[Points]:
         """Each population's bids, with their chance of beating rivals drawn from the histogram."""
         with np.errstate(divide="ignore"):
             log_chances = np.log(plain_chances(histogram.bids, histogram.counts, market, **effort))
         seen = histogram.counts > 0
         return [
-            cls(histogram.bids[s], c[s], x[s], payment)
+            cls(histogram.bids[s], c[s], x[s], payment, empirical=True)
             for s, c, x in zip(seen, histogram.counts, log_chances, strict=True)
         ]
 
@@ -54,6 +57,11 @@ class Points:
     def quantiles(self) -> Floats:
         """The i-th highest of N bids has quantile i / (N + 1), and equal bids share their mean."""
         return _quantiles(self.counts)
+
+    @property
+    def informative(self) -> bool:
+        """Whether the bids say anything about values."""
+        return self.payment == "truthful" or bool(self.log_chances[0] > self.log_chances[-1] + 1e-9)
 
     def fit(self, *, convex: bool = True) -> Steps:
         """The slopes of expected payment against chance of winning, by quantile."""
@@ -82,19 +90,32 @@ class Points:
         log_chances = np.interp(grid, quantiles, np.maximum(self.log_chances, -1e300))
         span = np.diff(np.clip(grid, quantiles[0], quantiles[-1]))
         flat = (-np.diff(log_chances) < _FLAT * span) | (np.ptp(log_chances) == 0)
+        if flat.any():
+            # A step that spans a flat stretch measures only its steep end, and not the slopes toward it.
+            step, falls = np.searchsorted(self.fit().edges, (grid[:-1] + grid[1:]) / 2), -np.diff(log_chances)
+            for spanning in (step == own for own in np.unique(step[flat])):
+                flat |= spanning & (falls < falls[spanning].max() / 4)
         hopeless = log_chances[:-1] < log_chances[0] + math.log(_HOPELESS[self.payment])
+        if self.payment == "all-pay" and not self.empirical:
+            # A value is a ratio to the chance, and where that falls fast, a quantile's noise swamps it.
+            noise = -np.diff(log_chances) * ranks * np.sqrt(grid * (1 - grid) / self.counts.sum())[:-1]
+            hopeless |= (noise > 0.1) & (log_chances[:-1] < log_chances[0] + math.log(0.01))
+        unknown = flat | hopeless
+        if self.empirical:
+            run = np.cumsum(~unknown)
+            unknown &= np.bincount(run, unknown)[run] / ranks > max(0.05, 30 / self.counts.sum())
         edges = np.cumsum(self.counts) / self.counts.sum()
         heaped = (self.counts > max(COARSE * self.counts.sum(), 2))[
             np.searchsorted(edges, (grid[:-1] + grid[1:]) / 2)
         ]
-        return np.asarray(flat | hopeless | heaped)
+        return np.asarray(unknown | heaped)
 
 
 def _quantiles(counts: Floats) -> Floats:
     return np.asarray((np.cumsum(counts) - (counts - 1) / 2) / (counts.sum() + 1))
 
 
-def plain_chances(bids: Floats, counts: Floats, market: Market, **effort: int) -> Floats:
+def plain_chances(bids: Floats, counts: Floats, market: Market, **effort: Any) -> Floats:
     """Each population's expected share at each bid, when the highest total of bids wins."""
     scores = np.broadcast_to(
         np.maximum(bids, bids[0] * 1e-12 or 1.0), counts.shape

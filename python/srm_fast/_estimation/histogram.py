@@ -20,13 +20,14 @@ class Histogram:
 
     Attributes
     ----------
+    middles, counts
+        Shape (populations, bins): a population's median bid in each bin, and how many it has there.
     bids
-        A bid from the middle of each bin.
-    counts
-        Shape (populations, bins).
+        One bid to stand for each bin, where populations are compared.
     """
 
     bids: Floats
+    middles: Floats
     counts: Floats
 
     @classmethod
@@ -38,12 +39,11 @@ class Histogram:
     def cut(cls, ascending: Sequence[Floats], edges: Floats) -> Histogram:
         """From each population's sorted bids, and the bins' rising lower edges."""
         bounds = np.array([np.append(np.searchsorted(own, edges), len(own)) for own in ascending])
-        counts, bids = np.diff(bounds), edges.copy()
-        busiest = counts.argmax(axis=0)
-        for population, own in enumerate(ascending):
-            mine = np.flatnonzero((busiest == population) & (counts[population] > 0))
-            bids[mine] = own[bounds[population, mine] + counts[population, mine] // 2]
-        return cls(bids[::-1].copy(), counts[:, ::-1].astype(float))
+        counts, middles = np.diff(bounds), np.tile(edges, (len(ascending), 1))
+        for own, starts, sizes, row in zip(ascending, bounds, counts, middles, strict=True):
+            row[sizes > 0] = own[(starts[:-1] + sizes // 2)[sizes > 0]]
+        bids = middles[counts.argmax(axis=0), np.arange(len(edges))]
+        return cls(bids[::-1].copy(), middles[:, ::-1].copy(), counts[:, ::-1].astype(float))
 
 
 def lower_edges(ascending: Sequence[Floats], bins: int) -> Floats:
