@@ -8,6 +8,9 @@ Non-truthful Mechanisms*::
 `srm_fast.logs` does the same from a file or a data frame, and ends with a verdict.
 """
 
+import importlib
+from typing import TYPE_CHECKING
+
 from . import _core
 from ._core import WorkLimitError
 from ._design import design
@@ -81,3 +84,11 @@ __all__ = [
 ]
 
 set_num_threads(None)
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Import the heavier modules on first use, so that ``srm.logs.design`` works as it stands."""
+        if name in ("dask", "logs", "plot", "theory"):
+            return importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

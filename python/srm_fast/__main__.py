@@ -1,0 +1,6 @@
+"""Lets ``python -m srm_fast`` stand for ``srm-fast``."""
+
+from ._cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""The ``srm-fast`` command."""
+
+from __future__ import annotations
+
+import io
+import sys
+
+from .. import _text
+from .commands import app
+
+
+def main() -> None:
+    """Run a command. What the user can mend ends in one line and exit status 1, not a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="srm-fast")
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        message = str(error) or "out of memory"
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}"
+        sys.exit(f"error: {_text.printable(message)}")

@@ -1,0 +1,58 @@
+"""The flags that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(panel: str | None, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
+    """A flag, listed under `panel` in the help."""
+    return typer.Option(
+        *names, metavar=metavar or " ", help=text, rich_help_panel=panel, show_default=False, **more
+    )
+
+
+def _column(text: str) -> Any:
+    return option("Columns", "COLUMN", text)
+
+
+LogFile = Annotated[
+    Path,
+    typer.Argument(
+        metavar="LOG", help="One row per bid: CSV, TSV, gzip, Parquet or xlsx.", show_default=False
+    ),
+]
+MechanismFile = Annotated[
+    Path, typer.Argument(metavar="MECHANISM", help="A file that design wrote.", show_default=False)
+]
+Output = Annotated[
+    Path, option(None, "FILE", "Where to write: .csv, .tsv, .csv.gz or .parquet.", "--output", "-o")
+]
+Seed = Annotated[
+    int | None,
+    option(
+        None,
+        "N",
+        "Makes the result repeatable. Default: a fresh one, which is printed.",
+        min=0,
+        max=2**64 - 1,
+    ),
+]
+
+Auction = Annotated[str | None, _column("Which auction a bid is in. Default: auction.")]
+Bid = Annotated[str | None, _column("The bid; empty for an absent bidder. Default: bid.")]
+Population = Annotated[str | None, _column("The bidder's group. Default: population, if present.")]
+Bidder = Annotated[str | None, _column("Who bid. Default: bidder, if present.")]
+Scale = Annotated[str | None, _column("Bids are divided by it.")]
+Reserve = Annotated[
+    str | None, option("Columns", "COLUMN_OR_NUMBER", "Bids are measured from it, and worse ones are absent.")
+]
+
+Decimal = Annotated[
+    str | None, option("Reading", ". or ,", "The decimal mark, if the file leaves it in doubt.")
+]
+Encoding = Annotated[str | None, option("Reading", "NAME", "A text file's encoding, such as cp1252.")]
+Sheet = Annotated[str | None, option("Reading", "NAME", "A workbook's sheet.")]

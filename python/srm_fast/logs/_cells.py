@@ -1,0 +1,170 @@
+"""Reads cells as numbers or as labels, however people spell them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from .. import _checks, _text
+from .._types import Floats
+from ._table import ROW, Table
+
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\N{EN DASH}", "\N{EM DASH}"]
+_CODES = "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW|SGD|HKD|TRY|RUB"
+_CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Ft|円|元"
+#: A number with decimal mark M, whose whole part may be grouped by G in thousands or in the Indian way.
+_PATTERN = r"^[+-]?(\d*|[1-9]\d{0,2}([G ']\d{2,3})*[G ']\d{3})([M]\d*)?([eE][+-]?\d+)?$"
+_SPELLING = {mark: _PATTERN.replace("M", mark).replace("G", group) for mark, group in (".,", ",.")}
+#: What a spreadsheet would take for the start of a formula.
+FORMULA = r"\s*[=+\-@]|[\t\r]"
+
+
+class Numbers:
+    """Reads a table's numeric columns. One decimal mark holds for all, and any cell may reveal it."""
+
+    def __init__(self, table: Table, positions: Sequence[int], decimal: str | None) -> None:
+        self._table, self._positions = table, positions
+        self._decimal = None if decimal is None else _checks.choice(decimal, "--decimal", (".", ","))
+        self._currencies: dict[int, str] = {}
+
+    def read(self, chunk: pl.DataFrame, position: int) -> Floats:
+        """One column of a chunk, with NaN for empty cells."""
+        column = chunk[str(position)]
+        if column.dtype.is_numeric() or column.dtype == pl.Null:
+            values = column.cast(pl.Float64)
+        elif column.dtype in (pl.String, pl.Categorical, pl.Enum):
+            values = self._from_text(chunk, position)
+        else:
+            raise ValueError(
+                f"{self._table.name}, column {self._table.header[position]!r} does not hold numbers"
+            )
+        self._refuse(chunk, position, values.is_infinite(), "is not finite")
+        return values.to_numpy()
+
+    def _from_text(self, chunk: pl.DataFrame, position: int) -> pl.Series:
+        text = chunk[str(position)].cast(pl.String)
+        values = text.cast(pl.Float64, strict=False)
+        if values.null_count() == text.null_count() and self._mark(text) == ".":
+            return values
+        currencies = text.str.extract(f"({_CURRENCY})")
+        if currencies.null_count() < len(text):
+            first = self._currencies.setdefault(position, currencies.drop_nulls()[0])
+            self._refuse(chunk, position, currencies != first, f"is not in {first}, as earlier cells are")
+        bare = _bare(text)
+        mark = self._mark(bare)
+        digits = bare.str.replace_all(r"[. ']" if mark == "," else r"[, ']", "").str.replace(",", ".")
+        values = digits.cast(pl.Float64, strict=False)
+        bad = bare.is_not_null() & (values.is_null() | ~bare.str.contains(_SPELLING[mark]))
+        hint = f" with {mark!r} as the decimal mark (see --decimal)"
+        if bad.any() and not any(c in bare.filter(bad)[0] for c in ".,"):
+            hint = ""
+        self._refuse(chunk, position, bad, f"is not a number{hint}")
+        return values
+
+    def _mark(self, text: pl.Series) -> str:
+        """The decimal mark. It is looked for only once some cell depends on it."""
+        if self._decimal is None and text.str.contains("[.,]").any():
+            self._decimal = self._search()
+        return self._decimal or "."
+
+    def _search(self) -> str:
+        doubtful, skipped = None, self._table.skipped.copy()
+        try:
+            for chunk in self._table.chunks(self._positions):
+                for position in (p for p in self._positions if not chunk[str(p)].dtype.is_numeric()):
+                    text = chunk[str(position)].cast(pl.String)
+                    for bare in map(_bare, (text.head(256), text)):  # the first few cells nearly always tell
+                        point, comma = (bare.str.contains(_SPELLING[mark]) for mark in ".,")
+                        if (telling := (point != comma).arg_true()).len():
+                            return "." if point[telling[0]] else ","
+                    either = point & bare.str.contains("[.,]" if self._table.comma_is_likely else ",")
+                    doubtful = doubtful or ((chunk, position, either) if either.any() else None)
+        finally:
+            self._table.skipped = skipped
+        if doubtful:
+            problem = (
+                "is ambiguous: is that a decimal mark or a thousands separator? Set --decimal . or "
+                "--decimal ,"
+            )
+            self._refuse(*doubtful, problem)
+        return "."
+
+    def _refuse(self, chunk: pl.DataFrame, position: int, bad: pl.Series, problem: str) -> None:
+        if bad.any():
+            row, cell = chunk.filter(bad).select(ROW, str(position)).row(0)
+            others = f" (and {_text.plural(int(bad.sum()) - 1, 'later cell')})" if bad.sum() > 1 else ""
+            raise self._table.bad_cell(row, position, f"{cell!r:.60}{others} {problem}")
+
+
+def _bare(text: pl.Series) -> pl.Series:
+    """Cells without currency, padding or typographic variants. The empty ones are null."""
+    bare = text.str.normalize("NFKC").str.replace(_CURRENCY, "").str.strip_chars(" \t\r\n\u200b\ufeff")
+    bare = bare.str.replace_many(["\N{MINUS SIGN}", "\N{RIGHT SINGLE QUOTATION MARK}"], ["-", "'"])
+    bare = bare.str.replace(r"^\((.*)\)$", "-$1").str.strip_prefix("'")
+    return bare.set(bare.str.to_lowercase().is_in(_MISSING), None)
+
+
+def mostly_numbers(column: pl.Series) -> bool:
+    """Whether a column holds quantities. Codes such as "007" are not."""
+    if column.dtype.is_numeric():
+        return True
+    bare = _bare(column.cast(pl.String)).drop_nulls()
+    numeric = bare.str.contains(_SPELLING["."]) | bare.str.contains(_SPELLING[","])
+    return bool(2 * numeric.sum() > len(bare)) and not bare.str.contains(r"^0\d+$").any()
+
+
+def label_text(column: pl.Series) -> pl.Series:
+    """Cells as labels. The number 7 is "7" whether it was stored as an integer or a float."""
+    if column.dtype.is_float():
+        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0").fill_null("")
+    if column.dtype.is_nested() or column.dtype == pl.Object:
+        raise ValueError(f"a column of type {column.dtype} cannot hold labels")
+    text = column.cast(pl.String).fill_null("")
+    if column.dtype.is_numeric() or not text.str.contains(r"^[\s']|\s$|[^\x00-\x7f]").any():
+        return text
+    # An apostrophe before a formula is how spreadsheets, and our own output, mark it as text.
+    return text.str.replace(f"^'({FORMULA})", "$1").str.strip_chars().str.normalize("NFC")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of text, as numbers into its distinct values in order of first appearance."""
+
+    codes: NDArray[np.int32]
+    names: pl.Series
+
+    @classmethod
+    def of(cls, text: pl.Series) -> Labels:
+        """From a column without nulls."""
+        first = text.to_frame("text").with_row_index().select(pl.col("index").min().over("text"))["index"]
+        is_first = first.to_numpy() == np.arange(len(text))
+        return cls((np.cumsum(is_first, dtype=np.int32) - 1)[first.to_numpy()], text.filter(is_first))
+
+    @classmethod
+    def concat(cls, parts: Sequence[Labels]) -> Labels:
+        """Join consecutive parts of a column."""
+        merged = cls.of(pl.concat([part.names for part in parts]))
+        starts = np.cumsum([0, *(len(part.names) for part in parts)])
+        codes = [merged.codes[start:][part.codes] for start, part in zip(starts, parts, strict=False)]
+        return cls(np.concatenate(codes), merged.names)
+
+    def __getitem__(self, rows: NDArray[np.bool_]) -> Labels:
+        """Some rows, and only the names that they use, sorted so that the order of rows is forgotten."""
+        used = np.flatnonzero(np.bincount(self.codes[rows], minlength=len(self.names)))
+        used = used[self.names.gather(used).arg_sort().to_numpy()]
+        renumbered = np.zeros(len(self.names), np.int32)
+        renumbered[used] = np.arange(len(used))
+        return Labels(renumbered[self.codes[rows]], self.names.gather(used))
+
+    def name(self, row: int | np.integer) -> str:
+        """One row's label."""
+        return self.names[int(self.codes[row])]
+
+    def index_in(self, known: Sequence[str]) -> NDArray[np.int32]:
+        """Where each row's label is in `known`, or -1."""
+        places = {name: place for place, name in enumerate(known)}
+        return np.array([places.get(name, -1) for name in self.names], np.int32)[self.codes]

@@ -1,0 +1,146 @@
+"""Chooses T, builds the mechanism, and says how sure its gain is."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _surrogates
+from .._design import MAX_AUTOMATIC_T, TOLERANCE
+from .._estimation.api import require_information
+from .._limits import MAX_TABLE
+from .._mechanism import Mechanism, check_size
+from .._types import OBJECTIVES, Floats, Payment
+from . import _diagnostics
+from ._analysis import Analysis, Caution, Interval, Population, Totals
+from ._caps import Capped
+from ._incumbent import TOTALS, Fit
+from ._log import Log
+from ._record import Record
+from ._validation import Study
+
+
+def analyse(
+    log: Log, capped: Capped, population: Any, study: Study, payment: Payment, T: int | None, replicates: int
+) -> Analysis:
+    """Everything that follows from a log's evidence."""
+    objective, seating, aim = study.objective, study.attendance.seating, TOTALS.index(study.objective)
+    fit = study.incumbent.fit(
+        study.evidence.whole,
+        study.attendance.market(np.ones(study.blocks), study.generator),
+    )
+    _require_information(log.name, fit)
+    sizes = _sizes(T, fit.market.environment.n, min(map(len, capped.ascending)))
+    by_T, best = study.held_out(fit, sizes)
+    for name in OBJECTIVES:  # the optimum is at least as good as anything else that was tried
+        best[name] = max(best[name], 0, *(own[TOTALS.index(name)] for own in by_T.values()))
+    enough = best[objective] - TOLERANCE * (fit.incumbent[aim] + best[objective])
+    T = T or next((size for size in sizes if by_T[size][aim] >= enough), sizes[-1])
+    mechanism = Mechanism._of(_surrogates.ironed(fit.statistics(T), objective), fit.market, payment)
+    mechanism._log = Record(
+        log.layout, objective, seating.bidders, log.regression, log.typical(), fit.curves
+    ).to_json()
+
+    advantages, statistics = study.bootstrap(mechanism._ladders, replicates)
+    observed = _diagnostics.observed_revenue(log, capped.bids, fit, study.incumbent)
+    gain, sampled, doubts = _gain(
+        study, fit, T, capped, by_T[T][aim], study.reach(advantages[:, aim]), observed
+    )
+    warnings = [
+        *_diagnostics.of_populations(fit, study.incumbent, T, capped.counts),
+        *doubts,
+        *_diagnostics.of_scales(log),
+    ]
+    notes, lineups = list(log.notes), len(study.attendance.turnouts)
+    if lineups > study.attendance.most:
+        notes.append(f"A sample of {study.attendance.most:,} line-ups stands for the {lineups:,} in the log.")
+    if seating.bidders is None:
+        warnings += _diagnostics.of_bidders(log, seating.populations, population)
+    else:
+        notes.append(
+            "The forecast takes each bidder's name for a role that many independent bidders fill in turn."
+        )
+    return Analysis(
+        mechanism=mechanism,
+        objective=objective,
+        incumbent=Totals(*fit.incumbent.tolist()),
+        designed=Totals(*np.maximum(fit.incumbent + by_T[T], 0).tolist()),
+        optimal=Totals(
+            float(fit.incumbent[0] + best["revenue"]), float(fit.incumbent[1] + best["welfare"]), None
+        ),
+        gain=gain,
+        sampled_gain=sampled,
+        by_T={size: float(fit.incumbent[aim] + own[aim]) for size, own in by_T.items()},
+        observed_revenue=observed[0] if observed else None,
+        auctions=log.auctions,
+        populations=_populations(fit, capped, T, *study.band(fit.statistics(T), statistics)),
+        set_aside=log.set_aside,
+        warnings=warnings,
+        notes=notes,
+        _source=log.name,
+        _layout=log.layout,
+        _ceiling=float(np.mean(log.rows.reserve / log.scales) * fit.incumbent[2]),
+    )
+
+
+def _gain(
+    study: Study,
+    fit: Fit,
+    T: int,
+    capped: Capped,
+    held_out: float,
+    reach: float,
+    observed: tuple[float, float] | None,
+) -> tuple[Interval, Interval, list[Caution]]:
+    """The gain with every known error, the gain with sampling error alone, and the warnings between."""
+    aim = TOTALS.index(study.objective)
+
+    def in_sample(own: Fit) -> float:
+        return float(study.advantage(_surrogates.ironed(own.statistics(T), study.objective), own)[aim])
+
+    # Half of the data designs a little worse than all of it, and a design flatters its own data.
+    flattered = in_sample(fit)
+    low, high = min(held_out, flattered) - reach, max(held_out, flattered) + reach
+    sampled = Interval(float(held_out), float(low), float(high))
+    stricter = _diagnostics.without_tail(study.evidence.whole, capped.counts)
+    move = in_sample(study.incumbent.fit(stricter, fit.market)) - flattered
+    if tail := list(_diagnostics.of_tail(move, reach, fit.incumbent[aim])):
+        low, high = low + min(move, 0), high + max(move, 0)
+    if (dependence := list(_diagnostics.of_independence(observed, fit))) and observed:
+        # A gain smaller than the model's error on the auction that it can see is not a finding.
+        error = abs(fit.incumbent[0] - observed[0])
+        low, high = low - error, high + error
+    return Interval(float(held_out), float(low), float(high)), sampled, tail + dependence
+
+
+def _populations(fit: Fit, capped: Capped, T: int, low: Floats, high: Floats) -> dict[str, Population]:
+    names, counts = fit.market.populations.names, capped.counts
+    caps = [float(own[-1]) if count else None for own, count in zip(capped.ascending, counts, strict=True)]
+    columns = zip(
+        map(len, capped.ascending),
+        counts,
+        caps,
+        fit.curves,
+        fit.statistics(T),
+        low,
+        high,
+        fit.points,
+        strict=True,
+    )
+    return {str(name): Population(*own) for name, own in zip(names, columns, strict=True)}
+
+
+def _require_information(name: str, fit: Fit) -> None:
+    """Some population's bids must say something. Those that do not are warned of."""
+    best = max(fit.points, key=lambda own: own.informative)
+    try:
+        require_information(best, f"the bids in {name}")
+    except ValueError as error:
+        raise ValueError(f"{error}. Check --auction, --bid and --units") from None
+
+
+def _sizes(T: int | None, n: int, fewest_bids: int) -> list[int]:
+    """The values of T to try. The automatic ones leave enough samples to run on this same log."""
+    most = max(2, min(MAX_AUTOMATIC_T, fewest_bids // 4, MAX_TABLE // n))
+    return sorted({2**power for power in range(1, most.bit_length())} | ({check_size(n, T)} if T else set()))

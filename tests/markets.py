@@ -1,0 +1,83 @@
+"""Logs whose truth is known."""
+
+import numpy as np
+import polars as pl
+from scipy import integrate, stats
+
+import srm_fast as srm
+
+GRID = np.linspace(0, 1, 4001)
+
+
+class Plain:
+    """One item, sold to the highest of some like bidders, who do not know the turnout."""
+
+    def __init__(self, values, sizes=(3,), payment="winner-pays-bid"):
+        self.values, self.sizes, self.payment = values, np.array(sizes), payment
+        x = np.average(GRID[:, None] ** (self.sizes - 1), axis=1, weights=self.sizes)
+        v = values.ppf(np.minimum(GRID, 1 - 1e-6))
+        paid = integrate.cumulative_trapezoid(v, x, initial=0)
+        self.bids = {"winner-pays-bid": paid / np.maximum(x, 1e-300), "all-pay": paid, "truthful": v}[payment]
+        self.revenue, self.welfare = (self.sizes.mean() * integrate.trapezoid(y, GRID) for y in (paid, v * x))
+
+    def log(self, auctions, seed=0):
+        rng = np.random.default_rng(seed)
+        auction = np.repeat(np.arange(auctions), rng.choice(self.sizes, auctions))
+        return pl.DataFrame({"auction": auction, "bid": np.interp(rng.random(len(auction)), GRID, self.bids)})
+
+    def truth(self, analysis):
+        """The real gain of an analysis's mechanism, and the real order statistics."""
+        found = analysis.mechanism
+        lineups = np.arange(found.environment.n) < self.sizes[:, None]
+        real = srm.Mechanism(
+            found.surrogates, found.environment, populations=found.populations, lineups=lineups
+        )
+        solved = srm.equilibrium(real, self.values)
+        gain = getattr(solved, analysis.objective) - getattr(self, analysis.objective)
+        return gain, srm.distribution(self.values).order_statistics(found.T)
+
+
+class Asymmetric:
+    """A first-price auction between U[0, 1] and U[0, 2]."""
+
+    payment = "winner-pays-bid"
+
+    def __init__(self):
+        self.values = {"strong": stats.uniform(0, 2), "weak": stats.uniform()}
+        weak, strong = self.strategies(np.tile(GRID[1:, None] - GRID[1] / 2, 2)).T
+        self.revenue = np.maximum.outer(weak, strong).mean()
+
+    @staticmethod
+    def strategies(draws):
+        v, k = draws * [1, 2], np.array([3 / 4, -3 / 4])
+        return v / (1 + np.sqrt(1 - k * v**2))
+
+    def log(self, auctions, seed=0):
+        bids = self.strategies(np.random.default_rng(seed).random((auctions, 2))).ravel()
+        return pl.DataFrame(
+            {
+                "auction": np.arange(2 * auctions) // 2,
+                "population": ["weak", "strong"] * auctions,
+                "bid": bids,
+            }
+        )
+
+    def truth(self, analysis):
+        gain = srm.equilibrium(analysis.mechanism, self.values).revenue - self.revenue
+        return gain, srm.distribution(self.values["strong"]).order_statistics(analysis.mechanism.T)
+
+
+def coverage(market, auctions, trials, **options):
+    """How often the intervals hold the truth, and how often the verdict is a gain."""
+    from srm_fast import logs
+
+    seen = []
+    for seed in range(trials):
+        analysis = logs.design(market.log(auctions, seed), log_payment=market.payment, rng=seed, **options)
+        (gain, statistics), own = market.truth(analysis), next(iter(analysis.populations.values()))
+        held = (own.low <= statistics) & (statistics <= own.high)
+        inside = analysis.sampled_gain.low <= gain <= analysis.sampled_gain.high
+        seen.append([inside, held.mean(), held[0], analysis.verdict == "a gain", bool(analysis.warnings)])
+    return dict(
+        zip(["gain", "order statistics", "top rank", "verdict", "warned"], np.mean(seen, axis=0), strict=True)
+    )

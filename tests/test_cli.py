@@ -1,0 +1,128 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import polars as pl
+import pytest
+from markets import Asymmetric
+
+from srm_fast._cli import main
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Run a command in an empty folder, and return its output, or with `fails`, its error."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(command, *more, fails=False):
+        monkeypatch.setattr(sys, "argv", ["srm-fast", *command.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        assert bool(ending.value.code) == fails, ending.value.code
+        return str(ending.value.code) if fails else capsys.readouterr().out
+
+    return call
+
+
+def test_the_main_job_on_timber(cli, data):
+    timber = data / "timber.csv"
+    found = json.loads(
+        cli("design --auction auctionid --bid actual_bid --scale adv_value -o m.json --json", timber)
+    )
+    assert (found["auctions"], found["bids"], list(found["populations"])) == (16_469, 60_758, ["all"])
+    assert found["optimal"]["revenue"] >= found["designed"]["revenue"]
+    assert found["verdict"] == "no detectable gain"
+    assert {warning["code"] for warning in found["warnings"]} >= {"tail", "dependence"}
+
+    cli("run m.json -o outcomes.csv", timber)
+    given, outcomes = (pl.read_csv(path, infer_schema=False) for path in (timber, "outcomes.csv"))
+    assert outcomes.drop("rank", "allocation", "payment").equals(given)
+    outcomes = pl.read_csv("outcomes.csv")
+    assert (outcomes["payment"] == outcomes["allocation"] * outcomes["actual_bid"]).all()
+    assert outcomes.group_by("auctionid").sum()["allocation"].max() == 1
+
+    cli("simulate m.json --auctions 30000 --seed 1 -o new.csv")
+    again = json.loads(cli("design new.csv --from m.json -o m2.json --json"))
+    assert again["incumbent"]["revenue"] == pytest.approx(found["designed"]["revenue"], rel=0.03)
+    assert again["verdict"] != "a gain"
+
+
+def test_procurement_as_it_is(cli, data):
+    log = data / "procurement.csv"
+    said = cli(
+        "design --auction pid --scale reserveprice --reserve reserveprice --procurement -o m.json", log
+    )
+    assert "empty bids: 41, bids above the ceiling: 1" in said
+    assert "Verdict: no detectable gain" in said
+    cli("run m.json -o outcomes.csv", log)
+    won = pl.read_csv("outcomes.csv", infer_schema_length=None).filter(pl.col("allocation") == 1)
+    assert (won["payment"] == won["bid"]).all()
+    assert (won["bid"] <= won["reserveprice"]).all()
+
+
+def test_seeds_repeat_every_command(cli, tmp_path):
+    Asymmetric().log(300).write_csv("log.csv")
+    for command in ("design log.csv --report r.html", "run m.json log.csv", "simulate m.json --auctions 50"):
+        written = []
+        for seed, name in [(1, "a"), (1, "b"), (2, "c")]:
+            written.append(cli(f"{command} --seed {seed} -o {name}") + (tmp_path / name).read_text())
+        assert written[0] == written[1] != written[2]
+        if command.startswith("design"):
+            os.rename("a", "m.json")
+
+
+def test_an_environment_file(cli, tmp_path):
+    spec = {"type": "Positions", "n": 3, "weights": [1, 0.5], "bidders": ["x", "y", "007"]}
+    (tmp_path / "slots.json").write_text(json.dumps(spec))
+    bids = np.random.default_rng(0).random(1500)
+    pl.DataFrame({"auction": np.arange(1500) // 3, "who": spec["bidders"] * 500, "bid": bids}).write_csv(
+        "log.csv"
+    )
+    cli(
+        "design log.csv --environment slots.json --bidder who --payment truthful --objective welfare -o "
+        "m.json"
+    )
+    cli("simulate m.json --auctions 2000 -o new.tsv")
+    cli("design new.tsv --from m.json -o m.json")
+    cli("run m.json log.csv -o out.parquet")
+    assert set(pl.read_parquet("out.parquet").drop("who").group_by("auction").sum()["allocation"]) == {1.5}
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("design nothing.csv -o out", "nothing.csv: No such file"),
+        ("design log.csv --bid offer -o out", "no column 'offer'; it has 'auction', 'population', 'bid'"),
+        ("design log.csv -o log.csv", "writing would replace it"),
+        ("design log.csv -o missing/out", "there is no folder missing"),
+        ("design log.csv --procurement -o out", "needs --reserve"),
+        ("design log.csv --from m.json --reserve 1 -o out", "cannot change"),
+        ("design log.csv --environment m.json -o out", "not a valid environment file"),
+        ("run cut.json log.csv -o out", "cut.json is damaged"),
+        ("run log.csv log.csv -o out", "not a JSON file"),
+        ("run m.json bad.csv -o out", "bad.csv, row 202, column 'bid': 'x\\x1b' is not a number"),
+        ("run m.json log.csv -o out.xlsx", "workbooks are read but not written"),
+        ("simulate m.json --auctions 0 -o out", "must be at least 1"),
+    ],
+)
+def test_errors_are_one_line_and_leave_files_alone(cli, tmp_path, command, message):
+    Asymmetric().log(100).write_csv("log.csv")
+    cli("design log.csv -o m.json --bootstrap 10")
+    (tmp_path / "cut.json").write_text((tmp_path / "m.json").read_text()[:300])
+    (tmp_path / "bad.csv").write_text((tmp_path / "log.csv").read_text() + "9,weak,x\x1b\n")
+    (tmp_path / "out").write_text("precious")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    error = cli(command, fails=True)
+    assert message in error
+    assert error.isprintable()
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_log_from_a_pipe_with_no_progress_off_a_terminal():
+    command = [sys.executable, "-m", "srm_fast", "design", "/dev/stdin", "--json"]
+    done = subprocess.run(
+        command, input=Asymmetric().log(100).write_csv(), capture_output=True, text=True, check=True
+    )
+    assert (json.loads(done.stdout)["auctions"], done.stderr) == (100, "")
