@@ -1,0 +1,15 @@
+"""Mechanisms and estimates on a Dask cluster. Needs the ``dask`` extra.
+
+Work goes to the current `distributed.Client`, or else to Dask's local scheduler.
+"""
+
+try:
+    import dask.array  # noqa: F401
+except ImportError:
+    raise ImportError('srm_fast.dask needs Dask: pip install "srm-fast[dask]"') from None
+
+from ._arrays import run
+from ._partitions import run_log, summarize
+from ._summary import Summary
+
+__all__ = ["Summary", "run", "run_log", "summarize"]

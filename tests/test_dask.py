@@ -1,0 +1,106 @@
+"""A real cluster of two worker processes, against one process."""
+
+import pickle
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from distributed import Client, LocalCluster
+from markets import Asymmetric, Plain
+from numpy.testing import assert_allclose, assert_array_equal
+from oracles import falling
+from polars.testing import assert_frame_equal
+from scipy import stats
+
+import srm_fast as srm
+from srm_fast import dask as srm_dask
+from srm_fast import logs
+
+
+@pytest.fixture(scope="module", autouse=True)
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize("source", ["shared", "pool", "per auction"])
+def test_an_array_gives_the_one_process_outcome(source):
+    rng = np.random.default_rng(0)
+    mechanism = srm.Mechanism(falling(rng, 4, 8), srm.Positions(4, [1, 0.5]), payment="truthful")
+    bids = rng.random((5000, 4)).round(1)
+    samples = {"shared": bids[:7].T, "pool": srm.Pool(bids[:500]), "per auction": rng.random((5000, 4, 7))}[
+        source
+    ]
+    found = srm_dask.run(mechanism, da.from_array(bids, (777, 3)), samples, offset=5)
+    expected = mechanism.run(bids, samples, rng=found.seed, offset=5)
+    assert "not yet computed" in repr(found)
+    for name in ("allocation", "payments", "ranks"):
+        assert_array_equal(getattr(found, name).compute(), getattr(expected, name), strict=True)
+
+
+def test_wide_parquet(tmp_path):
+    bids = np.random.default_rng(0).random((3000, 2))
+    dd.from_pandas(pd.DataFrame(bids, columns=["a", "b"]), npartitions=3).to_parquet(tmp_path)
+    mechanism, pool = srm.design(stats.uniform(), srm.KUnits(2), T=16), srm.Pool(bids)
+    found = srm_dask.run(mechanism, dd.read_parquet(tmp_path), pool, rng=1)
+    assert_array_equal(found.payments.compute(), mechanism.run(bids, pool, rng=1).payments)
+
+
+def partitioned(log, folder, by):
+    folder.mkdir()
+    for (index,), part in log.with_columns(part=by).group_by("part"):
+        part.drop("part").write_parquet(folder / f"part.{index}.parquet")
+    return folder
+
+
+def test_a_partitioned_log_from_summary_to_outcomes(tmp_path):
+    log = Plain(stats.uniform(), (2, 3, 4)).log(12_000)
+    log = log.with_columns(bid=log["bid"].scatter(0, None), population=pl.col("auction").cum_count() % 2)
+    folder = partitioned(log, tmp_path / "log", pl.col("auction") // 1000)
+    summary = srm_dask.summarize(folder)
+    assert (summary.auctions, sum(summary.bids.values()), summary.set_aside) == (
+        12_000,
+        len(log) - 1,
+        {"empty bids": 1},
+    )
+    whole = logs.design(log, T=8, bootstrap=10)
+    assert_allclose(
+        summary.estimate()["1"].order_statistics(8), whole.populations["1"].order_statistics, atol=0.005
+    )
+
+    mechanism = summary.design(T=32, payment="truthful", log_payment="winner-pays-bid")
+    receipt = srm_dask.run_log(mechanism, folder, tmp_path / "out", samples=log[:3000], rng=2)
+    assert_frame_equal(
+        pl.read_parquet(tmp_path / "out"),
+        logs.run(mechanism, log, samples=log[:3000], rng=2),
+        check_exact=True,
+    )
+    assert (receipt.rows, receipt.auctions) == (len(log), 12_000)
+
+
+def test_a_summary_is_small_exact_to_merge_and_close():
+    bids = Asymmetric.strategies(np.random.default_rng(0).random((400_000, 2)))
+    merged, whole = srm_dask.summarize(da.from_array(bids, (60_000, 2))), srm_dask.Summary.of(bids)
+    assert len(pickle.dumps(merged)) < bids.nbytes / 4
+    for name, direct in zip("01", srm.estimate_auction(bids), strict=True):
+        found = merged.estimate()[name].order_statistics(8)
+        assert_array_equal(found, whole.estimate()[name].order_statistics(8))
+        assert_allclose(found, direct.order_statistics(8), rtol=0.003)
+    rounded = np.repeat(whole._bids["0"].bids, whole._bids["0"].counts)
+    assert_allclose(rounded, np.sort(bids[:, 0]), rtol=2.0**-13)
+    with pytest.warns(srm.EstimationWarning, match="capped 1 wild bid"):
+        (whole + srm_dask.Summary.of([[1e6, 0.1]])).estimate()
+
+
+def test_split_auctions_are_refused_and_nothing_is_written(tmp_path):
+    log = Plain(stats.uniform()).log(200)
+    folder = partitioned(log, tmp_path / "log", pl.int_range(pl.len()) // 100)
+    with pytest.raises(ValueError, match="rows in two files"):
+        srm_dask.summarize(folder)
+    with pytest.raises(ValueError, match="rows in two files"):
+        srm_dask.run_log(logs.design(log, bootstrap=10).mechanism, folder, tmp_path / "out", samples=log)
+    assert list(tmp_path.iterdir()) == [folder]
