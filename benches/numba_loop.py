@@ -1,0 +1,33 @@
+"""The one-item mechanism as a Numba loop, with a binary search that does not branch."""
+
+import numba
+import numpy as np
+
+
+def loop(bids, samples, surrogates):
+    """T must be a power of two. NumPy allocates the outputs, since it asks for huge pages."""
+    outputs = np.zeros(bids.shape, bool), np.zeros(bids.shape), np.empty(bids.shape, np.int32)
+    _fill(bids.view(np.int64), bids, (-np.sort(-samples)).view(np.int64), surrogates, *outputs)
+    return outputs
+
+
+@numba.njit(boundscheck=False)
+def _fill(bits, bids, descending, surrogates, allocation, payments, ranks):
+    m, n = bids.shape
+    above = np.empty(n, np.uint64)
+    for row in range(m):
+        above[:] = 0
+        step = np.uint64(surrogates.shape[1] // 2)
+        while step:  # the agents' searches advance together, so their loads overlap
+            for agent in range(n):
+                key = descending[agent, above[agent] + step - np.uint64(1)]
+                above[agent] += step & np.uint64((bits[row, agent] - key) >> 63)
+            step >>= np.uint64(1)
+        best, winner = 0.0, -1
+        for agent in range(n):
+            ranks[row, agent] = above[agent] + np.uint64(1)
+            score = surrogates[agent, above[agent]]
+            winner = agent if score > best else winner
+            best = max(score, best)
+        if winner >= 0:
+            allocation[row, winner], payments[row, winner] = True, bids[row, winner]
