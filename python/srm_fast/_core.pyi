@@ -73,6 +73,9 @@ class Mechanism:
     def __new__(
         cls, environment: Environment, surrogates: NDArray[np.float64], of_agent: Sequence[int], payment: str
     ) -> Self: ...
+    def run_few(
+        self, bids: object, samples: Samples, seed: object, offset: object
+    ) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32], int, int] | None: ...
     def run(
         self,
         bids: NDArray[np.float64],

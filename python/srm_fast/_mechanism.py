@@ -14,6 +14,7 @@ from ._limits import MAX_T, MAX_TABLE
 from ._market import Lineups, Market
 from ._outcome import Outcome
 from ._samples import PastBids, Pool, Samples
+from ._seeds import fresh_bits
 from ._stream import Stream
 from ._types import PAYMENTS, Floats, Label, Payment, Rng
 
@@ -78,8 +79,8 @@ class Mechanism:
         self._core = _core.Mechanism(
             market.environment._core, self._ladders, market.populations.of_agent, payment
         )
-        #: Stands for this mechanism in the samples that were prepared for it.
-        self._token = object()
+        #: Samples that were prepared for one mechanism serve any other with the same token.
+        self._token = repr((self._T, market.populations.labels))
         self._default_weights: Floats | None = None
         #: How a design from a log read that log, and what it estimated. Saved and loaded as it is.
         self._log: dict[str, Any] | None = None
@@ -158,6 +159,13 @@ class Mechanism:
             The number of the first auction. An auction's draws depend on the seed and its number
             alone, so a batch may be run in pieces.
         """
+        try:  # a live auction has no time for the checks below, so the core makes its own
+            prepared = samples._prepared[self._token]  # type: ignore[union-attr]
+        except (AttributeError, KeyError):
+            pass
+        else:
+            if fields := self._core.run_few(bids, prepared, fresh_bits(64) if rng is None else rng, offset):
+                return Outcome(*fields)
         bids, seed = _checks.rows(bids, "bids", self._n), _seeds.seed(rng)
         if type(offset) is not int or not 0 <= offset < 1 << 64:
             offset = _checks.integer(offset, "offset", 0, 2**64 - 1)
@@ -168,13 +176,9 @@ class Mechanism:
 
     def _source(self, samples: ArrayLike | Samples | Pool | None, bids: Floats) -> _core.Samples | Floats:
         if isinstance(samples, (Samples, Pool)):
-            prepared = samples._prepared
-            if prepared is None or prepared[0] is not self._token:
-                prepared = samples._prepared = (
-                    self._token,
-                    samples._prepare(self._market.populations, self._T),
-                )
-            return prepared[1]
+            if self._token not in samples._prepared:
+                samples._prepared[self._token] = samples._prepare(self._market.populations, self._T)
+            return samples._prepared[self._token]
         populations = self._market.populations
         if samples is None:
             return _core.Samples(populations.sorted_bids(bids), populations.of_agent, self._T - 1)

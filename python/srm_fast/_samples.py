@@ -30,7 +30,7 @@ class Samples:
             raise ValueError(f"samples has shape {values.shape}; expected (T-1,), (n, T-1) or (m, n, T-1)")
         _checks.each((values >= 0) & (values < np.inf), values, "samples", "every sample must be a past bid")
         self._values: Floats = _checks.frozen(values)
-        self._prepared: tuple[object, _core.Samples] | None = None
+        self._prepared: dict[str, _core.Samples] = {}
 
     def _prepare(self, populations: Populations, T: int) -> _core.Samples:
         n = len(populations.labels)
@@ -69,7 +69,7 @@ class Pool:
 
     def __init__(self, past_bids: PastBids) -> None:
         self._past = checked(past_bids, "past_bids")
-        self._prepared: tuple[object, _core.Samples] | None = None
+        self._prepared: dict[str, _core.Samples] = {}
 
     def _prepare(self, populations: Populations, T: int) -> _core.Samples:
         if not isinstance(self._past, dict) and self._past.ndim == 1:

@@ -11,6 +11,7 @@ from ._types import Rng
 
 # Fresh seeds come from a private generator, since asking the system costs as much as an auction.
 _fresh = random.Random()
+fresh_bits = _fresh.getrandbits
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_fresh.seed)
 
@@ -27,7 +28,7 @@ def generator(rng: Rng) -> np.random.Generator:
 def seed(rng: Rng) -> int:
     """Return a seed. One that fits 64 bits is its own, so `rng=outcome.seed` replays an outcome."""
     if rng is None:
-        return _fresh.getrandbits(64)
+        return fresh_bits(64)
     if isinstance(rng, (int, np.integer)) and 0 <= int(rng) < 1 << 64:
         return int(rng)
     return int(generator(rng).integers(1 << 64, dtype=np.uint64))

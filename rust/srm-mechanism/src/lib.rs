@@ -3,7 +3,9 @@
 //! feasible set with the highest total.
 
 mod mechanism;
+mod one_item;
 mod stream;
 pub mod weights;
+mod worker;
 
 pub use mechanism::{Mechanism, Outcome, Payment};

@@ -1,14 +1,15 @@
 //! Rank, surrogate, allocation and payment, fused: each tile of auctions passes through all four
 //! while it is in the first cache.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use srm_rank::{Bids, Ranker, Samples};
+use srm_rank::{Bids, Samples};
 use srm_runtime::parallel::{self, Tiling};
-use srm_runtime::random::Purpose;
-use srm_runtime::{Error, Result, Watch, ensure, vectorised};
-use srm_surplus::critical::{Probe, Query, Step};
-use srm_surplus::{Environment, Lots, Share, Solver, Tile};
+use srm_runtime::{Result, Watch, ensure};
+use srm_surplus::{Contest, Environment, Share};
+
+use crate::one_item::OneItem;
+use crate::worker::Worker;
 
 /// Who pays what.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,11 +47,13 @@ impl<S> Outcome<'_, S> {
 pub struct Mechanism<S: Share> {
     pub(crate) environment: Arc<dyn Environment<S>>,
     /// For each population, the score at each rank: NaN at rank 0, then the surrogates.
-    scores: Vec<f64>,
+    pub(crate) scores: Vec<f64>,
     /// Where each agent's scores start, repeated to the length of a tile.
-    starts: Vec<u32>,
-    ranks: usize,
-    payment: Payment,
+    pub(crate) starts: Vec<u32>,
+    pub(crate) ranks: usize,
+    pub(crate) payment: Payment,
+    /// Made on first use, since most designs are scored and never run.
+    one_item: Option<OnceLock<OneItem>>,
 }
 
 impl<S: Share> Mechanism<S> {
@@ -76,18 +79,25 @@ impl<S: Share> Mechanism<S> {
         let cells = Tiling::new(0, agents, environment.threading()).tile * agents;
         let starts =
             of_agent.iter().cycle().take(cells).map(|population| (population * (ranks + 1)) as u32).collect();
-        Ok(Self { environment, scores, starts, ranks, payment })
+        let is_one_item = matches!(
+            environment.contests().as_deref(),
+            Some([Contest { members, slots, forced: false }]) if members.len() == agents && slots[..] == [1.0]
+        );
+        let one_item =
+            (is_one_item && agents * (ranks + 1) <= OneItem::MOST_KEYS && agents <= OneItem::MOST_AGENTS)
+                .then(OnceLock::new);
+        Ok(Self { environment, scores, starts, ranks, payment, one_item })
     }
 
     /// Runs a batch of auctions.
     ///
     /// ```
     /// use srm_mechanism::{Mechanism, Outcome, Payment};
-    /// use srm_rank::{Bids, Samples, Table, Tables};
+    /// use srm_rank::{Bids, Samples, Tables};
     ///
     /// let one_item = std::sync::Arc::new(srm_surplus::KUnits::new(2, 1, false)?);
     /// let mechanism = Mechanism::new(one_item, &[1.0, -1.0], 2, &[0, 0], Payment::Truthful)?;
-    /// let samples = Tables::new(vec![Table::new(&[0.5])?], vec![0, 0])?;
+    /// let samples = Tables::new(&[&[0.5]], vec![0, 0])?;
     /// let (mut allocation, mut payments, mut ranks) = ([false; 2], [0.0; 2], [0; 2]);
     /// let outcome = Outcome { allocation: &mut allocation, payments: &mut payments, ranks: &mut ranks };
     /// mechanism.run(Bids::new(&[0.2, 0.9], 2, 1, 0), Samples::Shared(&samples), outcome, &Default::default())?;
@@ -96,6 +106,9 @@ impl<S: Share> Mechanism<S> {
     /// ```
     pub fn run(&self, bids: Bids, samples: Samples, mut outcome: Outcome<S>, watch: &Watch) -> Result<()> {
         self.check(bids, samples)?;
+        if bids.rows() == 1 {
+            return Worker::new(self).run(bids, samples, outcome, watch);
+        }
         let (agents, threading) = (bids.agents, self.environment.threading());
         let tiling = Tiling::new(bids.rows(), agents, threading);
         let jobs = bids.chunks(tiling.job).zip(outcome.chunks(tiling.job * agents));
@@ -103,7 +116,7 @@ impl<S: Share> Mechanism<S> {
             watch,
             threading,
             jobs,
-            || self.worker(),
+            || Worker::new(self),
             |worker, (bids, mut outcome)| {
                 let tiles = bids.chunks(tiling.tile).zip(outcome.chunks(tiling.tile * agents));
                 for (index, (bids, outcome)) in tiles.enumerate() {
@@ -123,154 +136,27 @@ impl<S: Share> Mechanism<S> {
             "bids need a column for each of the mechanism's agents"
         );
         ensure!(samples.number(self.ranks - 1), "each bid needs exactly T - 1 = {} samples", self.ranks - 1);
-        samples.check(bids)
+        samples.prepare(bids)
     }
 
-    pub(crate) fn worker(&self) -> Worker<'_, S> {
-        Worker {
-            mechanism: self,
-            solver: self.environment.solver(),
-            ranker: Ranker::default(),
-            scores: Vec::new(),
-            lots: Vec::new(),
-            winners: Vec::new(),
-            queries: Vec::new(),
-            steps: Vec::new(),
-            probe: Probe::default(),
+    /// Whether an auction takes nanoseconds whatever the bids, so that a few need no [`Watch`].
+    pub fn is_quick(&self) -> bool {
+        self.one_item.is_some()
+    }
+
+    /// The shortcut for a single item, if it applies.
+    pub(crate) fn one_item(&self) -> Option<&OneItem> {
+        let made = self.one_item.as_ref()?;
+        if made.get().is_none() {
+            let ladders = (0..self.environment.agents()).map(|agent| self.ladder(agent));
+            let _ = made.set(OneItem::new(ladders));
         }
-    }
-}
-
-/// One thread's working memory.
-pub(crate) struct Worker<'a, S: Share> {
-    mechanism: &'a Mechanism<S>,
-    solver: Box<dyn Solver<S> + 'a>,
-    ranker: Ranker,
-    scores: Vec<f64>,
-    lots: Vec<Lots>,
-    winners: Vec<u32>,
-    queries: Vec<Query<'a>>,
-    steps: Vec<Step>,
-    probe: Probe<S>,
-}
-
-impl<S: Share> Worker<'_, S> {
-    /// Runs one tile.
-    pub fn run(&mut self, bids: Bids, samples: Samples, outcome: Outcome<S>, watch: &Watch) -> Result<()> {
-        let Mechanism { scores: table, starts, payment, .. } = self.mechanism;
-        check_bids(bids)?;
-        self.ranker.rank(bids, samples, outcome.ranks)?;
-        self.scores.clear();
-        self.scores.extend(
-            outcome.ranks.iter().zip(starts).map(|(&rank, start)| table[(start + rank as u32) as usize]),
-        );
-        Lots::fill(&mut self.lots, bids.draws(Purpose::Lots), bids.rows(), bids.agents);
-        let tile = Tile { scores: &self.scores, agents: bids.agents, lots: &self.lots };
-        let in_batch = |error: Error| error.map_row(|row| bids.first_row + row);
-        self.solver.maximize(tile, outcome.allocation, watch).map_err(in_batch)?;
-        match payment {
-            Payment::WinnerPaysBid => charge_winners(bids.values, outcome.allocation, outcome.payments),
-            Payment::AllPay => charge_all(bids.values, outcome.payments),
-            Payment::Truthful => self.charge_critical(bids, samples, outcome, watch).map_err(in_batch)?,
-        }
-        Ok(())
+        made.get()
     }
 
-    /// Each step of a winner's share costs the sample that she had to beat for it.
-    fn charge_critical(
-        &mut self,
-        bids: Bids,
-        samples: Samples,
-        outcome: Outcome<S>,
-        watch: &Watch,
-    ) -> Result<()> {
-        let Mechanism { scores: table, starts, ranks, .. } = self.mechanism;
-        let agents = bids.agents;
-        outcome.payments.fill(0.0);
-        self.winners.resize(outcome.allocation.len(), 0);
-        let count = find_winners(outcome.allocation, &mut self.winners);
-        let tile = Tile { scores: &self.scores, agents, lots: &self.lots };
-        // Positions give a step for every slot, so a crowded tile is priced in parts.
-        for winners in self.winners[..count].chunks(1024) {
-            self.queries.clear();
-            self.queries.extend(winners.iter().map(|&cell| Query {
-                row: (cell / agents as u32) as usize,
-                agent: (cell % agents as u32) as usize,
-                ladder: &table[starts[cell as usize] as usize + 1..][..*ranks],
-            }));
-            self.steps.clear();
-            self.solver.steps(
-                (tile, outcome.allocation),
-                &self.queries,
-                &mut self.probe,
-                &mut self.steps,
-                watch,
-            )?;
-            for step in &self.steps {
-                let Query { row, agent, .. } = self.queries[step.query];
-                let cell = row * agents + agent;
-                let rank = outcome.ranks[cell] as usize;
-                if (rank..*ranks).contains(&step.rungs) {
-                    outcome.payments[cell] +=
-                        step.share * self.ranker.sample(bids, samples, (row, agent), rank, step.rungs);
-                }
-            }
-        }
-        Ok(())
-    }
-}
-
-fn check_bids(bids: Bids) -> Result<()> {
-    if !any_invalid(bids.values) {
-        return Ok(());
-    }
-    let cell = bids.values.iter().position(|&bid| is_invalid(bid)).expect("there is one");
-    Err(Error::Invalid(format!(
-        "bids[{}, {}] is {}; a bid is finite and not negative, or NaN for an absent bidder",
-        bids.first_row + cell / bids.agents,
-        cell % bids.agents,
-        bids.values[cell]
-    )))
-}
-
-#[inline(always)]
-fn is_invalid(bid: f64) -> bool {
-    (bid < 0.0) | (bid == f64::INFINITY)
-}
-
-vectorised! {
-    fn any_invalid(bids: &[f64]) -> bool {
-        bids.iter().fold(false, |any, &bid| any | is_invalid(bid))
-    }
-}
-
-vectorised! {
-    fn charge_winners<S: Share>(bids: &[f64], shares: &[S], payments: &mut [f64]) {
-        for ((payment, bid), share) in payments.iter_mut().zip(bids).zip(shares) {
-            *payment = if share.amount() > 0.0 { bid * share.amount() } else { 0.0 };
-        }
-    }
-}
-
-vectorised! {
-    fn charge_all(bids: &[f64], payments: &mut [f64]) {
-        for (payment, &bid) in payments.iter_mut().zip(bids) {
-            *payment = if bid > 0.0 { bid } else { 0.0 };
-        }
-    }
-}
-
-vectorised! {
-    /// Lists the cells that have a share, and counts them.
-    fn find_winners<S: Share>(shares: &[S], winners: &mut [u32]) -> usize {
-        let mut count = 0;
-        for (block, shares) in shares.chunks(64).enumerate() {
-            let mut mask = shares.iter().enumerate().fold(0, |mask, (bit, share)| mask | u64::from(share.amount() > 0.0) << bit);
-            while mask != 0 {
-                winners[count] = 64 * block as u32 + mask.trailing_zeros();
-                (count, mask) = (count + 1, mask & (mask - 1));
-            }
-        }
-        count
+    /// The surrogates of the agent in a tile's `cell`.
+    #[inline]
+    pub(crate) fn ladder(&self, cell: usize) -> &[f64] {
+        &self.scores[self.starts[cell] as usize + 1..][..self.ranks]
     }
 }

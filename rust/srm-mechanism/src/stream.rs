@@ -4,6 +4,7 @@ use srm_rank::{Bids, Samples, Windows};
 use srm_runtime::{Result, Watch};
 use srm_surplus::Share;
 
+use crate::worker::Worker;
 use crate::{Mechanism, Outcome};
 
 impl<S: Share> Mechanism<S> {
@@ -18,7 +19,7 @@ impl<S: Share> Mechanism<S> {
     ) -> Result<()> {
         self.check(bids, Samples::Latest(latest))?;
         let before = (bids.rows() > 1).then(|| latest.clone());
-        let mut worker = self.worker();
+        let mut worker = Worker::new(self);
         let mut auctions = bids.chunks(1).zip(outcome.chunks(bids.agents)).enumerate();
         let result = auctions.try_for_each(|(index, (auction, outcome))| {
             if index % 16 == 15 {

@@ -47,6 +47,11 @@ pub fn flat<'a, T: Element, D: Dimension>(array: &'a PyReadonlyArray<T, D>) -> P
     Ok(array.as_slice()?)
 }
 
+/// The object, if it is exactly an `ndarray` of `float64` in C order.
+pub fn plain<'a, 'py>(object: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, PyArrayDyn<f64>>> {
+    object.cast_exact::<PyArrayDyn<f64>>().ok().filter(|array| array.is_c_contiguous())
+}
+
 /// The items of an array whose last axis has `width` entries.
 pub fn rows<'a, D: Dimension>(array: &'a PyReadonlyArray<f64, D>, width: usize) -> PyResult<&'a [f64]> {
     if width == 0 || array.shape().last() != Some(&width) {
@@ -59,8 +64,13 @@ pub fn rows<'a, D: Dimension>(array: &'a PyReadonlyArray<f64, D>, width: usize) 
 pub struct Output<'py, T>(Bound<'py, PyArrayDyn<T>>);
 
 impl<'py, T: Element> Output<'py, T> {
+    /// The caller must write every item before it reads one or calls `finish`.
     pub fn new(py: Python<'py>, shape: &[usize]) -> Self {
-        Self(PyArrayDyn::zeros(py, shape, false))
+        if size_of::<T>() == 1 {
+            return Self(PyArrayDyn::zeros(py, shape, false)); // not every byte is a `bool`
+        }
+        // SAFETY: the items are plain numbers, which the kernels overwrite before anything reads them.
+        Self(unsafe { PyArrayDyn::new(py, shape, false) })
     }
 
     pub fn items(&mut self) -> &mut [T] {

@@ -2,16 +2,20 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use numpy::{Element, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::{Element, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
+use pyo3::types::{PyInt, PyTuple};
 use srm_mechanism::{Outcome, Payment};
 use srm_rank::{Bids, Pooled, Windows};
 use srm_runtime::Watch;
 use srm_surplus::Share;
 
-use crate::bridge::{Output, detached, flat, raise, rows};
+use crate::bridge::{Output, detached, flat, plain, raise, rows};
 use crate::environment::{Environment, Kind};
-use crate::samples::Source;
+use crate::samples::{Samples, Source};
+
+/// This many bids take a few microseconds, which is less than handing over the GIL can cost.
+const FEW_BIDS: usize = 256;
 
 /// The allocation, the payments and the ranks.
 type Arrays<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>);
@@ -66,6 +70,38 @@ impl Mechanism {
             }
         };
         Ok(Self { typed: typed.map_err(raise)?, agents: of_agent.len() })
+    }
+
+    /// `run` with prepared samples and the least overhead. Returns the fields of an outcome, or `None`
+    /// if an argument needs converting or the work may be long.
+    fn run_few<'py>(
+        &self,
+        bids: &Bound<'py, PyAny>,
+        samples: &Bound<'py, Samples>,
+        seed: Bound<'py, PyAny>,
+        offset: Bound<'py, PyAny>,
+    ) -> PyResult<Option<Bound<'py, PyTuple>>> {
+        let py = bids.py();
+        let whole = |number: &Bound<PyAny>| number.cast_exact::<PyInt>().ok()?.extract::<u64>().ok();
+        let (Typed::Sets(own), Some(array), Some(key), Some(first)) =
+            (&self.typed, plain(bids), whole(&seed), whole(&offset))
+        else {
+            return Ok(None);
+        };
+        let shape = array.shape();
+        if !(matches!(shape, [n] | [_, n] if *n == self.agents) && own.is_quick() && array.len() <= FEW_BIDS)
+        {
+            return Ok(None);
+        }
+        let (mut allocation, mut payments, mut ranks) =
+            (Output::new(py, shape), Output::new(py, shape), Output::new(py, shape));
+        let outcome =
+            Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
+        // SAFETY: the GIL is held and no Python code runs while the bids are borrowed.
+        let Ok(values) = (unsafe { array.as_slice() }) else { return Ok(None) };
+        let batch = Bids::new(values, self.agents, key, first);
+        own.run(batch, samples.get().view(Pooled::No), outcome, &Watch::default()).map_err(raise)?;
+        PyTuple::new(py, [allocation.finish(), payments.finish(), ranks.finish(), seed, offset]).map(Some)
     }
 
     /// `pooled` says which of the bids are in a pool: all, none, or flagged (auction, population) pairs.

@@ -2,7 +2,7 @@
 
 use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use srm_rank::{Bids, Pool, Pooled, Table, Tables};
+use srm_rank::{Bids, Pool, Pooled, Tables};
 
 use crate::bridge::{Output, detached, flat, rows};
 
@@ -25,14 +25,22 @@ impl Samples {
         draws: Option<usize>,
     ) -> PyResult<Self> {
         let populations = ascending.iter().map(flat).collect::<PyResult<Vec<_>>>()?;
-        detached(py, |watch| {
-            let tables = populations.into_iter().map(|own| watch.check().and_then(|()| Table::new(own)));
-            let tables = Tables::new(tables.collect::<Result<_, _>>()?, of_agent)?;
+        detached(py, |_| {
+            let tables = Tables::new(&populations, of_agent)?;
             Ok(Self(match draws {
                 Some(draws) => Prepared::Pool(Pool::new(tables, draws)),
                 None => Prepared::Shared(tables),
             }))
         })
+    }
+}
+
+impl Samples {
+    pub fn view<'a>(&'a self, pooled: Pooled<'a>) -> srm_rank::Samples<'a> {
+        match &self.0 {
+            Prepared::Shared(tables) => srm_rank::Samples::Shared(tables),
+            Prepared::Pool(pool) => srm_rank::Samples::Pool(pool, pooled),
+        }
     }
 }
 
@@ -52,8 +60,7 @@ impl<'a, 'py> Source<'a, 'py> {
 
     pub fn view<'s>(&'s self, pooled: Pooled<'s>, prices: bool) -> PyResult<srm_rank::Samples<'s>> {
         Ok(match self {
-            Self::Prepared(Samples(Prepared::Shared(tables))) => srm_rank::Samples::Shared(tables),
-            Self::Prepared(Samples(Prepared::Pool(pool))) => srm_rank::Samples::Pool(pool, pooled),
+            Self::Prepared(samples) => samples.view(pooled),
             Self::PerBid(array) => {
                 let count = array.shape().last().copied().unwrap_or(0);
                 srm_rank::Samples::PerBid { values: flat(array)?, count, prices }

@@ -4,15 +4,15 @@
 //! chance, and a NaN bid, an absent bidder, has rank 0.
 
 mod binomial;
+mod guide;
 mod pool;
 mod ranker;
-mod search;
 mod table;
 mod window;
 
 pub use pool::{Pool, Pooled};
 pub use ranker::{Bids, Ranker, Samples};
-pub use table::{Table, Tables};
+pub use table::Tables;
 pub use window::Windows;
 
 use srm_runtime::parallel::{self, Threading, Tiling};
@@ -21,9 +21,9 @@ use srm_runtime::{Result, Watch};
 /// Ranks a batch of bids.
 ///
 /// ```
-/// use srm_rank::{Bids, Samples, Table, Tables, rank};
+/// use srm_rank::{Bids, Samples, Tables, rank};
 ///
-/// let tables = Tables::new(vec![Table::new(&[1.0, 2.0, 3.0])?], vec![0])?;
+/// let tables = Tables::new(&[&[1.0, 2.0, 3.0]], vec![0])?;
 /// let bids = Bids::new(&[2.5, 0.5, f64::NAN], 1, 42, 0);
 /// let mut ranks = [0; 3];
 /// rank(bids, Samples::Shared(&tables), &mut ranks, &Default::default())?;
@@ -31,7 +31,7 @@ use srm_runtime::{Result, Watch};
 /// # Ok::<(), srm_runtime::Error>(())
 /// ```
 pub fn rank(bids: Bids, samples: Samples, ranks: &mut [i32], watch: &Watch) -> Result<()> {
-    samples.check(bids)?;
+    samples.prepare(bids)?;
     let tiling = Tiling::new(bids.rows(), bids.agents, Threading::Any);
     let jobs = bids.chunks(tiling.job).zip(ranks.chunks_mut(tiling.job * bids.agents));
     parallel::for_each(watch, Threading::Any, jobs, Ranker::default, |ranker, (bids, ranks)| {

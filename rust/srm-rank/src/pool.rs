@@ -7,12 +7,13 @@ use rand_distr::{Beta, Distribution};
 use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Result, ensure, vectorised};
 
-use crate::binomial::{self, Binomial};
+use crate::binomial::Binomial;
+use crate::table::Ties;
 use crate::{Bids, Tables};
 
 /// Past bids to draw samples from.
 pub struct Pool {
-    tables: Tables,
+    pub(crate) tables: Tables,
     /// The agents that draw from each table.
     members: Vec<Vec<usize>>,
     binomial: Binomial,
@@ -34,16 +35,17 @@ pub enum Pooled<'a> {
 pub(crate) struct Scratch {
     quantiles: Vec<f64>,
     sizes: Vec<u32>,
+    /// How many of the pool's bids equal each bid.
+    equal: Vec<u32>,
     own: Vec<f64>,
     /// The last price drawn: the bid's cell, the sample's place and its quantile.
     last: Option<(usize, usize, f64)>,
-    binomial: binomial::Scratch,
 }
 
 impl Pool {
     /// A pool from which each bid draws `draws` samples.
     pub fn new(tables: Tables, draws: usize) -> Self {
-        let mut members = vec![Vec::new(); tables.tables.len()];
+        let mut members = vec![Vec::new(); tables.spans.len()];
         for (agent, &table) in tables.of_agent.iter().enumerate() {
             members[table].push(agent);
         }
@@ -73,53 +75,56 @@ impl Pool {
         }
     }
 
-    /// Draws how many samples beat each bid.
+    /// Draws each bid's rank.
     pub(crate) fn draw(
         &self,
         bids: Bids,
         pooled: Pooled,
         scratch: &mut Scratch,
-        ties: &mut Vec<u32>,
-        above: &mut [i32],
+        ties: &mut Ties,
+        ranks: &mut [i32],
     ) -> Result<()> {
-        if !self.tables.locate(bids.values, above, ties) {
-            ties.clear();
-            ties.resize(above.len(), 0);
-        }
-        let sizes = &mut scratch.sizes;
-        if sizes.len() != above.len() || !matches!(pooled, Pooled::No) {
-            sizes.clear();
-            sizes.extend((0..bids.agents).map(|agent| self.tables.of(agent).len() as u32));
-            while sizes.len() < above.len() {
-                sizes.extend_from_within(..sizes.len().min(above.len() - sizes.len()));
-            }
+        self.tables.locate(bids.values, ranks, ties);
+        let Scratch { sizes, equal, .. } = scratch;
+        equal.clear();
+        equal.resize(ranks.len(), 0);
+        ties.0.iter().for_each(|&(cell, count)| equal[cell as usize] = count);
+        sizes.clear();
+        sizes.extend((0..bids.agents).map(|agent| self.tables.of(agent).len() as u32));
+        while sizes.len() < ranks.len() {
+            sizes.extend_from_within(..sizes.len().min(ranks.len() - sizes.len()));
         }
         match pooled {
             Pooled::No => {}
             Pooled::All if self.members.len() == bids.agents => {
-                ties.iter_mut().chain(&mut *sizes).for_each(|count| *count = count.saturating_sub(1));
+                equal.iter_mut().chain(&mut *sizes).for_each(|count| *count = count.saturating_sub(1));
             }
-            _ => {
-                for (row, table) in
-                    (0..bids.rows()).flat_map(|row| (0..self.members.len()).map(move |t| (row, t)))
-                {
-                    self.own_bids(bids, pooled, row, table, &mut scratch.own);
-                    for cell in self.members[table].iter().map(|agent| row * bids.agents + agent) {
-                        let (bid, own) = (bids.values[cell], &scratch.own);
-                        above[cell] -= own.iter().filter(|&&x| x > bid).count() as i32;
-                        ties[cell] =
-                            ties[cell].saturating_sub(own.iter().filter(|&&x| x == bid).count() as u32);
-                        sizes[cell] = sizes[cell].saturating_sub(own.len() as u32);
-                    }
-                }
-            }
+            _ => self.leave_out_own(bids, pooled, scratch, ranks),
         }
-        self.check_sizes(bids, sizes)?;
-        scratch.quantiles.resize(above.len(), 0.0);
-        quantiles(above, ties, sizes, bids.draws(Purpose::RankTie), &mut scratch.quantiles);
-        self.binomial.draw(&scratch.quantiles, bids.draws(Purpose::PoolRank), &mut scratch.binomial, above);
+        self.check_sizes(bids, &scratch.sizes)?;
+        scratch.quantiles.resize(ranks.len(), 0.0);
+        let draws = bids.draws(Purpose::RankTie);
+        quantiles(ranks, &scratch.equal, &scratch.sizes, draws, &mut scratch.quantiles);
+        self.binomial.draw(&scratch.quantiles, bids.draws(Purpose::PoolRank), ranks);
+        ranks.iter_mut().zip(bids.values).for_each(|(rank, bid)| *rank += i32::from(!bid.is_nan()));
         scratch.last = None;
         Ok(())
+    }
+
+    /// Takes each auction's own bids out of the counts.
+    fn leave_out_own(&self, bids: Bids, pooled: Pooled, scratch: &mut Scratch, ranks: &mut [i32]) {
+        let Scratch { sizes, equal, own, .. } = scratch;
+        for (row, table) in (0..bids.rows()).flat_map(|row| (0..self.members.len()).map(move |t| (row, t))) {
+            self.own_bids(bids, pooled, row, table, own);
+            own.sort_unstable_by(|a, b| b.total_cmp(a));
+            for cell in self.members[table].iter().map(|agent| row * bids.agents + agent) {
+                let above = own.partition_point(|&x| x > bids.values[cell]);
+                let tied = own[above..].partition_point(|&x| x == bids.values[cell]);
+                ranks[cell] -= above as i32;
+                equal[cell] = equal[cell].saturating_sub(tied as u32);
+                sizes[cell] = sizes[cell].saturating_sub(own.len() as u32);
+            }
+        }
     }
 
     /// With fewer than `T - 1` bids to draw from, ranks would be far from uniform.
@@ -168,19 +173,24 @@ impl Pool {
         self.own_bids(bids, pooled, row, self.tables.of_agent[agent], &mut scratch.own);
         scratch.own.sort_unstable_by(|a, b| b.total_cmp(a));
         for &own in &scratch.own {
-            index += usize::from(own >= table.get(index));
+            index += usize::from(own >= table[index]);
         }
-        table.get(index).min(bids.values[cell]) // the bound only undoes rounding in `quantile`
+        table[index].min(bids.values[cell]) // the bound only undoes rounding in `quantile`
     }
 }
 
 vectorised! {
     /// The chance that one draw beats each bid, once the bid has a random place among its equals.
-    fn quantiles(above: &[i32], ties: &[u32], sizes: &[u32], draws: Draws, quantiles: &mut [f64]) {
-        let cells = quantiles.iter_mut().zip(above).zip(ties).zip(sizes).enumerate();
-        for (cell, (((quantile, &above), &ties), &size)) in cells {
-            let beaten_by = f64::from(above) + draws.uniform(cell as u64) * f64::from(ties as i32);
-            *quantile = (beaten_by / f64::from(size.max(1) as i32)).clamp(0.0, 1.0);
+    /// An absent bidder's is zero.
+    fn quantiles(ranks: &[i32], equal: &[u32], sizes: &[u32], draws: Draws, quantiles: &mut [f64]) {
+        quantiles.iter_mut().zip(ranks).for_each(|(beaten_by, &rank)| *beaten_by = f64::from(rank - 1));
+        if equal.iter().fold(0, |any, &equal| any | equal) > 0 {
+            for (cell, (beaten_by, &equal)) in quantiles.iter_mut().zip(equal).enumerate() {
+                *beaten_by += draws.uniform(cell as u64) * f64::from(equal as i32);
+            }
+        }
+        for (quantile, &size) in quantiles.iter_mut().zip(sizes) {
+            *quantile = (*quantile / f64::from(size.max(1) as i32)).clamp(0.0, 1.0);
         }
     }
 }

@@ -4,6 +4,7 @@ use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Error, Result, ensure, vectorised};
 
 use crate::pool::{self, Pool, Pooled};
+use crate::table::Ties;
 use crate::{Tables, Windows};
 
 /// Consecutive auctions of a batch, with what their random draws depend on.
@@ -65,8 +66,8 @@ pub enum Samples<'a> {
 }
 
 impl Samples<'_> {
-    /// Fails unless the samples fit the batch.
-    pub fn check(&self, bids: Bids) -> Result<()> {
+    /// Gets ready for a batch, and fails unless the samples fit it.
+    pub fn prepare(&self, bids: Bids) -> Result<()> {
         let fits = match *self {
             Self::Shared(tables) => tables.of_agent.len() == bids.agents,
             Self::PerBid { values, count, .. } => Some(values.len()) == bids.values.len().checked_mul(count),
@@ -74,13 +75,16 @@ impl Samples<'_> {
             Self::Latest(windows) => windows.agents() == bids.agents,
         };
         ensure!(fits, "samples do not have the shape of the bids");
+        if let Self::Shared(tables) | Self::Pool(Pool { tables, .. }, _) = *self {
+            tables.expect(bids.values.len());
+        }
         Ok(())
     }
 
     /// Whether every bid gets exactly `count` samples.
     pub fn number(&self, count: usize) -> bool {
         match *self {
-            Self::Shared(tables) => tables.tables.iter().all(|table| table.len() == count),
+            Self::Shared(tables) => tables.spans.iter().all(|span| span.1 == count),
             Self::PerBid { count: own, .. } => own == count,
             Self::Pool(pool, _) => pool.draws() == count,
             Self::Latest(windows) => windows.size() == count,
@@ -91,7 +95,7 @@ impl Samples<'_> {
 /// One thread's working memory.
 #[derive(Default)]
 pub struct Ranker {
-    ties: Vec<u32>,
+    ties: Ties,
     selection: Vec<f64>,
     pool: pool::Scratch,
 }
@@ -100,29 +104,20 @@ impl Ranker {
     /// Ranks a tile of bids.
     pub fn rank(&mut self, bids: Bids, samples: Samples, ranks: &mut [i32]) -> Result<()> {
         let ties = &mut self.ties;
-        let tied = match samples {
+        match samples {
             Samples::Shared(tables) => tables.locate(bids.values, ranks, ties),
             Samples::PerBid { values, count, prices } => {
-                ties.resize(ranks.len(), 0);
                 let values = &values[bids.first_row * bids.agents * count..][..ranks.len() * count];
                 check_samples(values, count, prices, bids)?;
                 scan(bids.values, values, count, ranks, ties);
-                true
             }
-            Samples::Pool(pool, pooled) => {
-                pool.draw(bids, pooled, &mut self.pool, ties, ranks)?;
-                false
-            }
-            Samples::Latest(windows) => {
-                ties.resize(ranks.len(), 0);
-                windows.locate(bids.values, ranks, ties);
-                true
-            }
-        };
-        if tied {
-            break_ties(ranks, ties, bids.draws(Purpose::RankTie));
+            Samples::Pool(pool, pooled) => return pool.draw(bids, pooled, &mut self.pool, ties, ranks),
+            Samples::Latest(windows) => windows.locate(bids.values, ranks, ties),
         }
-        count_from_one(bids.values, ranks);
+        let draws = bids.draws(Purpose::RankTie);
+        for &(cell, count) in &ties.0 {
+            ranks[cell as usize] += draws.below(cell.into(), count + 1) as i32;
+        }
         Ok(())
     }
 
@@ -130,7 +125,7 @@ impl Ranker {
     ///
     /// `place` runs from the bid's own `rank` to `T - 1`, and must not fall between calls for one
     /// bid: a pool draws these samples only now, each given the last.
-    #[inline]
+    #[inline(always)]
     pub fn sample(
         &mut self,
         bids: Bids,
@@ -140,7 +135,7 @@ impl Ranker {
         place: usize,
     ) -> f64 {
         match samples {
-            Samples::Shared(tables) => tables.of(agent).get(place - 1),
+            Samples::Shared(tables) => tables.of(agent)[place - 1],
             Samples::PerBid { values, count, .. } => {
                 self.selection.clear();
                 self.selection
@@ -177,27 +172,13 @@ vectorised! {
 }
 
 vectorised! {
-    fn scan(bids: &[f64], samples: &[f64], count: usize, above: &mut [i32], ties: &mut [u32]) {
+    fn scan(bids: &[f64], samples: &[f64], count: usize, ranks: &mut [i32], ties: &mut Ties) {
+        ties.0.clear();
         for (cell, &bid) in bids.iter().enumerate() {
             let own = samples[cell * count..][..count].iter();
             let both: u64 = own.map(|&x| u64::from(x > bid) | u64::from(x == bid) << 32).sum();
-            (above[cell], ties[cell]) = (both as i32, (both >> 32) as u32);
-        }
-    }
-}
-
-vectorised! {
-    fn break_ties(above: &mut [i32], ties: &[u32], draws: Draws) {
-        for (cell, (above, &ties)) in above.iter_mut().zip(ties).enumerate() {
-            *above += draws.below(cell as u64, ties + 1) as i32;
-        }
-    }
-}
-
-vectorised! {
-    fn count_from_one(bids: &[f64], above: &mut [i32]) {
-        for (above, bid) in above.iter_mut().zip(bids) {
-            *above = if bid.is_nan() { 0 } else { *above + 1 };
+            ranks[cell] = both as i32 + i32::from(!bid.is_nan());
+            ties.note(cell, (both >> 32) as u32);
         }
     }
 }

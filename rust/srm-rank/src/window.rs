@@ -4,6 +4,8 @@ use std::collections::VecDeque;
 
 use srm_runtime::{Result, ensure};
 
+use crate::table::Ties;
+
 #[derive(Clone)]
 struct Window {
     oldest_first: VecDeque<f64>,
@@ -74,13 +76,16 @@ impl Windows {
         self.windows[self.of_agent[agent]].highest_first[above]
     }
 
-    pub(crate) fn locate(&self, bids: &[f64], above: &mut [i32], ties: &mut [u32]) {
+    /// Like [`Tables::locate`](crate::Tables::locate).
+    pub(crate) fn locate(&self, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
+        ties.0.clear();
         for (cell, (&bid, &window)) in bids.iter().zip(self.of_agent.iter().cycle()).enumerate() {
             let sorted = &self.windows[window].highest_first;
-            let higher = sorted.partition_point(|&x| x > bid);
-            let tied = sorted.get(higher) == Some(&bid);
-            above[cell] = higher as i32;
-            ties[cell] = if tied { sorted[higher..].partition_point(|&x| x == bid) as u32 } else { 0 };
+            let above = sorted.partition_point(|&x| x > bid);
+            ranks[cell] = above as i32 + i32::from(!bid.is_nan());
+            if sorted.get(above) == Some(&bid) {
+                ties.note(cell, sorted[above..].partition_point(|&x| x == bid) as u32);
+            }
         }
     }
 }

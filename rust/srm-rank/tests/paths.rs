@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use srm_rank::{Bids, Samples, Table, Tables, rank};
+use srm_rank::{Bids, Samples, Tables, rank};
 use srm_runtime::simd::{self, Level};
 
 fn number() -> impl Strategy<Value = f64> {
@@ -23,13 +23,12 @@ proptest! {
             prop_oneof![0..70usize, 0..1500usize].prop_flat_map(|len| prop::collection::vec(number(), len)),
             1..11,
         ),
-        bids in prop::collection::vec(prop_oneof![9 => number(), 1 => Just(f64::NAN)], 0..3000),
+        bids in prop::collection::vec(prop_oneof![9 => number(), 1 => Just(f64::NAN)], 0..9000),
     ) {
         let agents = samples.len();
         let bids = &bids[..bids.len() / agents * agents];
         samples.iter_mut().for_each(|own| own.sort_by(f64::total_cmp));
-        let tables = samples.iter().map(|own| Table::new(own).unwrap()).collect();
-        let tables = Tables::new(tables, (0..agents).collect()).unwrap();
+        let tables = Tables::new(&samples.iter().map(Vec::as_slice).collect::<Vec<_>>(), (0..agents).collect()).unwrap();
         let by_path = Level::ALL.map(|level| {
             simd::limit(level);
             let mut ranks = vec![-1; bids.len()];

@@ -1,6 +1,7 @@
 //! Plumbing shared by the other crates: errors, random draws, threads and CPU dispatch.
 
 mod error;
+pub mod memory;
 pub mod parallel;
 pub mod random;
 pub mod simd;

@@ -82,14 +82,21 @@ macro_rules! vectorised {
     };
 }
 
-/// Asks for the cache line that holds `item`, without waiting for it.
+/// A bit for each negative number, lowest bit first. There may be at most 64 numbers.
 #[inline(always)]
-pub fn prefetch<T>(item: *const T) {
+pub fn negatives(numbers: &[i32]) -> u64 {
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint that never faults, whatever the address, and SSE is baseline.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(item.cast());
+    if let Ok(all) = <&[i32; 64]>::try_from(numbers) {
+        use std::arch::x86_64::*;
+        return all.as_chunks::<16>().0.iter().rev().fold(0, |bits, sixteen| {
+            // SAFETY: SSE2 is baseline, and each load reads four of the sixteen numbers.
+            let signs = unsafe {
+                let [a, b, c, d] =
+                    [0, 4, 8, 12].map(|first| _mm_loadu_si128(sixteen.as_ptr().add(first).cast()));
+                _mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(a, b), _mm_packs_epi32(c, d)))
+            };
+            bits << 16 | signs as u64
+        });
     }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = item;
+    numbers.iter().rev().fold(0, |bits, &number| bits << 1 | u64::from(number < 0))
 }

@@ -29,11 +29,16 @@ use srm_runtime::{Error, Result, Watch, vectorised};
 
 /// What an agent gets: `bool` in a set system, or a fraction.
 pub trait Share: Copy + Default + Send + Sync + 'static {
+    /// A whole unit.
+    const WHOLE: Self;
+
     /// The share as a number.
     fn amount(self) -> f64;
 }
 
 impl Share for bool {
+    const WHOLE: Self = true;
+
     #[inline(always)]
     fn amount(self) -> f64 {
         if self { 1.0 } else { 0.0 }
@@ -41,6 +46,8 @@ impl Share for bool {
 }
 
 impl Share for f64 {
+    const WHOLE: Self = 1.0;
+
     #[inline(always)]
     fn amount(self) -> f64 {
         self

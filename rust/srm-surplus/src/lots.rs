@@ -16,7 +16,13 @@ impl Lots {
     /// The lots of `rows` consecutive auctions, which take one of `draws` for each agent.
     pub fn fill(lots: &mut Vec<Self>, draws: Draws, rows: usize, agents: usize) {
         lots.clear();
-        lots.extend((0..rows).map(|row| Self(draws.skip((row * agents) as u64))));
+        lots.extend((0..rows).map(|row| Self::of_row(draws, row, agents)));
+    }
+
+    /// The lots of one of those auctions.
+    #[inline]
+    pub fn of_row(draws: Draws, row: usize, agents: usize) -> Self {
+        Self(draws.skip((row * agents) as u64))
     }
 
     /// An agent's lot.

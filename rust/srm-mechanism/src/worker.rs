@@ -1,0 +1,190 @@
+//! One tile of auctions, from bids to payments.
+
+use srm_rank::{Bids, Ranker, Samples};
+use srm_runtime::memory::prefetch;
+use srm_runtime::random::Purpose;
+use srm_runtime::{Error, Result, Watch, vectorised};
+use srm_surplus::critical::{Probe, Query, Step};
+use srm_surplus::{Lots, Share, Solver, Tile};
+
+use crate::one_item::OneItem;
+use crate::{Mechanism, Outcome, Payment};
+
+/// One thread's working memory.
+pub(crate) struct Worker<'a, S: Share> {
+    mechanism: &'a Mechanism<S>,
+    solver: Option<Box<dyn Solver<S> + 'a>>,
+    ranker: Ranker,
+    scores: Vec<f64>,
+    lots: Vec<Lots>,
+    winners: Vec<u32>,
+    queries: Vec<Query<'a>>,
+    steps: Vec<Step>,
+    probe: Probe<S>,
+}
+
+impl<'a, S: Share> Worker<'a, S> {
+    pub fn new(mechanism: &'a Mechanism<S>) -> Self {
+        let (solver, ranker, scores, lots, winners, queries, steps, probe) = Default::default();
+        Self { mechanism, solver, ranker, scores, lots, winners, queries, steps, probe }
+    }
+
+    /// Runs one tile.
+    pub fn run(&mut self, bids: Bids, samples: Samples, outcome: Outcome<S>, watch: &Watch) -> Result<()> {
+        let Mechanism { scores: table, starts, payment, .. } = self.mechanism;
+        // Ranking comes first because it hides the wait for the bids. It is safe for any number.
+        let ranked = self.ranker.rank(bids, samples, outcome.ranks);
+        check_bids(bids).and(ranked)?;
+        if let Some(one_item) = self.mechanism.one_item() {
+            self.sell(one_item, bids, samples, outcome);
+            return Ok(());
+        }
+        self.scores.clear();
+        self.scores.extend(
+            outcome.ranks.iter().zip(starts).map(|(&rank, start)| table[(start + rank as u32) as usize]),
+        );
+        Lots::fill(&mut self.lots, bids.draws(Purpose::Lots), bids.rows(), bids.agents);
+        let tile = Tile { scores: &self.scores, agents: bids.agents, lots: &self.lots };
+        let in_batch = |error: Error| error.map_row(|row| bids.first_row + row);
+        let solver = self.solver.get_or_insert_with(|| self.mechanism.environment.solver());
+        solver.maximize(tile, outcome.allocation, watch).map_err(in_batch)?;
+        match payment {
+            Payment::WinnerPaysBid => charge_winners(bids.values, outcome.allocation, outcome.payments),
+            Payment::AllPay => charge_all(bids.values, outcome.payments),
+            Payment::Truthful => self.charge_critical(bids, samples, outcome, watch).map_err(in_batch)?,
+        }
+        Ok(())
+    }
+
+    /// Allocates and charges for a single item.
+    fn sell(&mut self, one_item: &OneItem, bids: Bids, samples: Samples, outcome: Outcome<S>) {
+        let (agents, draws, payment) = (bids.agents, bids.draws(Purpose::Lots), self.mechanism.payment);
+        outcome.allocation.fill(S::default());
+        if payment == Payment::AllPay {
+            charge_all(bids.values, outcome.payments)
+        } else {
+            outcome.payments.fill(0.0)
+        }
+        let next_tile = outcome.payments.as_ptr_range().end;
+        for (row, ranks) in outcome.ranks.chunks_exact(agents).enumerate() {
+            prefetch(next_tile.wrapping_add(row * agents));
+            let lots = || Lots::of_row(draws, row, agents);
+            let Some(winner @ (agent, _)) = one_item.winner(ranks, lots) else { continue };
+            let cell = row * agents + agent;
+            outcome.allocation[cell] = S::WHOLE;
+            if payment == Payment::WinnerPaysBid {
+                outcome.payments[cell] = bids.values[cell];
+            } else if payment == Payment::Truthful {
+                let worst = one_item.worst_rank(ranks, winner, lots);
+                if worst < self.mechanism.ranks {
+                    outcome.payments[cell] =
+                        self.ranker.sample(bids, samples, (row, agent), ranks[agent] as usize, worst);
+                }
+            }
+        }
+    }
+
+    /// Each step of a winner's share costs the sample that she had to beat for it.
+    fn charge_critical(
+        &mut self,
+        bids: Bids,
+        samples: Samples,
+        outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
+        let (agents, ranks) = (bids.agents, self.mechanism.ranks);
+        outcome.payments.fill(0.0);
+        self.winners.resize(outcome.allocation.len(), 0);
+        let count = find_winners(outcome.allocation, &mut self.winners);
+        let tile = Tile { scores: &self.scores, agents, lots: &self.lots };
+        // Positions give a step for every slot, so a crowded tile is priced in parts.
+        for winners in self.winners[..count].chunks(1024) {
+            self.queries.clear();
+            self.queries.extend(winners.iter().map(|&cell| Query {
+                row: (cell / agents as u32) as usize,
+                agent: (cell % agents as u32) as usize,
+                ladder: self.mechanism.ladder(cell as usize),
+            }));
+            self.steps.clear();
+            self.solver.as_mut().expect("it allocated the tile").steps(
+                (tile, outcome.allocation),
+                &self.queries,
+                &mut self.probe,
+                &mut self.steps,
+                watch,
+            )?;
+            for step in &self.steps {
+                let Query { row, agent, .. } = self.queries[step.query];
+                let cell = row * agents + agent;
+                let rank = outcome.ranks[cell] as usize;
+                if (rank..ranks).contains(&step.rungs) {
+                    outcome.payments[cell] +=
+                        step.share * self.ranker.sample(bids, samples, (row, agent), rank, step.rungs);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn check_bids(bids: Bids) -> Result<()> {
+    if all_plain(bids.values) || !any_invalid(bids.values) {
+        return Ok(());
+    }
+    let cell = bids.values.iter().position(|&bid| is_invalid(bid)).expect("there is one");
+    Err(Error::Invalid(format!(
+        "bids[{}, {}] is {}; a bid is finite and not negative, or NaN for an absent bidder",
+        bids.first_row + cell / bids.agents,
+        cell % bids.agents,
+        bids.values[cell]
+    )))
+}
+
+#[inline(always)]
+fn is_invalid(bid: f64) -> bool {
+    (bid < 0.0) | (bid == f64::INFINITY)
+}
+
+vectorised! {
+    /// Whether no bid has a sign or a full exponent, in half the operations of the real test.
+    fn all_plain(bids: &[f64]) -> bool {
+        bids.iter().fold(0, |any, bid| any | bid.to_bits() | bid.to_bits().wrapping_add(1 << 52)) >> 63 == 0
+    }
+}
+
+vectorised! {
+    fn any_invalid(bids: &[f64]) -> bool {
+        bids.iter().fold(false, |any, &bid| any | is_invalid(bid))
+    }
+}
+
+vectorised! {
+    fn charge_winners<S: Share>(bids: &[f64], shares: &[S], payments: &mut [f64]) {
+        for ((payment, bid), share) in payments.iter_mut().zip(bids).zip(shares) {
+            *payment = if share.amount() > 0.0 { bid * share.amount() } else { 0.0 };
+        }
+    }
+}
+
+vectorised! {
+    fn charge_all(bids: &[f64], payments: &mut [f64]) {
+        for (payment, &bid) in payments.iter_mut().zip(bids) {
+            *payment = if bid > 0.0 { bid } else { 0.0 };
+        }
+    }
+}
+
+vectorised! {
+    /// Lists the cells that have a share, and counts them.
+    fn find_winners<S: Share>(shares: &[S], winners: &mut [u32]) -> usize {
+        let mut count = 0;
+        for (block, shares) in shares.chunks(64).enumerate() {
+            let mut mask = shares.iter().enumerate().fold(0, |mask, (bit, share)| mask | u64::from(share.amount() > 0.0) << bit);
+            while mask != 0 {
+                winners[count] = 64 * block as u32 + mask.trailing_zeros();
+                (count, mask) = (count + 1, mask & (mask - 1));
+            }
+        }
+        count
+    }
+}

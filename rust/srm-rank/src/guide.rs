@@ -1,0 +1,216 @@
+//! Finds most ranks with one look-up, in place of a search.
+//!
+//! The line is cut into many more buckets than there are samples. A bid in a bucket with no sample
+//! has that bucket's rank. The few others are picked out by their sign, and then compared with the
+//! samples from their bucket's first on. All that exactness needs is that a higher number never
+//! falls in a lower bucket, so buckets are found in single precision, eight at a time.
+
+use srm_runtime::memory::{self, prefetch};
+use srm_runtime::simd::negatives;
+use srm_runtime::vectorised;
+
+use crate::table::{Tables, Ties, WINDOW};
+
+/// Buckets for each sample, as long as all of them fit the second cache.
+const SPARSENESS: usize = 32;
+const CACHED_BUCKETS: usize = 1 << 17;
+/// Bids and ranks are fetched this many cells early.
+const AHEAD: usize = 512;
+
+/// Each bucket's rank. If it holds samples, that is the rank at its top, less one, with every bit flipped.
+enum Entries {
+    Narrow(Vec<i16>),
+    Wide(Vec<i32>),
+}
+
+/// How each table's line is cut, by agent and repeated to fill whole vectors.
+#[derive(Default)]
+struct Grid {
+    /// Whether buckets are even in the logarithm, which suits skewed samples, or in the number itself.
+    logarithmic: bool,
+    last_bucket: f32,
+    origins: Vec<f32>,
+    densities: Vec<f32>,
+    /// Where each agent's entries start. Entry 0 is an absent bidder's.
+    firsts: Vec<i32>,
+}
+
+pub(crate) struct Guide {
+    grid: Grid,
+    entries: Entries,
+    /// For each cell of the grid, where its table starts among the keys.
+    starts: Vec<u32>,
+}
+
+impl Guide {
+    /// The number of buckets in all.
+    pub fn size(tables: &Tables) -> usize {
+        (SPARSENESS * tables.keys.len()).min(CACHED_BUCKETS).max(tables.keys.len())
+    }
+
+    pub fn new(tables: &Tables) -> Self {
+        let (count, agents) = (tables.spans.len(), tables.of_agent.len());
+        let buckets = (Self::size(tables) / count).min(1 << 22);
+        let grid = |logarithmic| Grid::new(tables, buckets, logarithmic);
+        let [linear, logarithmic] = [false, true].map(grid);
+        let by_table =
+            if logarithmic.crowding(tables) < linear.crowding(tables) { logarithmic } else { linear };
+
+        let mut entries = memory::table(1 + count * buckets);
+        entries.resize(1 + count * buckets, 0);
+        for (table, own) in entries[1..].chunks_mut(buckets).enumerate() {
+            tables.table(table).iter().for_each(|&sample| own[by_table.bucket(table, sample)] += 1);
+            let mut above = 0;
+            for entry in own.iter_mut().rev() {
+                (*entry, above) = (if *entry == 0 { above + 1 } else { !above }, above + *entry);
+            }
+        }
+        let narrow = entries.iter().map(|&entry| i16::try_from(entry).ok()).collect::<Option<_>>();
+        let cells = |rows: usize| tables.of_agent.iter().copied().cycle().take(rows * agents);
+        let period = || cells((256 / agents).next_multiple_of(8).max(1));
+        Self {
+            grid: Grid {
+                origins: period().map(|table| by_table.origins[table]).collect(),
+                densities: period().map(|table| by_table.densities[table]).collect(),
+                firsts: period().map(|table| (1 + table * buckets) as i32).collect(),
+                ..by_table
+            },
+            entries: narrow.map_or(Entries::Wide(entries), Entries::Narrow),
+            starts: period().map(|table| tables.spans[table].0 as u32).collect(),
+        }
+    }
+
+    /// See [`Tables::locate`].
+    pub fn locate(&self, tables: &Tables, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
+        match &self.entries {
+            Entries::Narrow(entries) => locate(self, entries, tables, bids, ranks, ties),
+            Entries::Wide(entries) => locate(self, entries, tables, bids, ranks, ties),
+        }
+    }
+
+    /// The rank of a bid whose bucket holds samples, and how many of them it equals.
+    #[inline(always)]
+    fn settle(&self, tables: &Tables, place: usize, bid: f64, entry: i32) -> (i32, u32) {
+        let top = self.top(place, entry);
+        let mut above: usize = tables.keys[top..][..WINDOW].iter().map(|&key| usize::from(key > bid)).sum();
+        if above == WINDOW {
+            above = gallop(&tables.of(place % tables.of_agent.len())[!entry as usize..], bid);
+        }
+        (above as i32 - entry, tables.ties(bid, top + above))
+    }
+
+    /// Where a bucket's samples start among the keys.
+    #[inline(always)]
+    fn top(&self, place: usize, entry: i32) -> usize {
+        self.starts[place] as usize + !entry as u32 as usize
+    }
+}
+
+trait Entry: Copy + Into<i32> {}
+impl Entry for i16 {}
+impl Entry for i32 {}
+
+vectorised! {
+    fn locate<E: Entry>(guide: &Guide, entries: &[E], tables: &Tables, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
+        let (grid, period, far) = (&guide.grid, guide.starts.len(), entries.len() > 2 * CACHED_BUCKETS);
+        for (part, (bids, ranks)) in bids.chunks(period).zip(ranks.chunks_mut(period)).enumerate() {
+            if grid.logarithmic { grid.index::<true>(bids, ranks) } else { grid.index::<false>(bids, ranks) }
+            if far {
+                ranks.iter().for_each(|&index| prefetch(entries.as_ptr().wrapping_add(index as usize)));
+            }
+            // SAFETY: `Grid::index` gives 0, or a table's first entry plus one of that table's buckets.
+            let look_up = |index: &mut i32| *index = unsafe { *entries.get_unchecked(*index as u32 as usize) }.into();
+            let (lines, rest) = ranks.as_chunks_mut::<8>();
+            for (line, ranks) in lines.iter_mut().enumerate() {
+                prefetch(bids.as_ptr().wrapping_add(8 * line + AHEAD));
+                prefetch(ranks.as_ptr().wrapping_add(AHEAD));
+                ranks.iter_mut().for_each(look_up);
+            }
+            rest.iter_mut().for_each(look_up);
+            for (place, &entry) in ranks.iter().enumerate().take(if far { period } else { 0 }) {
+                let top = tables.keys.as_ptr().wrapping_add(guide.top(place, entry.min(-1)));
+                [top, top.wrapping_add(WINDOW - 1)].into_iter().for_each(prefetch);
+            }
+            for (block, (bids, ranks)) in bids.chunks(64).zip(ranks.chunks_mut(64)).enumerate() {
+                let mut aside = negatives(ranks);
+                while aside != 0 {
+                    let lane = aside.trailing_zeros() as usize;
+                    let (rank, equal) = guide.settle(tables, 64 * block + lane, bids[lane], ranks[lane]);
+                    ranks[lane] = rank;
+                    ties.note(part * period + 64 * block + lane, equal);
+                    aside &= aside - 1;
+                }
+            }
+        }
+    }
+}
+
+/// How many of the falling `keys` are above `bid`, in time that grows with the answer's logarithm.
+#[cold]
+fn gallop(keys: &[f64], bid: f64) -> usize {
+    let mut end = 2 * WINDOW;
+    while keys.get(end).is_some_and(|&key| key > bid) {
+        end *= 4;
+    }
+    keys[..end.min(keys.len())].partition_point(|&key| key > bid)
+}
+
+/// A number's place on the line. A float's bits, read as an integer, are close to its logarithm.
+#[inline(always)]
+fn position(x: f64, logarithmic: bool) -> f32 {
+    if logarithmic { ((x as f32).to_bits() as i32).max(0) as f32 } else { x as f32 }
+}
+
+/// The bucket at a position. A NaN, which infinities can make, gets the first.
+#[inline(always)]
+fn bucket(position: f32, origin: f32, density: f32, last: f32) -> i32 {
+    const SHIFT: f32 = (1 << 23) as f32; // adding it leaves the nearest integer in the low bits
+    let scaled = (position - origin) * density;
+    let scaled = if scaled > 0.0 { scaled } else { 0.0 };
+    ((if scaled < last { scaled } else { last } + SHIFT).to_bits() - SHIFT.to_bits()) as i32
+}
+
+impl Grid {
+    /// A grid with one origin and density for each table. It spans all but the outlying samples.
+    fn new(tables: &Tables, buckets: usize, logarithmic: bool) -> Self {
+        let mut grid = Self { logarithmic, last_bucket: (buckets - 1) as f32, ..Self::default() };
+        for table in (0..tables.spans.len()).map(|table| tables.table(table)) {
+            let usable =
+                &table[..if logarithmic { table.partition_point(|&x| x > 1e-30) } else { table.len() }];
+            let at = |place: usize| {
+                usable.get(place).map_or(0.0, |&x| position(x.clamp(-1e30, 1e30), logarithmic))
+            };
+            let (high, low) = (at(usable.len() / 512), at(usable.len().wrapping_sub(1 + usable.len() / 512)));
+            let margin = (high - low) / 64.0; // so that bids beyond every sample find an empty bucket
+            grid.origins.push(low - margin);
+            grid.densities.push((grid.last_bucket / (high - low + 2.0 * margin)).min(1e30));
+        }
+        grid
+    }
+
+    fn bucket(&self, table: usize, x: f64) -> usize {
+        bucket(position(x, self.logarithmic), self.origins[table], self.densities[table], self.last_bucket)
+            as usize
+    }
+
+    /// Roughly how likely a bid, drawn like the samples, is to share a bucket with one.
+    fn crowding(&self, tables: &Tables) -> f64 {
+        let of_table = |index: usize| {
+            let samples = tables.table(index);
+            let marks: Vec<_> =
+                samples.iter().step_by(samples.len() / 16 + 1).map(|&x| self.bucket(index, x)).collect();
+            marks.windows(2).map(|pair| 1.0 / (pair[0] - pair[1] + 1) as f64).sum::<f64>()
+        };
+        (0..tables.spans.len()).map(of_table).sum()
+    }
+
+    /// Each bid's index among the entries.
+    #[inline(always)]
+    fn index<const LOGARITHMIC: bool>(&self, bids: &[f64], indices: &mut [i32]) {
+        let cuts = self.origins.iter().zip(&self.densities).zip(&self.firsts);
+        for ((index, &bid), ((&origin, &density), first)) in indices.iter_mut().zip(bids).zip(cuts) {
+            let own = first + bucket(position(bid, LOGARITHMIC), origin, density, self.last_bucket);
+            *index = if (bid as f32).is_nan() { 0 } else { own };
+        }
+    }
+}
