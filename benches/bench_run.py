@@ -125,20 +125,19 @@ def test_paths(race, name, level):
 @pytest.mark.parametrize("source", ["Samples", "Pool", "stream"])
 def test_one_auction(benchmark, record, source):
     (mechanism, samples), rows = market(64), list(BIDS[:20_000])
-    if source == "stream":
-        call = mechanism.stream(samples.T).run
-    else:
-        prepared = srm.Samples(samples) if source == "Samples" else srm.Pool(BIDS[-10_000:])
-
-        def call(row):
-            return mechanism.run(row, prepared)
+    prepared = srm.Pool(BIDS[-10_000:]) if source == "Pool" else srm.Samples(samples)
+    stream = mechanism.stream(samples.T)
 
     def serve():
-        for row in rows:
-            call(row)
+        if source == "stream":
+            for row in rows:
+                stream.run(row)
+        else:
+            for row in rows:
+                mechanism.run(row, prepared)
 
-    benchmark.pedantic(serve, rounds=7)
+    benchmark.pedantic(serve, rounds=30)
     record(
-        f"one auction through Python, {source} (goal 3 us)",
+        f"one auction through Python, {source}",
         f"{benchmark.stats.stats.min / len(rows) * 1e6:.2f} us",
     )

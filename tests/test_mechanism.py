@@ -63,6 +63,19 @@ def test_a_pool_prices_like_explicit_draws(environment):
     assert stats.ks_2samp(drawn.sum(1).round(9), explicit.sum(1).round(9)).pvalue > 1e-3
 
 
+@pytest.mark.parametrize("payment", PAYMENTS)
+@pytest.mark.parametrize(
+    ("n", "T", "digits"), [(2, 5, 0), (3, 9, 0), (4, 9, 1), (8, 64, 1), (11, 9, 0), (40, 400, 12)]
+)
+def test_the_shortcut_for_one_item_changes_nothing(n, T, digits, payment):
+    rng = np.random.default_rng(n)
+    surrogates, bids = falling(rng, n, T).round(digits) - 1, rng.random((3000, n)).round(2)
+    bids[rng.random(bids.shape) < 0.2] = np.nan
+    ways = srm.KUnits(n), srm.Matching(np.ones((n, 1)))
+    quick, general = (srm.Mechanism(surrogates, way, payment=payment).run(bids, rng=1) for way in ways)
+    assert_array_equal([quick.allocation, quick.payments], [general.allocation, general.payments])
+
+
 def test_one_row_no_rows_and_prepared_samples():
     rng = np.random.default_rng(0)
     mechanism = srm.Mechanism(falling(rng, 3, 9), srm.KUnits(3), payment="truthful")

@@ -165,7 +165,9 @@ class Mechanism:
             pass
         else:
             if fields := self._core.run_few(bids, prepared, fresh_bits(64) if rng is None else rng, offset):
-                return Outcome(*fields)
+                made = object.__new__(Outcome)  # __init__ would add a tenth to the call
+                made.allocation, made.payments, made.ranks, made.seed, made.offset = fields
+                return made
         bids, seed = _checks.rows(bids, "bids", self._n), _seeds.seed(rng)
         if type(offset) is not int or not 0 <= offset < 1 << 64:
             offset = _checks.integer(offset, "offset", 0, 2**64 - 1)

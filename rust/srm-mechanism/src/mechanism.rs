@@ -107,7 +107,7 @@ impl<S: Share> Mechanism<S> {
     pub fn run(&self, bids: Bids, samples: Samples, mut outcome: Outcome<S>, watch: &Watch) -> Result<()> {
         self.check(bids, samples)?;
         if bids.rows() == 1 {
-            return Worker::new(self).run(bids, samples, outcome, watch);
+            return Worker::run_one(self, bids, samples, outcome, watch);
         }
         let (agents, threading) = (bids.agents, self.environment.threading());
         let tiling = Tiling::new(bids.rows(), agents, threading);

@@ -1,19 +1,31 @@
-//! The commonest environment, in integers: one pass over a row's ranks finds its winner and her price.
+//! The commonest environment, on its own: one pass over a row's ranks finds its winner and her price.
 //!
 //! The outcomes are those of the general path, to the bit.
 
+use srm_runtime::memory::prefetch;
+use srm_runtime::random::Draws;
 use srm_surplus::Lots;
 
 /// Keys have the agent in their low bits, and above them her score's place among all positive scores.
 const AGENT_BITS: u32 = 16;
 const AGENT: u64 = (1 << AGENT_BITS) - 1;
+/// Added to every key, so that it compares as a float, whose minimum is one instruction.
+const NORMAL: u64 = 1 << 62;
 
 /// Each agent's key at each rank, from rank 0. A score that cannot win has the key 0.
 pub(crate) struct OneItem {
     keys: Vec<u64>,
     stride: usize,
-    /// For each place and agent, how many of her ranks beat it. Empty if that would be too large.
-    beating: Vec<u32>,
+    /// For each place and agent, her [`Self::counts`]. Empty if that would be too large.
+    beating: Vec<(u32, u32)>,
+}
+
+/// A row of a tile, its winner, and the place of her best rival or 0.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Sale {
+    pub row: u32,
+    pub agent: u32,
+    rival: u32,
 }
 
 impl OneItem {
@@ -31,76 +43,79 @@ impl OneItem {
         let (mut keys, mut agents) = (Vec::new(), 0);
         for ladder in ladders {
             let places = ladder.iter().map(|score| positive.partition_point(|other| other <= score) as u64);
-            keys.push(0);
-            keys.extend(places.map(|place| if place == 0 { 0 } else { place << AGENT_BITS | agents as u64 }));
+            keys.push(NORMAL);
+            keys.extend(
+                places.map(|place| NORMAL | if place == 0 { 0 } else { place << AGENT_BITS | agents as u64 }),
+            );
             agents += 1;
         }
         let mut made = Self { stride: keys.len() / agents, keys, beating: Vec::new() };
         let cells =
             Some((positive.len() + 1) * agents).filter(|&cells| cells <= Self::MOST_KEYS).unwrap_or(0);
-        made.beating =
-            (0..cells).map(|cell| made.count_above(cell % agents, (cell / agents) as u64) as u32).collect();
+        let counts = (0..cells).map(|cell| made.counts(cell % agents, (cell / agents) as u64));
+        made.beating = counts.map(|(above, level)| (above as u32, level as u32)).collect();
         made
     }
 
-    fn ladder(&self, agent: usize) -> &[u64] {
-        &self.keys[agent * self.stride..][1..self.stride]
+    /// How many of an agent's ranks are above a place, and how many are at least level with it.
+    fn counts(&self, agent: usize, place: u64) -> (usize, usize) {
+        let ladder = &self.keys[agent * self.stride..][1..self.stride];
+        let reaching = |least: u64| ladder.partition_point(|&key| (key - NORMAL) >> AGENT_BITS >= least);
+        (reaching(place + 1), reaching(place.max(1)))
     }
 
-    fn count_above(&self, agent: usize, place: u64) -> usize {
-        self.ladder(agent).partition_point(|&key| key >> AGENT_BITS > place)
-    }
-
-    /// The highest two keys of a row.
-    #[inline(always)]
-    fn best_two(&self, ranks: &[i32]) -> (u64, u64) {
-        let (mut best, mut second, mut start) = (0, 0, 0);
-        for &rank in ranks {
-            let key = self.keys[start + rank as u32 as usize];
-            (best, second, start) = (best.max(key), second.max(best.min(key)), start + self.stride);
-        }
-        (best, second)
-    }
-
-    /// Of the agents at a place, the one with the lowest lot.
-    fn luckiest(&self, ranks: &[i32], place: u64, lots: Lots) -> usize {
-        let key = |agent: usize| self.keys[agent * self.stride + ranks[agent] as usize];
-        let tied = (0..ranks.len()).filter(|&agent| key(agent) >> AGENT_BITS == place);
+    /// Of a row's agents at a place, the one with the lowest lot.
+    fn luckiest(&self, ranks: &[i32], place: u32, lots: Lots) -> usize {
+        let key = |agent: usize| self.keys[agent * self.stride + ranks[agent] as usize] - NORMAL;
+        let tied = (0..ranks.len()).filter(|&agent| key(agent) >> AGENT_BITS == place.into());
         tied.min_by_key(|&agent| lots.of(agent)).expect("someone is there")
     }
 
-    /// The row's winner, if any, and the place of her best rival, or 0.
+    /// Lists the rows that have a winner, and counts them. Meanwhile, the memory `ahead` is fetched.
     #[inline(always)]
-    pub fn winner(&self, ranks: &[i32], lots: impl Fn() -> Lots) -> Option<(usize, u64)> {
-        // Fixed sizes unroll, which halves the cost of the usual small auctions.
-        let (best, second) = match ranks.len() {
-            2 => self.best_two(&ranks[..2]),
-            3 => self.best_two(&ranks[..3]),
-            4 => self.best_two(&ranks[..4]),
-            8 => self.best_two(&ranks[..8]),
-            _ => self.best_two(ranks),
-        };
-        let (place, rival) = (best >> AGENT_BITS, second >> AGENT_BITS);
-        (best > 0).then(|| {
-            (
-                if place == rival { self.luckiest(ranks, place, lots()) } else { (best & AGENT) as usize },
-                rival,
-            )
-        })
+    pub fn winners(
+        &self,
+        ranks: &[i32],
+        agents: usize,
+        draws: Draws,
+        sales: &mut [Sale],
+        ahead: *const f64,
+    ) -> usize {
+        let (keys, stride, mut count) = (&self.keys[..], self.stride, 0);
+        for (row, ranks) in ranks.chunks_exact(agents).enumerate() {
+            prefetch(ahead.wrapping_add(row * agents));
+            let (mut best, mut second) = (f64::from_bits(NORMAL), f64::from_bits(NORMAL));
+            for (agent, &rank) in ranks.iter().enumerate() {
+                let key = f64::from_bits(keys[agent * stride + rank as u32 as usize]);
+                let lower = if key < best { key } else { best };
+                (best, second) =
+                    (if best > key { best } else { key }, if second > lower { second } else { lower });
+            }
+            let (best, second) = (best.to_bits() - NORMAL, second.to_bits() - NORMAL);
+            let (mut agent, rival) = ((best & AGENT) as usize, (second >> AGENT_BITS) as u32);
+            if (best >> AGENT_BITS).max(1) == u64::from(rival) {
+                agent = self.luckiest(ranks, rival, Lots::of_row(draws, row, agents));
+            }
+            sales[count] = Sale { row: row as u32, agent: agent as u32, rival };
+            count += usize::from(best > 0);
+        }
+        count
     }
 
-    /// The worst rank at which the winner would still beat her `rival`.
+    /// The worst rank at which a winner would still win.
     #[inline(always)]
-    pub fn worst_rank(&self, ranks: &[i32], (agent, rival): (usize, u64), lots: impl Fn() -> Lots) -> usize {
-        let above = match self.beating.get(rival as usize * ranks.len() + agent) {
-            Some(&count) => count as usize,
-            None => self.count_above(agent, rival),
-        };
-        let ties = (rival > 0)
-            & (self.keys.get(agent * self.stride + 1 + above).map(|key| key >> AGENT_BITS) == Some(rival));
-        if ties && lots().of(agent) <= lots().of(self.luckiest(ranks, rival, lots())) {
-            return self.count_above(agent, rival - 1);
+    pub fn worst_rank(&self, ranks: &[i32], agents: usize, draws: Draws, sale: Sale) -> usize {
+        let (row, agent, rival) = (sale.row as usize, sale.agent as usize, u64::from(sale.rival));
+        let known = self
+            .beating
+            .get(rival as usize * agents + agent)
+            .map(|&(above, level)| (above as usize, level as usize));
+        let (above, level) = known.unwrap_or_else(|| self.counts(agent, rival));
+        if level == above {
+            return above;
         }
-        above
+        let lots = Lots::of_row(draws, row, agents);
+        let luckiest = self.luckiest(&ranks[row * agents..][..agents], sale.rival, lots);
+        if lots.of(agent) <= lots.of(luckiest) { level } else { above }
     }
 }

@@ -1,13 +1,14 @@
 //! One tile of auctions, from bids to payments.
 
+use std::cell::Cell;
+
 use srm_rank::{Bids, Ranker, Samples};
-use srm_runtime::memory::prefetch;
 use srm_runtime::random::Purpose;
 use srm_runtime::{Error, Result, Watch, vectorised};
 use srm_surplus::critical::{Probe, Query, Step};
 use srm_surplus::{Lots, Share, Solver, Tile};
 
-use crate::one_item::OneItem;
+use crate::one_item::{OneItem, Sale};
 use crate::{Mechanism, Outcome, Payment};
 
 /// One thread's working memory.
@@ -17,6 +18,7 @@ pub(crate) struct Worker<'a, S: Share> {
     ranker: Ranker,
     scores: Vec<f64>,
     lots: Vec<Lots>,
+    sales: Vec<Sale>,
     winners: Vec<u32>,
     queries: Vec<Query<'a>>,
     steps: Vec<Step>,
@@ -25,8 +27,24 @@ pub(crate) struct Worker<'a, S: Share> {
 
 impl<'a, S: Share> Worker<'a, S> {
     pub fn new(mechanism: &'a Mechanism<S>) -> Self {
-        let (solver, ranker, scores, lots, winners, queries, steps, probe) = Default::default();
-        Self { mechanism, solver, ranker, scores, lots, winners, queries, steps, probe }
+        let (solver, ranker, scores, lots, sales, winners, queries, steps, probe) = Default::default();
+        Self { mechanism, solver, ranker, scores, lots, sales, winners, queries, steps, probe }
+    }
+
+    /// Runs a lone auction, with the memory that this thread's last one used.
+    pub fn run_one(
+        mechanism: &'a Mechanism<S>,
+        bids: Bids,
+        samples: Samples,
+        outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
+        thread_local!(static SPARE: Cell<(Ranker, Vec<Sale>)> = Cell::default());
+        let mut worker = Self::new(mechanism);
+        (worker.ranker, worker.sales) = SPARE.take();
+        let result = worker.run(bids, samples, outcome, watch);
+        SPARE.set((worker.ranker, worker.sales));
+        result
     }
 
     /// Runs one tile.
@@ -65,20 +83,28 @@ impl<'a, S: Share> Worker<'a, S> {
         } else {
             outcome.payments.fill(0.0)
         }
-        let next_tile = outcome.payments.as_ptr_range().end;
-        for (row, ranks) in outcome.ranks.chunks_exact(agents).enumerate() {
-            prefetch(next_tile.wrapping_add(row * agents));
-            let lots = || Lots::of_row(draws, row, agents);
-            let Some(winner @ (agent, _)) = one_item.winner(ranks, lots) else { continue };
+        // Fixed sizes unroll, which halves the cost of the usual small auctions.
+        self.sales.resize(bids.rows(), Sale::default());
+        let (ranks, sales, ahead) =
+            (&*outcome.ranks, &mut self.sales[..], outcome.payments.as_ptr_range().end);
+        let count = match agents {
+            2 => one_item.winners(ranks, 2, draws, sales, ahead),
+            3 => one_item.winners(ranks, 3, draws, sales, ahead),
+            4 => one_item.winners(ranks, 4, draws, sales, ahead),
+            8 => one_item.winners(ranks, 8, draws, sales, ahead),
+            _ => one_item.winners(ranks, agents, draws, sales, ahead),
+        };
+        for &sale in &self.sales[..count] {
+            let (row, agent) = (sale.row as usize, sale.agent as usize);
             let cell = row * agents + agent;
             outcome.allocation[cell] = S::WHOLE;
             if payment == Payment::WinnerPaysBid {
                 outcome.payments[cell] = bids.values[cell];
             } else if payment == Payment::Truthful {
-                let worst = one_item.worst_rank(ranks, winner, lots);
+                let worst = one_item.worst_rank(ranks, agents, draws, sale);
                 if worst < self.mechanism.ranks {
                     outcome.payments[cell] =
-                        self.ranker.sample(bids, samples, (row, agent), ranks[agent] as usize, worst);
+                        self.ranker.sample(bids, samples, (row, agent), ranks[cell] as usize, worst);
                 }
             }
         }

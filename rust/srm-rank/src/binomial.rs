@@ -18,8 +18,9 @@ pub(crate) struct Binomial {
     /// Chances are rounded down to multiples of one over this.
     steps: usize,
     columns: usize,
-    /// For each chance up to a half, the count that its first column stands for.
-    least: Vec<i32>,
+    /// For each chance up to a half, the count that its first column stands for, and what one more
+    /// step of chance is to a trial that has failed.
+    rows: Vec<(i32, f64)>,
     /// For each such chance and column: 24 bits of the chance of keeping it, then 8 of its alias.
     aliases: Vec<u32>,
 }
@@ -28,10 +29,10 @@ impl Binomial {
     pub fn new(trials: usize) -> Self {
         let columns = (trials + 1).next_power_of_two().min(MOST_COLUMNS);
         let steps = (2 * trials + 2).next_power_of_two().max(512);
-        let mut made = Self { trials, steps, columns, least: Vec::new(), aliases: Vec::new() };
+        let mut made = Self { trials, steps, columns, rows: Vec::new(), aliases: Vec::new() };
         for row in (0..=steps / 2).filter(|_| trials <= MOST_TRIALS) {
             let least = (trials * row / steps).saturating_sub(columns / 2);
-            made.least.push(least as i32);
+            made.rows.push((least as i32, 1.0 / (steps - row) as f64));
             made.aliases.extend(alias_row(masses(trials, row as f64 / steps as f64, least, columns)));
         }
         made
@@ -51,7 +52,7 @@ impl Binomial {
             }
             return;
         }
-        const PART: usize = 64;
+        const PART: usize = 16;
         let (trials, steps) = (self.trials as i32, self.steps as f64);
         let mut drawn = [(0, 0, 0.0); PART];
         for (part, (chances, successes)) in chances.chunks(PART).zip(successes.chunks_mut(PART)).enumerate() {
@@ -61,16 +62,17 @@ impl Binomial {
                 let place = steps * if chance < rest { chance } else { rest };
                 let row = place as i32;
                 prefetch(self.aliases.as_ptr().wrapping_add(self.index(row, word)));
-                *drawn = (word, row, (place - f64::from(row)) / (steps - f64::from(row)));
+                *drawn = (word, row, place - f64::from(row));
             }
             for ((count, &chance), &(word, row, left_over)) in successes.iter_mut().zip(chances).zip(&drawn) {
                 let entry = self.aliases[self.index(row, word)];
                 let own = word as u32 & (self.columns as u32 - 1);
                 let column =
                     std::hint::select_unpredictable(word as u32 >> 8 < entry >> 8, own, entry & 0xFF);
-                let first = self.least[row as usize] + column as i32;
+                let (least, per_step) = self.rows[row as usize];
+                let first = least + column as i32;
                 let u = (f64::from((word >> 32) as u32) + 0.5) / (1u64 << 32) as f64;
-                let rarer = first + few(trials - first, left_over, u);
+                let rarer = first + few(trials - first, left_over * per_step, u);
                 *count = std::hint::select_unpredictable(chance > 0.5, trials - rarer, rarer);
             }
         }
@@ -87,7 +89,9 @@ impl Binomial {
 fn few(trials: i32, p: f64, u: f64) -> i32 {
     let mean = f64::from(trials) * p;
     let pairs = 0.5 * mean * mean;
-    if (u >= mean) | ((u >= pairs) & (u < mean - pairs)) { i32::from(u < mean) } else { invert(trials, p, u) }
+    // The chance of any success lies between `mean - pairs` and `mean`, and of two it is under `pairs`.
+    let passed = i32::from(u < mean) + i32::from(u < mean - pairs) + i32::from(u < pairs);
+    if std::hint::black_box(passed) % 2 == 0 { passed / 2 } else { invert(trials, p, u) } // one branch, not three
 }
 
 #[cold]

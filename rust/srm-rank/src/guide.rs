@@ -87,23 +87,6 @@ impl Guide {
             Entries::Wide(entries) => locate(self, entries, tables, bids, ranks, ties),
         }
     }
-
-    /// The rank of a bid whose bucket holds samples, and how many of them it equals.
-    #[inline(always)]
-    fn settle(&self, tables: &Tables, place: usize, bid: f64, entry: i32) -> (i32, u32) {
-        let top = self.top(place, entry);
-        let mut above: usize = tables.keys[top..][..WINDOW].iter().map(|&key| usize::from(key > bid)).sum();
-        if above == WINDOW {
-            above = gallop(&tables.of(place % tables.of_agent.len())[!entry as usize..], bid);
-        }
-        (above as i32 - entry, tables.ties(bid, top + above))
-    }
-
-    /// Where a bucket's samples start among the keys.
-    #[inline(always)]
-    fn top(&self, place: usize, entry: i32) -> usize {
-        self.starts[place] as usize + !entry as u32 as usize
-    }
 }
 
 trait Entry: Copy + Into<i32> {}
@@ -127,18 +110,34 @@ vectorised! {
                 ranks.iter_mut().for_each(look_up);
             }
             rest.iter_mut().for_each(look_up);
-            for (place, &entry) in ranks.iter().enumerate().take(if far { period } else { 0 }) {
-                let top = tables.keys.as_ptr().wrapping_add(guide.top(place, entry.min(-1)));
-                [top, top.wrapping_add(WINDOW - 1)].into_iter().for_each(prefetch);
+            if far {
+                for (&start, &entry) in guide.starts.iter().zip(&*ranks) {
+                    let top = tables.keys.as_ptr().wrapping_add(start as usize + (!entry).max(0) as usize);
+                    [top, top.wrapping_add(WINDOW - 1)].into_iter().for_each(prefetch);
+                }
             }
-            for (block, (bids, ranks)) in bids.chunks(64).zip(ranks.chunks_mut(64)).enumerate() {
-                let mut aside = negatives(ranks);
+            let (keys, runs, starts) = (&tables.keys[..], &tables.runs[..], &guide.starts[..bids.len()]);
+            let ranks = &mut ranks[..bids.len()];
+            for first in (0..bids.len()).step_by(64) {
+                let mut aside = negatives(&ranks[first..bids.len().min(first + 64)]);
                 while aside != 0 {
-                    let lane = aside.trailing_zeros() as usize;
-                    let (rank, equal) = guide.settle(tables, 64 * block + lane, bids[lane], ranks[lane]);
-                    ranks[lane] = rank;
-                    ties.note(part * period + 64 * block + lane, equal);
+                    let place = first + aside.trailing_zeros() as usize;
                     aside &= aside - 1;
+                    let (bid, skipped) = (bids[place], !ranks[place] as u32 as usize);
+                    let (top, mut above) = (starts[place] as usize + skipped, 0);
+                    // A rounded bid is nearly always its bucket's one value, and an unrounded one never is.
+                    if far || keys[top] != bid {
+                        above = keys[top..top + WINDOW].iter().map(|&key| usize::from(key > bid)).sum();
+                        if above == WINDOW {
+                            above = gallop(&tables.of(place % tables.of_agent.len())[skipped..], bid);
+                        }
+                        if keys[top + above] != bid {
+                            ranks[place] = (skipped + above + 1) as i32;
+                            continue;
+                        }
+                    }
+                    ranks[place] = (skipped + above + 1) as i32;
+                    ties.0.push(((part * period + place) as u32, runs.get(top + above).copied().unwrap_or(1)));
                 }
             }
         }

@@ -15,7 +15,7 @@ pub struct Tables {
     /// One table after another: its samples, highest first, and then [`WINDOW`] NaNs.
     pub(crate) keys: Vec<f64>,
     /// For the first of each run of equal samples, its length. Empty if each table's samples all differ.
-    runs: Vec<u32>,
+    pub(crate) runs: Vec<u32>,
     /// Where each table starts among the keys, and how many samples it has.
     pub(crate) spans: Vec<(usize, usize)>,
     pub(crate) of_agent: Vec<usize>,
@@ -60,8 +60,7 @@ impl Tables {
     }
 
     /// How many samples equal `bid`, given the place among the keys of the first that is not above it.
-    #[inline(always)]
-    pub(crate) fn ties(&self, bid: f64, place: usize) -> u32 {
+    fn ties(&self, bid: f64, place: usize) -> u32 {
         u32::from(self.keys[place] == bid) * self.runs.get(place).copied().unwrap_or(1)
     }
 

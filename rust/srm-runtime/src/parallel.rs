@@ -148,7 +148,7 @@ impl Tiling {
         }
         let tile = (1024 / agents).next_multiple_of(8).max(8);
         // Large jobs span whole huge pages of output, so threads seldom fault on the same one.
-        Self { job: rows.div_ceil(32).next_multiple_of(8).clamp(8, 512 * tile), tile }
+        Self { job: rows.div_ceil(128).next_multiple_of(8).clamp(8, 512 * tile), tile }
     }
 }
 
