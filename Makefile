@@ -5,14 +5,14 @@ EXTENSION := python/srm_fast/_core.abi3.so
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
-.PHONY: demo test lint bench build
+.PHONY: demo test lint bench coverage wheel build
 
 demo: build
 	$(BIN)/python examples/demo.py demo
 
 test: build .venv/.test
 	cargo test --locked --quiet
-	$(BIN)/pytest --quiet
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
 
 lint: build .venv/.lint
 	$(BIN)/ruff format --check
@@ -23,7 +23,14 @@ lint: build .venv/.lint
 	cargo clippy --locked --all-targets --quiet -- -D warnings
 
 bench: build .venv/.test .venv/.bench
-	$(BIN)/pytest benches --quiet --benchmark-quiet
+	$(BIN)/pytest benches --ignore benches/bench_coverage.py --quiet --benchmark-quiet
+
+coverage: build .venv/.test
+	$(BIN)/pytest benches/bench_coverage.py --quiet
+
+wheel: .venv/.base
+	rm -rf dist
+	$(BIN)/maturin build --release --out dist
 
 build: $(EXTENSION)
 

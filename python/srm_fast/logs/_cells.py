@@ -140,9 +140,27 @@ class Labels:
     @classmethod
     def of(cls, text: pl.Series) -> Labels:
         """From a column without nulls."""
-        first = text.to_frame("text").with_row_index().select(pl.col("index").min().over("text"))["index"]
-        is_first = first.to_numpy() == np.arange(len(text))
-        return cls((np.cumsum(is_first, dtype=np.int32) - 1)[first.to_numpy()], text.filter(is_first))
+        starts = text.ne_missing(text.shift())
+        if starts.sum() < 0.4 * len(text):  # an auction's rows are usually adjacent
+            runs = cls.of(text.filter(starts))
+            return cls(runs.codes[np.cumsum(starts.to_numpy()) - 1], runs.names)
+        names = text.unique(maintain_order=True)
+        if len(names) == len(text):
+            return cls(np.arange(len(text), dtype=np.int32), names)
+        return cls(
+            text.replace_strict(names, pl.int_range(len(names), dtype=pl.Int32, eager=True)).to_numpy(), names
+        )
+
+    @classmethod
+    def read(cls, column: pl.Series) -> Labels:
+        """From cells of any type. Only the distinct ones are tidied."""
+        if column.dtype != pl.String:
+            return cls.of(label_text(column))
+        raw = cls.of(column.fill_null(""))
+        if (tidy := label_text(raw.names)).equals(raw.names):
+            return raw
+        merged = cls.of(tidy)
+        return cls(merged.codes[raw.codes], merged.names)
 
     @classmethod
     def concat(cls, parts: Sequence[Labels]) -> Labels:

@@ -130,12 +130,17 @@ def observed_revenue(log: Log, bids: Floats, fit: Fit, incumbent: Incumbent) -> 
     if incumbent.payment == "all-pay":
         paid: Any = np.bincount(codes, bids)
     elif incumbent.previous is None and isinstance(environment, KUnits):
-        ordered = pl.DataFrame({"auction": codes, "bid": bids}).sort(
-            "auction", "bid", descending=[False, True]
-        )
-        codes, bids, sizes = ordered["auction"].to_numpy(), ordered["bid"].to_numpy(), np.bincount(codes)
-        place, k = np.arange(len(codes)) - np.repeat(np.cumsum(sizes) - sizes, sizes), environment.k
-        paid = np.bincount(codes, bids * (k * (place == k) if incumbent.payment == "truthful" else place < k))
+        paid, k = np.zeros(log.auctions), environment.k
+        for first in range(0, log.auctions, step := 2**18):  # sorting all at once would double the memory
+            own = (codes >= first) & (codes < first + step)
+            part = pl.DataFrame({"auction": codes[own] - first, "bid": bids[own]}).sort(
+                "auction", "bid", descending=[False, True]
+            )
+            auction, ordered = part["auction"].to_numpy(), part["bid"].to_numpy()
+            sizes = np.bincount(auction)
+            place = np.arange(len(auction)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+            times = k * (place == k) if incumbent.payment == "truthful" else place < k
+            paid[first : first + step] = np.bincount(auction, ordered * times)
     else:
         return None
     return float(paid.mean()), float(paid.std() / math.sqrt(len(paid)))

@@ -41,10 +41,9 @@ def detect(name: str, file: IO[bytes]) -> tuple[str, bool]:
 
 def _is_utf8(content: bytes) -> bool:
     try:
-        content.decode()
+        return content.isascii() or bool(content.decode())
     except UnicodeDecodeError:
         return False
-    return True
 
 
 def _code_page(sample: bytes) -> str:

@@ -131,7 +131,7 @@ class Reader:
                 raise self.table.bad_cell(number[bad.argmax()], position, problem)
 
         def labels(field: str, *, required: bool = True) -> Labels:
-            found = Labels.of(label_text(chunk[str(at[field])]))
+            found = Labels.read(chunk[str(at[field])])
             if required:
                 refuse(
                     (found.names == "").to_numpy()[found.codes], at[field], "is blank, but the row has a bid"
@@ -158,7 +158,7 @@ class Reader:
             refuse(np.abs(margin) / scale > 1e150, at["bid"], "is too large to compute with")
 
         covariates: dict[str, Floats | Labels] = {n: quantity(self._extra[n], 0.0) for n in layout.covariates}
-        covariates |= {n: Labels.of(label_text(chunk[str(self._extra[n])])) for n in layout.categorical}
+        covariates |= {n: Labels.read(chunk[str(self._extra[n])]) for n in layout.categorical}
         everyone = Labels(np.zeros(len(bid), np.int32), pl.Series([EVERYONE]))
         population = labels("population") if "population" in at else everyone
         bidder = labels("bidder", required=False) if "bidder" in at else None

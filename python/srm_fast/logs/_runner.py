@@ -101,10 +101,10 @@ class Survey:
                 populations = venue.seating.population_of(batch.groups)
                 for own in range(count):
                     new = (populations == own) & (entries[0] < self.thresholds[own])
-                    kept[own] = np.hstack([kept[own], entries[:, new]])
+                    kept[own] = np.hstack([kept[own], entries.compress(new, axis=1)])
                     if kept[own].shape[1] > POOL:
                         self.thresholds[own] = np.partition(kept[own][0], POOL)[POOL]
-                        kept[own] = kept[own][:, kept[own][0] < self.thresholds[own]]
+                        kept[own] = kept[own].compress(kept[own][0] < self.thresholds[own], axis=1)
                 self.auctions += len(batch.turnout)
             self.scattered = repeats.found()
         self.pools = [np.sort(own[1]) for own in kept]

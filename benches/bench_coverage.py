@@ -1,0 +1,29 @@
+"""How often 95% intervals hold the truth, on logs of 2,000 auctions with the default settings."""
+
+import sys
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from markets import Asymmetric, Plain, coverage
+
+TRIALS = 200
+UNIFORM = Plain(stats.uniform(), (2, 3, 4))
+CASES = {
+    "U[0, 1], 2 to 4 bidders": (UNIFORM, {}),
+    "exponential, 2 to 4 bidders": (Plain(stats.expon(), (2, 3, 4)), {}),
+    "U[0, 1] against U[0, 2]": (Asymmetric(), {}),
+    "all-pay, Beta(2, 2), 3 bidders": (Plain(stats.beta(2, 2), (3,), "all-pay"), {}),
+    "second price, lognormal, 2 or 5 bidders": (Plain(stats.lognorm(0.5), (2, 5), "truthful"), {}),
+    "nothing to gain: U[2, 3], 3 bidders": (Plain(stats.uniform(2, 1), (3,)), {}),
+    "nothing to gain: welfare, U[0, 1]": (UNIFORM, {"objective": "welfare"}),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_coverage(record, case):
+    market, options = CASES[case]
+    found = coverage(market, 2000, TRIALS, **options)
+    record(case, ", ".join(f"{name} {share:.1%}" for name, share in found.items()))

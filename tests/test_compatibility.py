@@ -1,0 +1,66 @@
+"""Files and outcomes that releases have promised. Never regenerate a folder of fixtures: add the next one."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import srm_fast as srm
+from srm_fast import logs
+
+FIXTURES = Path(__file__).parent / "fixtures"
+VECTORS = json.loads((FIXTURES / "v1" / "replay.json").read_text())
+
+
+def cents(shape, salt):
+    """Bids from whole-number arithmetic, with ties and absences, the same under any NumPy."""
+    cells = np.arange(np.prod(shape), dtype=np.int64).reshape(shape) + salt
+    return (cells**2 * 7919 + cells * 104_729) % 1009 % 300 / 100
+
+
+def replay(name, source):
+    if name == "stream":
+        return srm.Stream.load(FIXTURES / "v1" / "stream.json").run(cents((2000, 4), 1))
+    if name.startswith("T="):
+        mechanism = srm.Mechanism(np.arange(int(name[2:]), 0, -1) // 3, srm.KUnits(3), payment="truthful")
+    else:
+        mechanism = srm.Mechanism.load(FIXTURES / "v1" / f"{name}.json")
+    n, T = mechanism.environment.n, mechanism.T
+    bids = cents((2100, n), 1)
+    bids[::7, 1] = np.nan
+    samples = {"shared": cents((n, T - 1), 2), "pool": srm.Pool(cents((3000, n), 3)), "batch": None}
+    return mechanism.run(
+        bids,
+        cents((2100, n, T - 1), 4) if source == "own" else samples[source],
+        rng=2**63 + 12_345,
+        offset=2**40,
+    )
+
+
+def vector(outcome):
+    arrays = np.array([outcome.ranks, outcome.allocation, outcome.payments], "<f8")
+    return {"row 1": arrays[:, 1].tolist(), "sha256": hashlib.sha256(arrays.tobytes()).hexdigest()}
+
+
+@pytest.mark.parametrize("case", VECTORS)
+def test_outcomes_replay(case):
+    assert vector(replay(*case.split("/"))) == VECTORS[case]
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(FIXTURES.glob("v*/*.json")) - set(FIXTURES.glob("v*/replay.json"))),
+    ids=lambda p: p.stem,
+)
+def test_saved_files_open_whole(path, tmp_path):
+    (srm.Stream if path.stem == "stream" else srm.Mechanism).load(path).save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
+
+
+def test_a_log_replays():
+    mechanism = srm.Mechanism.load(FIXTURES / "v1" / "from_log.json")
+    found = logs.run(mechanism, FIXTURES / "v1" / "log.csv", rng=7)
+    expected = np.loadtxt(FIXTURES / "v1" / "outcomes.csv", delimiter=",", skiprows=1, usecols=(-3, -2, -1))
+    np.testing.assert_allclose(found.select("rank", "allocation", "payment").to_numpy(), expected, rtol=1e-12)

@@ -1,0 +1,82 @@
+"""Every example in the README, the docs and examples/ runs, and every link leads somewhere."""
+
+import inspect
+import json
+import os
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import srm_fast as srm
+from srm_fast._cli.commands import _environment, app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty folder, but for the log that the docs call bids.csv."""
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(ROOT / "examples" / "demo.py")["first_price_log"](20_000).write_csv("bids.csv")
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_blocks(page, folder, capsys):
+    """Blocks of one page run in order. Shell lines other than srm-fast's are what CI itself runs."""
+    names, said = {"__name__": "docs"}, ""
+    for language, block in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
+        if language == "python":
+            exec(block, names)
+        elif language == "json":
+            (folder / "environment.json").write_text(block)
+            assert _environment(folder / "environment.json")[0].n == len(json.loads(block)["bidders"])
+        elif language == "sh":
+            for words in (
+                shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()
+            ):
+                if words[:1] == ["srm-fast"] and "timber.csv" not in words and "procurement.csv" not in words:
+                    assert not app(words[1:], standalone_mode=False)
+            said = capsys.readouterr().out
+        elif language == "text":  # what the last commands printed, give or take the figures
+            assert re.sub(r"[\d\s]+", "", block) in re.sub(r"[\d\s]+", "", said)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (path := page.parent / target if target else page).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("demo", "Verdict: a gain"), ("ad_slots", "Earned"), ("combinatorial_sale", "wins")],
+)
+def test_examples(name, expected, tmp_path):
+    command = [sys.executable, ROOT / "examples" / f"{name}.py"]
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ, capture_output=True, text=True, check=True)
+    assert expected in done.stdout
+
+
+@pytest.mark.parametrize(
+    "module", [srm, srm.logs, srm.plot, srm.dask, srm.theory], ids=lambda module: module.__name__
+)
+def test_every_public_name_has_a_docstring(module):
+    for name in module.__all__:
+        own = getattr(module, name)
+        members = (
+            [member for key, member in vars(own).items() if not key.startswith("_")]
+            if inspect.isclass(own)
+            else []
+        )
+        for item in [own, *(m for m in members if callable(m) or isinstance(m, property | classmethod))]:
+            assert item.__doc__, (name, item)
