@@ -35,6 +35,9 @@ class BestOf:
     def __init__(self, sets):
         self.sets = sets
 
+    def __repr__(self):
+        return "BestOf"
+
     def __call__(self, scores):
         return self.sets[np.argmax(scores @ self.sets.T, axis=1)]
 
