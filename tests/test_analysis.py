@@ -153,6 +153,48 @@ def test_each_doubt_is_raised_with_a_remedy(code):
     assert all(warning.remedy for warning in found.warnings)
 
 
+@pytest.mark.parametrize("mode", ["all-pay", "environment", "previous"])
+def test_dependence_is_found_in_any_auction(mode):
+    rng = np.random.default_rng(0)
+    bids = (rng.lognormal(0, 0.5, (3000, 1)) * (10 + rng.random((3000, 2)))).ravel()
+    log = pl.DataFrame({"auction": np.arange(6000) // 2, "bidder": [0, 1] * 3000, "bid": bids})
+    options = {
+        "all-pay": {"payment": "all-pay"},
+        "environment": {"environment": srm.Partition([0, 0], [1])},
+        "previous": {"previous": srm.Mechanism([3.0, 2, 1], srm.KUnits(2), populations=[0, 0])},
+    }
+    found = design(log, **options[mode])
+    assert "dependence" in codes(found)
+    assert found.gain.low < found.sampled_gain.low - 0.2 * found.incumbent.revenue
+
+
+@pytest.mark.parametrize("step", [0.1, 0.05, 0.02])
+def test_rounding_makes_no_gain(step):
+    log = Plain(stats.uniform(1, 1), (2,)).log(5000)
+    assert design(log.with_columns(bid=(pl.col("bid") / step).round() * step)).verdict != "a gain"
+
+
+def test_a_rare_population_is_blamed_for_a_small_T():
+    found = design(UNIFORM.log(2000).with_columns(population=pl.int_range(pl.len()) % 1300 == 0))
+    assert any("'true'" in own.message and "holds T to 2" in own.message for own in found.warnings)
+
+
+def test_a_procurement_design_costs_the_same_as_an_incumbent():
+    log = UNIFORM.log(5000).with_columns(bid=1 - pl.col("bid"), bidder=pl.int_range(pl.len()))
+    first = design(log, logs.Layout(reserve=1, procurement=True), T=16)
+    new = logs.simulate(first.mechanism, 20_000, rng=0)  # it has no bidder column, and needs none
+    again = design(new, previous=first.mechanism)
+    assert_allclose(again.to_dict()["incumbent"]["cost"], first.to_dict()["designed"]["cost"], rtol=0.02)
+    with pytest.raises(ValueError, match="another '--reserve'"):
+        logs.run(first.mechanism, new, layout=logs.Layout(reserve="2", procurement=True))
+
+
+def test_an_infeasible_auction_is_named():
+    log = pl.DataFrame({"auction": list("aabbc"), "bidder": [0, 1, 0, 1, 0], "bid": 1.0})
+    with pytest.raises(ValueError, match="auction 'c' has no feasible set"):
+        design(log, environment=srm.Graphic([[0, 1], [1, 2]], spanning=True))
+
+
 def test_ranks_that_never_win_are_not_identified():
     mechanism = srm.design(stats.uniform(), srm.KUnits(2), payment="all-pay", T=256, populations=["all"] * 2)
     bids = srm.equilibrium(mechanism, stats.uniform()).sample(3000, 0)[1].ravel()

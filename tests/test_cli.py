@@ -103,7 +103,7 @@ def test_an_environment_file(cli, tmp_path):
         ("run cut.json log.csv -o out", "cut.json is damaged"),
         ("run log.csv log.csv -o out", "not a JSON file"),
         ("run m.json bad.csv -o out", "bad.csv, row 202, column 'bid': 'x\\x1b' is not a number"),
-        ("run m.json log.csv -o out.xlsx", "workbooks are read but not written"),
+        ("run m.json log.csv -o out.xlsx", "that format is not written"),
         ("simulate m.json --auctions 0 -o out", "must be at least 1"),
     ],
 )

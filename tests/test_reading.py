@@ -207,3 +207,37 @@ def test_covariates_recover_the_scale():
     log = read(frame.with_columns(bid=bids), logs.Layout(covariates=["size", "age", "region"]))[1]
     assert log.layout.categorical == ("region",)
     assert np.std(np.log(log.scales / frame["scale"].to_numpy())) < 0.015
+
+
+def test_cells_stored_as_numbers_have_no_decimal_mark(tmp_path):
+    rows = [[1, "NA", 66.951], [1, "null", "12,5"], [2, "NA", 1 / 3], [2, "NA", "-"]]
+    for source in (workbook(tmp_path / "a.xlsx", bids=[HEADER, *rows]), pd.DataFrame(rows, columns=HEADER)):
+        assert read(source)[0] == [["1", "NA", 66.951], ["1", "null", 12.5], ["2", "NA", 1 / 3]]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "true"])
+def test_errors_and_truths_in_a_workbook_are_not_bids(cell, tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        book.add_worksheet("notes")
+        sheet = book.add_worksheet("bids")
+        for number, row in enumerate([HEADER, [1, "a", 2], [1, "a", True], [2, "a", 3]]):
+            sheet.write_row(number + 1, 26, row)
+        if cell != "true":
+            sheet.write_formula(3, 28, "=1/0", None, cell)
+    with pytest.raises(ValueError, match=f"row 4, column 'bid': '{cell}' is not a number"):
+        read(tmp_path / "a.xlsx")
+
+
+def test_hive_folders_and_unusual_types(tmp_path):
+    for name, key in [("007", b"\xff"), ("a%20b", b"\x00")]:
+        (tmp_path / f"population={name}").mkdir()
+        pl.DataFrame({"auction": [key], "bid": [1.0]}).write_parquet(
+            tmp_path / f"population={name}" / "0.parquet"
+        )
+    assert read(tmp_path)[0] == [["ff", "007", 1], ["00", "a b", 1]]
+    frame = pl.DataFrame(
+        {"auction": pl.Series([1, 2]).cast(pl.Duration("ms")), "bid": 1.0, "lots": [[1], [2]]}
+    )
+    assert read(frame)[1].auctions == 2
+    with pytest.raises(ValueError, match="column 'lots' holds List"):
+        read(frame, logs.Layout(auction="lots"))

@@ -93,8 +93,8 @@ class Analysis:
     incumbent, designed, optimal
         The last two are scored on auctions that they were not designed from.
     gain
-        The design's objective less the incumbent's. A "tail" or "dependence" warning widens its
-        interval by the error that was found.
+        The design's objective less the incumbent's. A warning that measures an error in the model
+        widens its interval by that error.
     sampled_gain
         The same, with an interval for sampling error alone.
     by_T
@@ -125,7 +125,7 @@ class Analysis:
     notes: list[str]
     _source: str
     _layout: Layout
-    #: What an auction would cost at the ceiling, for the units that the incumbent buys.
+    #: What a procurement auction would cost with everything bought at the ceiling.
     _ceiling: float
 
     @property

@@ -13,6 +13,7 @@ from .. import _checks, _text
 from .._types import Floats
 from ._table import ROW, Table
 
+_TEXT = pl.String, pl.Categorical, pl.Enum
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\N{EN DASH}", "\N{EM DASH}"]
 _CODES = "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW|SGD|HKD|TRY|RUB"
 _CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Ft|円|元"
@@ -36,8 +37,10 @@ class Numbers:
         column = chunk[str(position)]
         if column.dtype.is_numeric() or column.dtype == pl.Null:
             values = column.cast(pl.Float64)
-        elif column.dtype in (pl.String, pl.Categorical, pl.Enum):
-            values = self._from_text(chunk, position)
+        elif column.dtype in _TEXT:
+            text, stored = self._text(chunk, position)
+            values = self._from_text(chunk, position, text)
+            values = values if stored is None else stored.zip_with(stored.is_not_null(), values)
         else:
             raise ValueError(
                 f"{self._table.name}, column {self._table.header[position]!r} does not hold numbers"
@@ -45,8 +48,12 @@ class Numbers:
         self._refuse(chunk, position, values.is_infinite(), "is not finite")
         return values.to_numpy()
 
-    def _from_text(self, chunk: pl.DataFrame, position: int) -> pl.Series:
-        text = chunk[str(position)].cast(pl.String)
+    def _text(self, chunk: pl.DataFrame, position: int) -> tuple[pl.Series, pl.Series | None]:
+        """A column's text, less any cells that are stored as numbers and so have no spelling; and those."""
+        text, stored = chunk[str(position)].cast(pl.String), self._table.stored_numbers(chunk, position)
+        return (text if stored is None else text.set(stored.is_not_null(), None)), stored
+
+    def _from_text(self, chunk: pl.DataFrame, position: int, text: pl.Series) -> pl.Series:
         values = text.cast(pl.Float64, strict=False)
         if values.null_count() == text.null_count() and self._mark(text) == ".":
             return values
@@ -75,8 +82,8 @@ class Numbers:
         doubtful, skipped = None, self._table.skipped.copy()
         try:
             for chunk in self._table.chunks(self._positions):
-                for position in (p for p in self._positions if not chunk[str(p)].dtype.is_numeric()):
-                    text = chunk[str(position)].cast(pl.String)
+                for position in (p for p in self._positions if chunk[str(p)].dtype in _TEXT):
+                    text = self._text(chunk, position)[0]
                     for bare in map(_bare, (text.head(256), text)):  # the first few cells nearly always tell
                         point, comma = (bare.str.contains(_SPELLING[mark]) for mark in ".,")
                         if (telling := (point != comma).arg_true()).len():
@@ -110,8 +117,8 @@ def _bare(text: pl.Series) -> pl.Series:
 
 def mostly_numbers(column: pl.Series) -> bool:
     """Whether a column holds quantities. Codes such as "007" are not."""
-    if column.dtype.is_numeric():
-        return True
+    if column.dtype not in _TEXT:
+        return column.dtype.is_numeric()
     bare = _bare(column.cast(pl.String)).drop_nulls()
     numeric = bare.str.contains(_SPELLING["."]) | bare.str.contains(_SPELLING[","])
     return bool(2 * numeric.sum() > len(bare)) and not bare.str.contains(r"^0\d+$").any()
@@ -121,8 +128,8 @@ def label_text(column: pl.Series) -> pl.Series:
     """Cells as labels. The number 7 is "7" whether it was stored as an integer or a float."""
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0").fill_null("")
-    if column.dtype.is_nested() or column.dtype == pl.Object:
-        raise ValueError(f"a column of type {column.dtype} cannot hold labels")
+    if column.dtype in (pl.Binary, pl.Duration):
+        column = column.bin.encode("hex") if column.dtype == pl.Binary else column.dt.to_string()
     text = column.cast(pl.String).fill_null("")
     if column.dtype.is_numeric() or not text.str.contains(r"^[\s']|\s$|[^\x00-\x7f]").any():
         return text

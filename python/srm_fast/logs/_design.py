@@ -83,14 +83,12 @@ def design(
     payment = _checks.choice(payment or (previous.payment if previous else PAYMENTS[0]), "payment", PAYMENTS)
     incumbent = _incumbent(previous, record, log_payment, payment)
     rule, generator = Cap.parse(cap), _seeds.generator(rng)
-    T, bootstrap = (
-        T if T is None else check_size(1, _checks.integer(T, "T", 2)),
-        bootstrap if bootstrap is None else _checks.integer(bootstrap, "bootstrap", 10, 10**5),
-    )
-    named, environment = (
-        environment is not None,
-        _environment(units, must_award, environment, bidders, previous),
-    )
+    if T is not None:
+        T = check_size(1, _checks.integer(T, "T", 2))
+    if bootstrap is not None:
+        bootstrap = _checks.integer(bootstrap, "bootstrap", 10, 10**5)
+    named = environment is not None
+    environment = _environment(units, must_award, environment, bidders, previous)
     if not isinstance(layout := compatible(layout, record) if record else layout or Layout(), Layout):
         raise TypeError(f"layout must be a Layout, not {layout!r:.60}")
     refuse_all_pay(layout, payment, incumbent.payment)
@@ -106,17 +104,10 @@ def design(
         seating = Seating.anonymous(log.rows)
     attendance, population, block = tally(log, seating, environment, previous, generator)
     capped = rule.apply(log, population, incumbent)
-    study = Study(
-        Evidence.of(capped.ascending, capped.bids, population, block),
-        attendance,
-        incumbent,
-        objective,
-        generator,
-        progress,
-    )
-    return analyse(
-        log, capped, population, study, payment, T, bootstrap or (200 if attendance.is_cheap else 40)
-    )
+    evidence = Evidence.of(capped.ascending, capped.bids, population, block)
+    study = Study(evidence, attendance, incumbent, objective, generator, progress)
+    replicates = bootstrap or (200 if attendance.is_cheap else 40)
+    return analyse(log, capped, population, study, payment, T, replicates)
 
 
 def _incumbent(

@@ -1,20 +1,18 @@
-"""Reasons to doubt an analysis, each with its remedy."""
+"""Reasons to doubt an analysis, each with its remedy and, where it can be measured, its size."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from .. import _text
-from .._environments import KUnits
-from .._estimation.fit import COARSE
+from .._estimation.fit import COARSE, Points
 from .._estimation.histogram import Histogram
-from .._types import Floats
 from ._analysis import Caution
 from ._incumbent import Fit, Incumbent, actual_payments, implied_payments
 from ._log import Log
@@ -22,75 +20,111 @@ from ._log import Log
 _FEW_BIDS = 500
 #: The share of a population's bids past which one bidder can move its ranks.
 _DOMINANT = 0.25
-#: Shares of revenue. Sampling noise is allowed for on top.
-_MISFIT, _MISMATCH = 0.03, 0.05
+#: A share of revenue. Sampling noise is allowed for on top.
+_MISFIT = 0.03
 
 
-def of_populations(fit: Fit, incumbent: Incumbent, T: int, capped: Sequence[int]) -> Iterator[Caution]:
-    """Doubts about each population's bids."""
-    revenue = max(fit.incumbent[0], 1e-300)
-    every = zip(
-        fit.market.populations.names, fit.points, fit.curves, fit.market.attendance, capped, strict=True
-    )
-    for name, points, curve, attendance, at_cap in every:
-        who, size = f"Population {name!r}", round(points.counts.sum())
+@dataclass(frozen=True)
+class Doubt:
+    """A warning, and how far below or above its forecast it could put the gain."""
+
+    code: str
+    message: str
+    remedy: str
+    below: float = 0
+    above: float = 0
+
+    @property
+    def caution(self) -> Caution:
+        """What the user is shown."""
+        return Caution(self.code, self.message, self.remedy)
+
+
+def of_populations(
+    fit: Fit, incumbent: Incumbent, T: int, capped: Sequence[int], *, automatic: bool
+) -> Iterator[Doubt]:
+    """Doubts about each population's bids. `automatic` says whether T was chosen for the user."""
+    for place, (name, points) in enumerate(zip(fit.market.populations.names, fit.points, strict=True)):
+        who, size, unknown = f"Population {name!r}", round(points.counts.sum()), points.unidentified(T)
         if size < max(_FEW_BIDS, 2 * T):
-            yield Caution(
+            holds = (
+                f" It also holds T to {T}, which may cost the design dearly."
+                if automatic and size < 8 * T
+                else ""
+            )
+            yield Doubt(
                 "few_bids",
                 f"{who} has only {_text.plural(size, 'bid')}, so its values are rough and the intervals may "
-                "be too narrow.",
-                "Use a longer log, merge it with a similar population, or lower -T.",
+                f"be too narrow.{holds}",
+                "Use a longer log, or merge it with a similar population."
+                + " Or lower -T." * (size < 2 * T and not automatic),
             )
-        if (unknown := points.unidentified(T)).any():
-            kept = (
-                "The earlier estimate is kept there, and is not being checked. " if incumbent.priors else ""
-            )
-            yield Caution(
+        if unknown.any():
+            yield Doubt(
                 "unidentified",
                 f"{who}: the bids do not identify the values at ranks "
-                f"{_text.spans(np.flatnonzero(unknown) + 1)} of {T}, where bidding more does not win more "
-                "often.",
-                f"{kept}To learn them, run some auctions with a welfare design, which serves every rank.",
+                f"{_text.spans(np.flatnonzero(unknown) + 1)} of {T}, where bidding more hardly wins more "
+                "often."
+                + " The earlier estimate is kept there, and is not being checked."
+                * bool(incumbent.priors),
+                "If those ranks matter, run some auctions in which they meet closer rivals, or lower -T.",
             )
-        # Bids rightly heap at the cap, at zero, and wherever a mechanism treats many ranks alike.
-        chances = np.pad(np.exp(points.log_chances), 1, "edge")
-        heaps = points.counts - at_cap * (np.arange(len(points.bids)) == 0)
-        heaps = heaps * ((points.bids > 0) & (chances[:-2] - chances[2:] > 0.01 * chances[0]))
-        if (
-            points.payment != "truthful"
-            and size > 50
-            and (heaps.max() > COARSE * size or heaps @ heaps > 0.04 * size**2)
-        ):
-            yield Caution(
-                "rounding",
-                f"{who}: bids are rounded coarsely; {heaps.max() / size:.0%} of them are "
-                f"{points.bids[heaps.argmax()]:.4g}.",
-                "Export the bids with more digits, or allow finer bids. Values between the steps are a "
-                "guess.",
-            )
-        if points.payment == "truthful":
-            continue
-        actual = actual_payments(points)
-        paid, excess = actual @ points.counts, (actual - implied_payments(points, curve)) @ points.counts
-        if not unknown.any() and excess > (_MISFIT + 2 / math.sqrt(size)) * paid:
-            yield Caution(
-                "equilibrium",
-                f"{who}: the bids are far from any equilibrium. Whatever their values, bidders could have "
-                f"won as often while paying {excess / paid:.0%} less.",
-                "Check --log-payment and --units, and account for differences between auctions with "
-                "--scale or --covariates.",
-            )
-        if incumbent.previous is None and actual[-1] * attendance > (_MISFIT + 5 / size) * revenue:
-            yield Caution(
-                "equilibrium",
-                f"{who}: even the weakest bid pays something, which in equilibrium needs a reserve. That is "
-                f"{actual[-1] * attendance / revenue:.0%} of the incumbent's revenue, and the design does "
-                "not get it.",
-                "If the auction has a reserve, state it with --reserve.",
+        if points.payment != "truthful":
+            yield from _of_rounding(who, points, capped[place], fit.market.attendance[place])
+            yield from _of_equilibrium(
+                who, fit, place, identified=not unknown.any(), plain=incumbent.previous is None
             )
 
 
-def of_bidders(log: Log, names: Sequence[Any], population: Any) -> Iterator[Caution]:
+def _of_rounding(who: str, points: Points, capped: int, attendance: float) -> Iterator[Doubt]:
+    # Bids rightly heap at the cap, at zero, and wherever a mechanism treats many ranks alike.
+    size, chances = points.counts.sum(), np.pad(np.exp(points.log_chances), 1, "edge")
+    heaps = points.counts - capped * (np.arange(len(points.bids)) == 0)
+    heaps = heaps * ((points.bids > 0) & (chances[:-2] - chances[2:] > 0.01 * chances[0])) / size
+    if size > 50 and (heaps.max() > COARSE or heaps @ heaps > 0.04):
+        # Each payment is known only to within a step of the grid.
+        steps = -np.gradient(points.bids) if len(points.bids) > 1 else points.bids
+        error = attendance * heaps @ (steps * (1 if points.payment == "all-pay" else chances[1:-1]))
+        message = (
+            f"{who}: bids are rounded coarsely; {heaps.max():.0%} of them are "
+            f"{points.bids[heaps.argmax()]:.4g}."
+        )
+        remedy = (
+            "Export the bids with more digits, or allow finer bids. Values between the steps are a guess."
+        )
+        yield Doubt("rounding", message, remedy, error, error)
+
+
+def _of_equilibrium(who: str, fit: Fit, place: int, *, identified: bool, plain: bool) -> Iterator[Doubt]:
+    points, attendance, revenue = (
+        fit.points[place],
+        fit.market.attendance[place],
+        max(fit.incumbent[0], 1e-300),
+    )
+    size, actual = points.counts.sum(), actual_payments(points)
+    paid, excess = (
+        np.array([actual, actual - implied_payments(points, fit.curves[place])]) @ points.counts / size
+    )
+    if identified and excess > (_MISFIT + 2 / math.sqrt(size)) * paid:
+        yield Doubt(
+            "equilibrium",
+            f"{who}: the bids are far from any equilibrium. Whatever their values, bidders could have "
+            f"won as often while paying {excess / paid:.0%} less.",
+            "Check --log-payment and how many can win, and account for differences between auctions with "
+            "--scale or --covariates.",
+            below=attendance * excess,
+        )
+    if plain and actual[-1] * attendance > (_MISFIT + 5 / size) * revenue:
+        yield Doubt(
+            "equilibrium",
+            f"{who}: even the weakest bid pays something, which in equilibrium needs a reserve. That is "
+            f"{actual[-1] * attendance / revenue:.0%} of the incumbent's revenue, and the design does not "
+            "get it.",
+            "If the auction has a reserve, state it with --reserve.",
+        )
+
+
+def of_bidders(log: Log, names: Sequence[Any], population: Any) -> Iterator[Doubt]:
     """One bidder who supplies much of a population."""
     if (bidder := log.rows.bidder) is None:
         return
@@ -99,7 +133,7 @@ def of_bidders(log: Log, names: Sequence[Any], population: Any) -> Iterator[Caut
         counts = np.bincount(bidder.codes[population == place], minlength=len(known))
         if (share := (counts * known).max() / counts.sum()) > _DOMINANT:
             who = bidder.names[int((counts * known).argmax())]
-            yield Caution(
+            yield Doubt(
                 "dominant_bidder",
                 f"Bidder {who!r} makes {share:.0%} of the bids of population {name!r}. Ranked against her "
                 "own past, she could lower every bid and keep every rank.",
@@ -107,7 +141,7 @@ def of_bidders(log: Log, names: Sequence[Any], population: Any) -> Iterator[Caut
             )
 
 
-def of_scales(log: Log) -> Iterator[Caution]:
+def of_scales(log: Log) -> Iterator[Doubt]:
     """A scale or a reserve that differs between the bids of one auction."""
     codes = log.rows.auction.codes
     for kind, column in (("scale", log.scales), ("reserve", log.rows.reserve)):
@@ -115,47 +149,13 @@ def of_scales(log: Log) -> Iterator[Caution]:
             one = np.empty(log.auctions)
             one[codes] = column
             if count := len(np.unique(codes[np.abs(column - one[codes]) > 1e-9 * column])):
-                yield Caution(
+                yield Doubt(
                     "varying_scale",
                     f"The {kind} differs between the bids of {_text.plural(count, 'auction')}, so the best "
                     "bid there need not be the best once adjusted, as the estimate assumes.",
                     "Describe auctions with --scale, --reserve and --covariates, and bidders with "
                     "--population.",
                 )
-
-
-def observed_revenue(log: Log, bids: Floats, fit: Fit, incumbent: Incumbent) -> tuple[float, float] | None:
-    """What the logged auctions earned from these `bids`, and its standard error, if the log alone tells."""
-    environment, codes = fit.market.environment, log.rows.auction.codes
-    if incumbent.payment == "all-pay":
-        paid: Any = np.bincount(codes, bids)
-    elif incumbent.previous is None and isinstance(environment, KUnits):
-        paid, k = np.zeros(log.auctions), environment.k
-        for first in range(0, log.auctions, step := 2**18):  # sorting all at once would double the memory
-            own = (codes >= first) & (codes < first + step)
-            part = pl.DataFrame({"auction": codes[own] - first, "bid": bids[own]}).sort(
-                "auction", "bid", descending=[False, True]
-            )
-            auction, ordered = part["auction"].to_numpy(), part["bid"].to_numpy()
-            sizes = np.bincount(auction)
-            place = np.arange(len(auction)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-            times = k * (place == k) if incumbent.payment == "truthful" else place < k
-            paid[first : first + step] = np.bincount(auction, ordered * times)
-    else:
-        return None
-    return float(paid.mean()), float(paid.std() / math.sqrt(len(paid)))
-
-
-def of_independence(observed: tuple[float, float] | None, fit: Fit) -> Iterator[Caution]:
-    """Revenue that independent bids would not have earned."""
-    if observed and abs(fit.incumbent[0] - observed[0]) > _MISMATCH * observed[0] + 3 * observed[1]:
-        yield Caution(
-            "dependence",
-            f"The model gives the incumbent {fit.incumbent[0]:.4g} per auction, and the log shows "
-            f"{observed[0]:.4g}. Bids in one auction seem to move together, or with the turnout, where the "
-            "model takes them as independent.",
-            "Account for what differs between auctions with --scale or --covariates.",
-        )
 
 
 def without_tail(histogram: Histogram, capped: Sequence[int]) -> Histogram:
@@ -167,12 +167,14 @@ def without_tail(histogram: Histogram, capped: Sequence[int]) -> Histogram:
     return dataclasses.replace(histogram, counts=counts)
 
 
-def of_tail(move: float, half_width: float, base: float) -> Iterator[Caution]:
+def of_tail(move: float, half_width: float, base: float) -> Iterator[Doubt]:
     """A gain that moves when the top of the bids is cut."""
     if abs(move) > max(half_width, 0.01 * base) and base > 0:
-        yield Caution(
+        yield Doubt(
             "tail",
             f"The highest bids drive the result: a stricter cap moves the gain by {move / base:+.1%} "
             "of the incumbent's total.",
             "Check those bids for errors, and try other values of --cap before trusting the verdict.",
+            max(-move, 0),
+            max(move, 0),
         )

@@ -13,7 +13,7 @@ from .._market import Lineups, Market
 from .._mechanism import Mechanism
 from .._types import Flags, Floats, Integers
 from ._log import Log
-from ._seating import Seating, check_turnout, present_in
+from ._seating import Seating, check_lineups, check_turnout, present_in
 
 _BLOCKS = 256
 _BINS = 1024
@@ -115,6 +115,8 @@ def tally(
             int(column.max()) + 1
         ) + column
     _, first, lineup = np.unique(key, return_index=True, return_inverse=True)
+    if seating.bidders is not None:
+        check_lineups(log.name, environment, turnout[first], auction.names.gather(first).to_list())
     block = generator.permutation(log.auctions) % _BLOCKS
     pairs, count = np.unique(block * len(first) + lineup, return_counts=True)
     seen = pairs // len(first), pairs % len(first), count.astype(float)

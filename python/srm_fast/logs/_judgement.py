@@ -8,12 +8,13 @@ import numpy as np
 
 from .. import _surrogates
 from .._design import MAX_AUTOMATIC_T, TOLERANCE
+from .._environments import Environment, KUnits
 from .._estimation.api import require_information
 from .._limits import MAX_TABLE
 from .._mechanism import Mechanism, check_size
 from .._types import OBJECTIVES, Floats, Payment
-from . import _diagnostics
-from ._analysis import Analysis, Caution, Interval, Population, Totals
+from . import _dependence, _diagnostics
+from ._analysis import Analysis, Interval, Population, Totals
 from ._caps import Capped
 from ._incumbent import TOTALS, Fit
 from ._log import Log
@@ -31,7 +32,7 @@ def analyse(
         study.attendance.market(np.ones(study.blocks), study.generator),
     )
     _require_information(log.name, fit)
-    sizes = _sizes(T, fit.market.environment.n, min(map(len, capped.ascending)))
+    automatic, sizes = T is None, _sizes(T, fit.market.environment.n, min(map(len, capped.ascending)))
     by_T, best = study.held_out(fit, sizes)
     for name in OBJECTIVES:  # the optimum is at least as good as anything else that was tried
         best[name] = max(best[name], 0, *(own[TOTALS.index(name)] for own in by_T.values()))
@@ -43,20 +44,24 @@ def analyse(
     ).to_json()
 
     advantages, statistics = study.bootstrap(mechanism._ladders, replicates)
-    observed = _diagnostics.observed_revenue(log, capped.bids, fit, study.incumbent)
-    gain, sampled, doubts = _gain(
-        study, fit, T, capped, by_T[T][aim], study.reach(advantages[:, aim]), observed
-    )
-    warnings = [
-        *_diagnostics.of_populations(fit, study.incumbent, T, capped.counts),
-        *doubts,
+    flattered, reach = _in_sample(study, fit, T), study.reach(advantages[:, aim])
+    stricter = study.incumbent.fit(_diagnostics.without_tail(study.evidence.whole, capped.counts), fit.market)
+    observed = _dependence.observed_revenue(log, capped.bids, fit, study.incumbent)
+    doubts = [
+        *_diagnostics.of_populations(fit, study.incumbent, T, capped.counts, automatic=automatic),
+        *_diagnostics.of_tail(_in_sample(study, stricter, T) - flattered, reach, fit.incumbent[aim]),
+        *_dependence.of_independence(log, capped.bids, population, fit, observed, study.generator),
         *_diagnostics.of_scales(log),
     ]
+    # Half of the data designs a little worse than all of it, and a design flatters its own data.
+    held_out = float(by_T[T][aim])
+    low, high = float(min(held_out, flattered) - reach), float(max(held_out, flattered) + reach)
+    below, above = float(sum(own.below for own in doubts)), float(sum(own.above for own in doubts))
     notes, lineups = list(log.notes), len(study.attendance.turnouts)
     if lineups > study.attendance.most:
         notes.append(f"A sample of {study.attendance.most:,} line-ups stands for the {lineups:,} in the log.")
     if seating.bidders is None:
-        warnings += _diagnostics.of_bidders(log, seating.populations, population)
+        doubts += _diagnostics.of_bidders(log, seating.populations, population)
     else:
         notes.append(
             "The forecast takes each bidder's name for a role that many independent bidders fill in turn."
@@ -69,49 +74,37 @@ def analyse(
         optimal=Totals(
             float(fit.incumbent[0] + best["revenue"]), float(fit.incumbent[1] + best["welfare"]), None
         ),
-        gain=gain,
-        sampled_gain=sampled,
+        gain=Interval(held_out, low - below, high + above),
+        sampled_gain=Interval(held_out, low, high),
         by_T={size: float(fit.incumbent[aim] + own[aim]) for size, own in by_T.items()},
         observed_revenue=observed[0] if observed else None,
         auctions=log.auctions,
         populations=_populations(fit, capped, T, *study.band(fit.statistics(T), statistics)),
         set_aside=log.set_aside,
-        warnings=warnings,
+        warnings=[doubt.caution for doubt in doubts],
         notes=notes,
         _source=log.name,
         _layout=log.layout,
-        _ceiling=float(np.mean(log.rows.reserve / log.scales) * fit.incumbent[2]),
+        _ceiling=_at_the_ceiling(log, fit.market.environment),
     )
 
 
-def _gain(
-    study: Study,
-    fit: Fit,
-    T: int,
-    capped: Capped,
-    held_out: float,
-    reach: float,
-    observed: tuple[float, float] | None,
-) -> tuple[Interval, Interval, list[Caution]]:
-    """The gain with every known error, the gain with sampling error alone, and the warnings between."""
-    aim = TOTALS.index(study.objective)
+def _in_sample(study: Study, fit: Fit, T: int) -> float:
+    """The gain of a design that is scored on the values that it came from."""
+    advantage = study.advantage(_surrogates.ironed(fit.statistics(T), study.objective), fit)
+    return float(advantage[TOTALS.index(study.objective)])
 
-    def in_sample(own: Fit) -> float:
-        return float(study.advantage(_surrogates.ironed(own.statistics(T), study.objective), own)[aim])
 
-    # Half of the data designs a little worse than all of it, and a design flatters its own data.
-    flattered = in_sample(fit)
-    low, high = min(held_out, flattered) - reach, max(held_out, flattered) + reach
-    sampled = Interval(float(held_out), float(low), float(high))
-    stricter = _diagnostics.without_tail(study.evidence.whole, capped.counts)
-    move = in_sample(study.incumbent.fit(stricter, fit.market)) - flattered
-    if tail := list(_diagnostics.of_tail(move, reach, fit.incumbent[aim])):
-        low, high = low + min(move, 0), high + max(move, 0)
-    if (dependence := list(_diagnostics.of_independence(observed, fit))) and observed:
-        # A gain smaller than the model's error on the auction that it can see is not a finding.
-        error = abs(fit.incumbent[0] - observed[0])
-        low, high = low - error, high + error
-    return Interval(float(held_out), float(low), float(high)), sampled, tail + dependence
+def _at_the_ceiling(log: Log, environment: Environment) -> float:
+    """What one procurement auction would cost if all that it could award were bought at the ceiling."""
+    if not log.layout.procurement:
+        return 0.0
+    units = (
+        environment.k
+        if isinstance(environment, KUnits)
+        else environment.maximize(np.ones(environment.n), rng=0).sum()
+    )
+    return float(np.mean(log.rows.reserve / log.scales) * units)
 
 
 def _populations(fit: Fit, capped: Capped, T: int, low: Floats, high: Floats) -> dict[str, Population]:
@@ -137,7 +130,7 @@ def _require_information(name: str, fit: Fit) -> None:
     try:
         require_information(best, f"the bids in {name}")
     except ValueError as error:
-        raise ValueError(f"{error}. Check --auction, --bid and --units") from None
+        raise ValueError(f"{error}. Check --auction, --bid and how many can win") from None
 
 
 def _sizes(T: int | None, n: int, fewest_bids: int) -> list[int]:

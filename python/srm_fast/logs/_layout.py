@@ -63,12 +63,14 @@ class Layout:
         named = [name for name in optional if not isinstance(name, float | None)]
         return [self.auction, self.bid, *named, *self.covariates, *self.categorical]
 
-    def _completed(self, table: Table, *, find_population: bool) -> Layout:
-        """With what depends on the table's columns filled in."""
+    def _completed(self, table: Table, *, fresh: bool) -> Layout:
+        """With what depends on the table's columns filled in. Only a `fresh` one may gain a population."""
         changes: dict[str, Any] = {}
-        for field in ("population", "bidder")[not find_population :]:
+        for field in ("population", "bidder")[not fresh :]:
             if getattr(self, field) is None and table.find(field) is not None:
                 changes[field] = field
+        if not fresh and self.bidder is not None and table.find(self.bidder) is None:
+            changes["bidder"] = None  # a mechanism that cannot do without it says so
         if isinstance(self.reserve, str) and table.find(self.reserve) is None:
             try:
                 changes["reserve"] = float(self.reserve)

@@ -47,6 +47,10 @@ class Log:
         regression = previous.regression if previous else None
         if rows.covariates and previous is None:
             regression = Regression.fit(rows.margin / rows.scale, rows.covariates, rows.population)
+            for name in (name for name, effects in regression.categories.items() if len(effects) < 2):
+                table.notes.append(
+                    f"Covariate {name!r} has no effect: it lacks two categories with enough bids."
+                )
         scales = rows.scales(regression)
         return cls(table.name, layout, rows, rows.margin / scales, scales, regression, set_aside, table.notes)
 
@@ -99,9 +103,18 @@ def compatible(layout: Layout | None, record: Record) -> Layout:
         return {**flags, "--covariates": {*own.covariates, *own.categorical}}
 
     changed = [flag for flag, value in meaning(layout).items() if value != meaning(record.layout)[flag]]
+    if isinstance(old := record.layout.reserve, float) and _number(layout.reserve) not in (None, old):
+        changed.append("--reserve")
     if changed and record.estimates:
         raise ValueError(
             f"the mechanism was designed with another {_text.listing(changed)}, which cannot change"
         )
     kinds = {"covariates": record.layout.covariates, "categorical": record.layout.categorical}
     return Layout(**{**vars(layout), **kinds})
+
+
+def _number(reserve: str | float | None) -> float | None:
+    try:
+        return float(reserve or "")
+    except ValueError:
+        return 0.0 if reserve == 0 else None

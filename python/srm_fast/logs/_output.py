@@ -22,10 +22,10 @@ _NUMBER = r"^\s*[+-][\s\p{Sc}]*[\d.,' ]*([eE][+-]?\d+)?[\s\p{Sc}%]*$"
 def check_path(path: _files.PathLike) -> str:
     """Return the format that a name asks for."""
     name = os.fspath(path).lower()
-    if name.endswith((".xlsx", ".xls", ".ods")):
-        raise ValueError(
-            f"{path}: workbooks are read but not written; name a .csv, .tsv, .csv.gz or .parquet file"
-        )
+    if name.endswith(
+        (".xlsx", ".xls", ".ods", ".json", ".jsonl", ".zip", ".zst", ".bz2", ".xz", ".parquet.gz")
+    ):
+        raise ValueError(f"{path}: that format is not written; name a .csv, .tsv, .csv.gz or .parquet file")
     if name.endswith((".parquet", ".pq")):
         return "parquet"
     return "tsv" if name.removesuffix(".gz").endswith((".tsv", ".tab")) else "csv"

@@ -66,7 +66,8 @@ class Record:
                     {},
                     [],
                 )
-            return cls(Layout(bidder="bidder"), "revenue", [str(agent) for agent in range(n)], None, {}, [])
+            names = mechanism.populations if populations == n else range(n)
+            return cls(Layout(bidder="bidder"), "revenue", bidder_names(names, n), None, {}, [])
         with _files.blame(path, "mechanism"):
             layout, bidders = Layout(**document["layout"]), document["bidders"]
             regression = Regression.from_json(document["regression"]) if document["regression"] else None

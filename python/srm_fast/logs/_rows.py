@@ -80,7 +80,7 @@ class Reader:
         if not isinstance(dialect := dialect or Dialect(), Dialect):
             raise TypeError(f"dialect must be a Dialect, not {dialect!r:.60}")
         table = self.table = open_table(source, layout._names(), dialect.encoding, dialect.sheet)
-        layout = layout._completed(table, find_population=fresh)
+        layout = layout._completed(table, fresh=fresh)
         fields = ("auction", "bid", "population", "bidder", "scale", "reserve")
         named = {field: name for field in fields if isinstance(name := getattr(layout, field), str)}
         self._at = {field: table.require(name, f"--{field}") for field, name in named.items()}
@@ -91,8 +91,13 @@ class Reader:
             raise ValueError(f"column {layout.bid!r} holds the bids, so it cannot serve as anything else")
         self.positions = sorted({*self._at.values(), *extra.values()})
         numeric = [name for name in layout.covariates if name not in layout.categorical]
-        if fresh and numeric:
-            first = next(table.chunks(self.positions))
+        first = next(table.chunks(self.positions))
+        for position in self.positions:
+            if (dtype := first[str(position)].dtype).is_nested() or dtype == pl.Object:
+                raise ValueError(
+                    f"{table.name}, column {table.header[position]!r} holds {dtype}, not labels or numbers"
+                )
+        if fresh:
             numeric = [name for name in numeric if mostly_numbers(first[str(extra[name])])]
         categorical = [name for name in extra if name not in numeric]
         self.layout, self._extra = (

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .. import _core, _text
+from .. import _core
 from .._environments import Positions
 from .._mechanism import Mechanism
 from .._types import Floats, Integers
@@ -19,7 +19,7 @@ from ._layout import Dialect, Layout
 from ._log import compatible
 from ._record import Record
 from ._rows import Reader, Rows
-from ._seating import Seating, check_turnout
+from ._seating import Seating, check_turnout, in_auction
 
 #: Samples are drawn from at most about this many bids of each population, chosen at random.
 POOL = 2**18
@@ -173,12 +173,10 @@ class Runner:
         pooled = False if self.thresholds is None else tickets[:, None] < self.thresholds
         try:
             return self.mechanism._core.run(table, self.samples, self.seed, offset, pooled)
-        except ValueError as error:  # the core counts auctions, where the user knows them by name
-            word, number, rest = [*str(error).split(" ", 2), "", ""][:3]
-            if word != "row":
-                raise
-            name = batch.rows.auction.name(places[np.searchsorted(auctions, int(number))])
-            raise type(error)(f"{batch.name}: auction {_text.listing([name])} {rest}") from None
+        except ValueError as error:
+            raise in_auction(
+                error, batch.name, lambda row: batch.rows.auction.name(places[np.searchsorted(auctions, row)])
+            ) from None
 
     def _payments(self, batch: Batch, shares: Floats, prices: Floats) -> Floats:
         """In the bids' own units. A bid that is paid is returned to the last digit."""

@@ -7,7 +7,7 @@ bidder column names the agent.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -93,7 +93,7 @@ class Seating:
             raise ValueError(
                 f"this environment needs to know who made each bid in {source}; give --bidder COLUMN"
             )
-        hint = ' An environment file names its agents, in order, under "bidders".'
+        hint = "" if self.populations else ' An environment file names its agents, in order, under "bidders".'
         return _look_up(source, rows, rows.bidder, self.bidders or [], "bidder", hint)
 
     def turnout(self, source: str, auction: Labels, groups: NDArray[np.int32], present: Flags | slice) -> Any:
@@ -146,6 +146,20 @@ def check_turnout(source: str, environment: Environment, auction: Labels, turnou
                 f"{_text.plural(int(sizes[short.argmax()]), 'eligible bid')}, but {environment.k} units "
                 "must be awarded"
             )
+
+
+def check_lineups(source: str, environment: Environment, turnouts: Any, names: Sequence[str]) -> None:
+    """Refuse a line-up of named bidders in which no set is feasible. `names` has an auction for each."""
+    try:
+        environment.maximize(np.where(turnouts > 0, -1.0, np.nan), rng=0)
+    except ValueError as error:
+        raise in_auction(error, source, names.__getitem__) from None
+
+
+def in_auction(error: ValueError, source: str, name: Callable[[int], str]) -> ValueError:
+    """Reword an error of the core, which counts auctions where the user knows them by name."""
+    word, number, rest = [*str(error).split(" ", 2), "", ""][:3]
+    return type(error)(f"{source}: auction {name(int(number))!r:.60} {rest}") if word == "row" else error
 
 
 def _look_up(source: str, rows: Rows, labels: Labels, known: Sequence[str], kind: str, hint: str) -> Any:

@@ -5,17 +5,20 @@ from __future__ import annotations
 import contextlib
 import functools
 import io
+import itertools
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 import polars as pl
 
-from .. import _text
 from ._delimited import Delimited
-from ._table import CHUNK_ROWS, HEADER_ROWS, Table, by_position, header_row, numbered
+from ._table import CHUNK_ROWS, ROW, Table, numbered
 
 
 def open_table(source: Any, wanted: Sequence[str], encoding: str | None, sheet: str | None) -> Table:
@@ -39,6 +42,8 @@ def open_table(source: Any, wanted: Sequence[str], encoding: str | None, sheet: 
     if magic == b"PAR1":
         return Parquet(name, [content])
     if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+        from ._workbook import Workbook
+
         return Workbook(name, content, wanted, sheet)
     return Delimited(name, opener, wanted, encoding)
 
@@ -74,6 +79,16 @@ class Frame(Table):
                 columns = {str(p): self._frame.to_series(p).slice(start, CHUNK_ROWS) for p in places}
             yield numbered(pl.DataFrame(columns), start)
 
+    def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
+        if not is_pandas(self._frame) or self._frame.dtypes.iloc[position].kind != "O":
+            return None
+        cells = self._frame.iloc[chunk[ROW].to_numpy(), position].tolist()
+        stored = (
+            float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else None
+            for cell in cells
+        )
+        return pl.Series(list(stored), dtype=pl.Float64)
+
 
 def _from_pandas(column: Any) -> pl.Series:
     """Convert without pyarrow, which pandas does not require."""
@@ -83,13 +98,25 @@ def _from_pandas(column: Any) -> pl.Series:
     return pl.Series([None if missing else str(cell) for cell, missing in cells], dtype=pl.String)
 
 
+def _scan(file: str | bytes) -> pl.LazyFrame:
+    """A Parquet file, with the columns that Hive-style folders such as "region=north" hold, as text."""
+    scan = pl.scan_parquet(file, glob=False, hive_partitioning=False)
+    parents = Path(os.path.abspath(file)).parents if isinstance(file, str) else ()
+    for folder in reversed(list(itertools.takewhile(lambda folder: "=" in folder.name, parents))):
+        name, value = map(unquote, folder.name.split("=", 1))
+        if name not in scan.collect_schema():
+            cell = None if value == "__HIVE_DEFAULT_PARTITION__" else value
+            scan = scan.with_columns(pl.lit(cell, pl.String).alias(name))
+    return scan
+
+
 class Parquet(Table):
     """One Parquet file, or several with the same columns. Rows are numbered from 1."""
 
     def __init__(self, name: str, files: Sequence[Any]) -> None:
         super().__init__(name, [])
         with self._blame():
-            self._scans = [pl.scan_parquet(file, glob=False, hive_partitioning=False) for file in files]
+            self._scans = list(map(_scan, files))
             self._schema = self._scans[0].collect_schema()
         self.header = self._schema.names()
 
@@ -113,38 +140,3 @@ class Parquet(Table):
                         raise ValueError(f"the files in {self.name} do not all have the same columns")
                 yield numbered(frame, row)
                 row += frame.height
-
-
-class Workbook(Table):
-    """The sheet of a workbook that has the wanted columns. Rows are numbered as the sheet shows them."""
-
-    def __init__(self, name: str, content: str | bytes, wanted: Sequence[str], sheet: str | None) -> None:
-        import fastexcel
-
-        try:
-            book = fastexcel.read_excel(content)
-            if sheet is not None and sheet not in book.sheet_names:
-                raise ValueError(f"{name} has no sheet {sheet!r}; it has {_text.listing(book.sheet_names)}")
-            load = functools.partial(book.load_sheet, header_row=None, schema_sample_rows=None)
-            tops = {
-                title: load(title, skip_rows=0, n_rows=HEADER_ROWS, dtypes="string").to_polars().rows()
-                for title in ([sheet] if sheet else book.sheet_names)
-            }
-            found = {title: header_row(top, wanted) for title, top in tops.items()}
-            sheet = max(found, key=lambda title: found[title][0])
-            (matches, width), self._titles = found[sheet]
-            if len(rivals := [title for title in found if 0 < found[title][0][0] == matches]) > 1:
-                raise ValueError(
-                    f"{name} has bids on sheets {_text.listing(rivals)}; choose one with --sheet"
-                )
-            if not width:
-                raise ValueError(f"{name} is empty")
-            self._frame = load(sheet, skip_rows=self._titles + 1).to_polars()
-        except fastexcel.FastExcelError as error:
-            raise ValueError(f"{name} cannot be read as a workbook: {str(error).splitlines()[0]}") from None
-        super().__init__(name, [cell or "" for cell in tops[sheet][self._titles]])
-
-    def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
-        self.skipped.clear()
-        self.skipped["rows above the header"] = self._titles
-        yield self._without_blank_rows(by_position(self._frame, self._titles + 2))

@@ -90,8 +90,11 @@ def verdict(analysis: Analysis) -> str:
     def change(x: float) -> str:
         return f"{x / base:+.2%}" if base > 0 else f"{x:+.4g}"
 
+    name = measure(analysis, analysis.objective)
+    if analysis._layout.reserve is not None and not analysis._layout.procurement:
+        name += " above the reserve"
     said = (
-        f"Verdict: {analysis.verdict}. The forecast change in {measure(analysis, analysis.objective)} is "
+        f"Verdict: {analysis.verdict}. The forecast change in {name} is "
         f"{change(gain.value)} (95% interval {change(sampled.low)} to {change(sampled.high)})."
     )
     if gain != sampled:

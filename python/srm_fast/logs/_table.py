@@ -34,6 +34,10 @@ class Table(abc.ABC):
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         """Yield at least one frame, with row numbers and at least the columns at `positions`, or all."""
 
+    def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
+        """Where a column mixes text and numbers, the cells stored as numbers, and null for the rest."""
+        return None
+
     def find(self, column: str) -> int | None:
         """The position of a column, whatever its case and spacing."""
         matches = [place for place, name in enumerate(self.header) if fold(name) == fold(column)]
