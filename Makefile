@@ -11,7 +11,7 @@ demo: build
 	$(BIN)/python examples/demo.py demo
 
 test: build .venv/.test
-	cargo test --locked --quiet
+	cargo test --locked --quiet --workspace --exclude srm-python
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
 
 lint: build .venv/.lint
