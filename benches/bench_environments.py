@@ -1,5 +1,7 @@
 """Surplus maximisation on normal scores. Times are for each auction."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import baselines
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
@@ -83,10 +85,11 @@ def test_two_threads(race):
         srm.set_num_threads(threads)
         environment.maximize(scores)
 
-    race(
-        "SetPacking, two threads",
-        lambda: on(2),
-        {"one thread": (1.8, lambda: on(1))},
-        per=len(scores),
-        rounds=5,
-    )
+    def apart():
+        """What the machine allows: two calls that share nothing."""
+        srm.set_num_threads(1)
+        with ThreadPoolExecutor(2) as threads:
+            list(threads.map(environment.maximize, np.split(scores, 2)))
+
+    rivals = {"one thread": (1.8, lambda: on(1)), "two separate halves": (None, apart)}
+    race("SetPacking, two threads", lambda: on(2), rivals, per=len(scores), rounds=9)

@@ -48,12 +48,11 @@ def test_run(race):
     surrogates = mechanism.surrogates
     for arrays in (numpy_run(samples, surrogates, np.int64), loop(BIDS, samples, surrogates)):
         assert_same(mechanism.run(BIDS, samples), arrays)
-    moved = np.ones(BIDS.size * (8 + 1 + 8 + 4), np.uint8)
+    moved = np.ones(BIDS.size * (8 + 1 + 8 + 4) // 2, np.uint8)  # a copy reads and writes each byte
     rivals = {
         "NumPy": (12, *(functools.partial(numpy_run, samples, surrogates, view) for view in VIEWS)),
         "Numba": (5, lambda: loop(BIDS, samples, surrogates)),
-        "copy of 21 bytes a bid": (-2, moved.copy),
-        "copy of half that": (-2, moved[: len(moved) // 2].copy),
+        "a copy": (-2, moved.copy),
     }
     race("run, T=64", lambda: mechanism.run(BIDS, samples), rivals, per=BIDS.size)
 
