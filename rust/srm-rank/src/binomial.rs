@@ -4,9 +4,13 @@
 //! method, and each trial that failed then gets the little chance that was left over. Saved seeds
 //! replay through this file, so it uses only arithmetic that IEEE 754 fixes, and must not change.
 
+use std::hint::select_unpredictable;
+
 use rand_distr::Distribution;
 use srm_runtime::memory::prefetch;
 use srm_runtime::random::Draws;
+use srm_runtime::simd::negatives;
+use srm_runtime::vectorised;
 
 /// With more trials than this, the table would outgrow the cache, and `rand_distr` draws instead.
 const MOST_TRIALS: usize = 1023;
@@ -43,7 +47,7 @@ impl Binomial {
     }
 
     /// Draws the number of successes at each of `chances`.
-    pub fn draw(&self, chances: &[f64], draws: Draws, successes: &mut [i32]) {
+    pub fn draw(&self, chances: &[f64], draws: Draws, scratch: &mut Scratch, successes: &mut [i32]) {
         if self.aliases.is_empty() {
             for (cell, (count, &chance)) in successes.iter_mut().zip(chances).enumerate() {
                 let binomial =
@@ -52,49 +56,73 @@ impl Binomial {
             }
             return;
         }
-        const PART: usize = 16;
-        let (trials, steps) = (self.trials as i32, self.steps as f64);
-        let mut drawn = [(0, 0, 0.0); PART];
-        for (part, (chances, successes)) in chances.chunks(PART).zip(successes.chunks_mut(PART)).enumerate() {
-            for (lane, (drawn, &chance)) in drawn.iter_mut().zip(chances).enumerate() {
-                // The rarer outcome is the one that gets counted.
-                let (word, rest) = (draws.word((part * PART + lane) as u64), 1.0 - chance);
-                let place = steps * if chance < rest { chance } else { rest };
-                let row = place as i32;
-                prefetch(self.aliases.as_ptr().wrapping_add(self.index(row, word)));
-                *drawn = (word, row, place - f64::from(row));
-            }
-            for ((count, &chance), &(word, row, left_over)) in successes.iter_mut().zip(chances).zip(&drawn) {
-                let entry = self.aliases[self.index(row, word)];
-                let own = word as u32 & (self.columns as u32 - 1);
-                let column =
-                    std::hint::select_unpredictable(word as u32 >> 8 < entry >> 8, own, entry & 0xFF);
-                let (least, per_step) = self.rows[row as usize];
-                let first = least + column as i32;
-                let u = (f64::from((word >> 32) as u32) + 0.5) / (1u64 << 32) as f64;
-                let rarer = first + few(trials - first, left_over * per_step, u);
-                *count = std::hint::select_unpredictable(chance > 0.5, trials - rarer, rarer);
+        by_table(self, chances, draws, scratch, successes);
+    }
+}
+
+/// Working memory, with an entry for each draw.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    words: Vec<u64>,
+    /// The chance that is left over from the grid.
+    left_over: Vec<f64>,
+    /// The table's row, and later the successes at the chance that was left over.
+    small: Vec<i32>,
+}
+
+vectorised! {
+    /// In separate passes, so that the arithmetic runs in vectors and the look-ups overlap.
+    fn by_table(table: &Binomial, chances: &[f64], draws: Draws, scratch: &mut Scratch, successes: &mut [i32]) {
+        let (count, trials, steps, columns) = (chances.len(), table.trials as i32, table.steps as f64, table.columns);
+        let Scratch { words, left_over, small } = scratch;
+        words.resize(count, 0);
+        left_over.resize(count, 0.0);
+        small.resize(count, 0);
+        let (words, left_over, small, successes) = (&mut words[..count], &mut left_over[..count], &mut small[..count], &mut successes[..count]);
+        let index = |row: i32, word: u64| row as usize * columns + (word as usize & (columns - 1));
+        let uniform = |word: u64| f64::from_bits(1f64.to_bits() | word >> 32 << 20 | 1 << 19) - 1.0;
+
+        for cell in 0..count {
+            // The rarer outcome is the one that gets counted.
+            let (chance, rest) = (chances[cell], 1.0 - chances[cell]);
+            let place = steps * if chance < rest { chance } else { rest };
+            let nearest = place + (1u64 << 52) as f64; // its low bits are the nearest integer
+            small[cell] = nearest.to_bits() as i32 - i32::from(nearest - (1u64 << 52) as f64 > place);
+            left_over[cell] = place - f64::from(small[cell]);
+        }
+        for cell in 0..count {
+            words[cell] = draws.word(cell as u64);
+            prefetch(table.aliases.as_ptr().wrapping_add(index(small[cell], words[cell])));
+        }
+        for cell in 0..count {
+            let (word, (least, per_step)) = (words[cell], table.rows[small[cell] as usize]);
+            let (entry, own) = (table.aliases[index(small[cell], word)], word as u32 & (columns as u32 - 1));
+            successes[cell] = least + select_unpredictable(word as u32 >> 8 < entry >> 8, own, entry & 0xFF) as i32;
+            left_over[cell] *= per_step;
+        }
+        for cell in 0..count {
+            // By Bonferroni, any success has a chance between `mean - pairs` and `mean`, and two under `pairs`.
+            let (mean, u) = (f64::from(trials - successes[cell]) * left_over[cell], uniform(words[cell]));
+            let pairs = 0.5 * mean * mean;
+            let passed = i32::from(u < mean) + i32::from(u < mean - pairs) + i32::from(u < pairs);
+            small[cell] = if passed % 2 == 0 { passed / 2 } else { -1 };
+        }
+        for first in (0..count).step_by(64) {
+            let mut unsettled = negatives(&small[first..count.min(first + 64)]);
+            while unsettled != 0 {
+                let cell = first + unsettled.trailing_zeros() as usize;
+                small[cell] = invert(trials - successes[cell], left_over[cell], uniform(words[cell]));
+                unsettled &= unsettled - 1;
             }
         }
-    }
-
-    #[inline(always)]
-    fn index(&self, row: i32, word: u64) -> usize {
-        row as usize * self.columns + (word as usize & (self.columns - 1))
+        for cell in 0..count {
+            let rarer = successes[cell] + small[cell];
+            successes[cell] = if chances[cell] > 0.5 { trials - rarer } else { rarer };
+        }
     }
 }
 
-/// The count whose upper tail holds `u`, where the mean is small. Bonferroni's bounds mostly settle it.
-#[inline(always)]
-fn few(trials: i32, p: f64, u: f64) -> i32 {
-    let mean = f64::from(trials) * p;
-    let pairs = 0.5 * mean * mean;
-    // The chance of any success lies between `mean - pairs` and `mean`, and of two it is under `pairs`.
-    let passed = i32::from(u < mean) + i32::from(u < mean - pairs) + i32::from(u < pairs);
-    if std::hint::black_box(passed) % 2 == 0 { passed / 2 } else { invert(trials, p, u) } // one branch, not three
-}
-
-#[cold]
+/// The count whose upper tail holds `u`, where the mean is small.
 fn invert(trials: i32, p: f64, u: f64) -> i32 {
     let (mut mass, mut power) = (1.0, 1.0 - p);
     for bit in 0..=MOST_TRIALS.ilog2() {
@@ -159,7 +187,12 @@ mod tests {
         ];
         for (trials, p) in cases {
             let mut successes = vec![0; count];
-            Binomial::new(trials).draw(&vec![p; count], Draws::new(1, Purpose::PoolRank), &mut successes);
+            Binomial::new(trials).draw(
+                &vec![p; count],
+                Draws::new(1, Purpose::PoolRank),
+                &mut Scratch::default(),
+                &mut successes,
+            );
             let mut seen = vec![0.0; trials + 1];
             successes.iter().for_each(|&k| seen[k as usize] += 1.0);
             let (mut chi_square, mut cells) = (0.0, 0.0f64);
@@ -183,7 +216,12 @@ mod tests {
     fn certain_outcomes_are_certain() {
         for trials in [0, 1, 200, 1023, 5000] {
             let (chances, mut successes) = ([0.0, 1.0].repeat(500), [-1; 1000]);
-            Binomial::new(trials).draw(&chances, Draws::new(1, Purpose::PoolRank), &mut successes);
+            Binomial::new(trials).draw(
+                &chances,
+                Draws::new(1, Purpose::PoolRank),
+                &mut Scratch::default(),
+                &mut successes,
+            );
             assert_eq!(successes[..], [0, trials as i32].repeat(500));
         }
     }

@@ -7,7 +7,7 @@ use rand_distr::{Beta, Distribution};
 use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Result, ensure, vectorised};
 
-use crate::binomial::Binomial;
+use crate::binomial::{self, Binomial};
 use crate::table::Ties;
 use crate::{Bids, Tables};
 
@@ -38,6 +38,7 @@ pub(crate) struct Scratch {
     /// How many of the pool's bids equal each bid.
     equal: Vec<u32>,
     own: Vec<f64>,
+    binomial: binomial::Scratch,
     /// The last price drawn: the bid's cell, the sample's place and its quantile.
     last: Option<(usize, usize, f64)>,
 }
@@ -105,7 +106,7 @@ impl Pool {
         scratch.quantiles.resize(ranks.len(), 0.0);
         let draws = bids.draws(Purpose::RankTie);
         quantiles(ranks, &scratch.equal, &scratch.sizes, draws, &mut scratch.quantiles);
-        self.binomial.draw(&scratch.quantiles, bids.draws(Purpose::PoolRank), ranks);
+        self.binomial.draw(&scratch.quantiles, bids.draws(Purpose::PoolRank), &mut scratch.binomial, ranks);
         ranks.iter_mut().zip(bids.values).for_each(|(rank, bid)| *rank += i32::from(!bid.is_nan()));
         scratch.last = None;
         Ok(())
