@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from markets import Asymmetric, Plain, coverage
+from markets import Asymmetric, Plain, Redesign, coverage
 
 TRIALS = 200
 UNIFORM = Plain(stats.uniform(), (2, 3, 4))
@@ -17,6 +17,8 @@ CASES = {
     "U[0, 1] against U[0, 2]": (Asymmetric(), {}),
     "all-pay, Beta(2, 2), 3 bidders": (Plain(stats.beta(2, 2), (3,), "all-pay"), {}),
     "second price, lognormal, 2 or 5 bidders": (Plain(stats.lognorm(0.5), (2, 5), "truthful"), {}),
+    "--from, winner-pays-bid": (Redesign("winner-pays-bid"), {}),
+    "--from, all-pay": (Redesign("all-pay"), {}),
     "nothing to gain: U[2, 3], 3 bidders": (Plain(stats.uniform(2, 1), (3,)), {}),
     "nothing to gain: welfare, U[0, 1]": (UNIFORM, {"objective": "welfare"}),
 }

@@ -5,6 +5,7 @@ import polars as pl
 from scipy import integrate, stats
 
 import srm_fast as srm
+from srm_fast import logs
 
 GRID = np.linspace(0, 1, 4001)
 
@@ -67,17 +68,39 @@ class Asymmetric:
         return gain, srm.distribution(self.values["strong"]).order_statistics(analysis.mechanism.T)
 
 
+class Redesign:
+    """The asymmetric market's equilibrium bids, in a mechanism designed from a plain log of it."""
+
+    def __init__(self, payment):
+        self.payment, self.plain = payment, Asymmetric()
+
+    def log(self, auctions, seed=0):
+        first = logs.design(
+            self.plain.log(auctions, seed), log_payment=self.plain.payment, payment=self.payment, bootstrap=10
+        )
+        self.previous, self.solved = first.mechanism, srm.equilibrium(first.mechanism, self.plain.values)
+        columns = {
+            "auction": np.arange(2 * auctions) // 2,
+            "population": self.previous.populations * auctions,
+        }
+        return pl.DataFrame(columns | {"bid": self.solved.sample(auctions, seed + 10**6)[1].ravel()})
+
+    def truth(self, analysis):
+        gain, statistics = self.plain.truth(analysis)
+        return gain + self.plain.revenue - self.solved.revenue, statistics
+
+
 def coverage(market, auctions, trials, **options):
     """How often the intervals hold the truth, and how often the verdict is a gain."""
-    from srm_fast import logs
-
     seen = []
     for seed in range(trials):
-        analysis = logs.design(market.log(auctions, seed), log_payment=market.payment, rng=seed, **options)
+        log = market.log(auctions, seed)
+        analysis = logs.design(
+            log, previous=getattr(market, "previous", None), log_payment=market.payment, rng=seed, **options
+        )
         (gain, statistics), own = market.truth(analysis), next(iter(analysis.populations.values()))
-        held = (own.low <= statistics) & (statistics <= own.high)
+        held = ((own.low <= statistics) & (statistics <= own.high))[~np.isnan(own.low)]
         inside = analysis.sampled_gain.low <= gain <= analysis.sampled_gain.high
-        seen.append([inside, held.mean(), held[0], analysis.verdict == "a gain", bool(analysis.warnings)])
-    return dict(
-        zip(["gain", "order statistics", "top rank", "verdict", "warned"], np.mean(seen, axis=0), strict=True)
-    )
+        seen.append([inside, held.sum(), len(held), analysis.verdict == "a gain", bool(analysis.warnings)])
+    inside, held, stated, verdict, warned = np.mean(seen, axis=0)
+    return {"gain": inside, "order statistics": held / stated, "verdict": verdict, "warned": warned}

@@ -202,6 +202,8 @@ def test_ranks_that_never_win_are_not_identified():
     assert re.search(
         r"ranks \d+-16 of 16", next(w.message for w in found.warnings if w.code == "unidentified")
     )
+    low = found.to_dict()["populations"]["all"]["low"]
+    assert (low[-1], type(low[0])) == (None, float)
 
 
 @pytest.mark.parametrize(

@@ -135,6 +135,7 @@ def endless_calls():
 @pytest.mark.parametrize("name", endless_calls())
 def test_other_threads_run_and_ctrl_c_stops_a_call(name):
     call = endless_calls()[name]
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
     # The signal comes from another Python thread, which can run only if the call lets go of the GIL.
     threading.Thread(target=lambda: (time.sleep(0.3), signal.raise_signal(signal.SIGINT))).start()
     with pytest.raises(KeyboardInterrupt):

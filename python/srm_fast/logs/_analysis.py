@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -65,6 +66,7 @@ class Population:
         The estimated distribution.
     order_statistics, low, high
         The expected value at each of the mechanism's T ranks, and the ends of its 95% interval.
+        Those are NaN at and beside ranks that the bids do not identify.
     """
 
     bids: int
@@ -146,7 +148,10 @@ class Analysis:
             return dataclasses.asdict(own) | (spending if self._layout.procurement else {})
 
         def population(own: Population) -> dict[str, Any]:
-            arrays = {name: getattr(own, name).tolist() for name in ("order_statistics", "low", "high")}
+            arrays = {
+                name: [None if math.isnan(x) else x for x in getattr(own, name).tolist()]
+                for name in ("order_statistics", "low", "high")
+            }
             return {"bids": own.bids, "capped": own.capped, "cap": own.cap, **arrays}
 
         return {

@@ -108,6 +108,13 @@ def _at_the_ceiling(log: Log, environment: Environment) -> float:
 
 
 def _populations(fit: Fit, capped: Capped, T: int, low: Floats, high: Floats) -> dict[str, Population]:
+    # Resampling cannot show the error at a rank that the bids say nothing about, nor at one that overlaps it.
+    ranks = np.arange(T)
+    reach = np.ceil(np.sqrt(ranks * (T - 1 - ranks) / T)).astype(int)
+    for place, points in enumerate(fit.points):
+        before = np.append(0, np.cumsum(points.unidentified(T)))
+        unknown = before[np.minimum(ranks + reach + 1, T)] > before[np.maximum(ranks - reach, 0)]
+        low[place, unknown] = high[place, unknown] = np.nan
     names, counts = fit.market.populations.names, capped.counts
     caps = [float(own[-1]) if count else None for own, count in zip(capped.ascending, counts, strict=True)]
     columns = zip(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import html
 import io
+import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -106,7 +107,11 @@ def _populations(analysis: Analysis) -> list[list[str]]:
     places = sorted({T // 10, T // 2, 9 * T // 10})
     rows = [["population", "bids", "capped", *(f"rank {place + 1}" for place in places)]]
     for name, own in analysis.populations.items():
-        values = (f"{own.order_statistics[j]:#.3g} ({own.low[j]:#.3g} to {own.high[j]:#.3g})" for j in places)
+        spans = (
+            "not identified" if math.isnan(own.low[j]) else f"{own.low[j]:#.3g} to {own.high[j]:#.3g}"
+            for j in places
+        )
+        values = (f"{own.order_statistics[j]:#.3g} ({span})" for j, span in zip(places, spans, strict=True))
         rows.append([name, f"{own.bids:,}", f"{own.capped:,}", *values])
     return rows
 
