@@ -1,6 +1,7 @@
 //! One tile of auctions, from bids to payments.
 
 use std::cell::Cell;
+use std::hint::select_unpredictable;
 
 use srm_rank::{Bids, Ranker, Samples};
 use srm_runtime::random::Purpose;
@@ -8,7 +9,7 @@ use srm_runtime::{Error, Result, Watch, vectorised};
 use srm_surplus::critical::{Probe, Query, Step};
 use srm_surplus::{Lots, Share, Solver, Tile};
 
-use crate::one_item::{OneItem, Sale};
+use crate::one_item::{Leaders, OneItem};
 use crate::{Mechanism, Outcome, Payment};
 
 /// One thread's working memory.
@@ -18,7 +19,7 @@ pub(crate) struct Worker<'a, S: Share> {
     ranker: Ranker,
     scores: Vec<f64>,
     lots: Vec<Lots>,
-    sales: Vec<Sale>,
+    leaders: Vec<Leaders>,
     winners: Vec<u32>,
     queries: Vec<Query<'a>>,
     steps: Vec<Step>,
@@ -27,8 +28,8 @@ pub(crate) struct Worker<'a, S: Share> {
 
 impl<'a, S: Share> Worker<'a, S> {
     pub fn new(mechanism: &'a Mechanism<S>) -> Self {
-        let (solver, ranker, scores, lots, sales, winners, queries, steps, probe) = Default::default();
-        Self { mechanism, solver, ranker, scores, lots, sales, winners, queries, steps, probe }
+        let (solver, ranker, scores, lots, leaders, winners, queries, steps, probe) = Default::default();
+        Self { mechanism, solver, ranker, scores, lots, leaders, winners, queries, steps, probe }
     }
 
     /// Runs a lone auction, with the memory that this thread's last one used.
@@ -39,11 +40,11 @@ impl<'a, S: Share> Worker<'a, S> {
         outcome: Outcome<S>,
         watch: &Watch,
     ) -> Result<()> {
-        thread_local!(static SPARE: Cell<(Ranker, Vec<Sale>)> = Cell::default());
+        thread_local!(static SPARE: Cell<(Ranker, Vec<Leaders>)> = Cell::default());
         let mut worker = Self::new(mechanism);
-        (worker.ranker, worker.sales) = SPARE.take();
+        (worker.ranker, worker.leaders) = SPARE.take();
         let result = worker.run(bids, samples, outcome, watch);
-        SPARE.set((worker.ranker, worker.sales));
+        SPARE.set((worker.ranker, worker.leaders));
         result
     }
 
@@ -77,36 +78,43 @@ impl<'a, S: Share> Worker<'a, S> {
     /// Allocates and charges for a single item.
     fn sell(&mut self, one_item: &OneItem, bids: Bids, samples: Samples, outcome: Outcome<S>) {
         let (agents, draws, payment) = (bids.agents, bids.draws(Purpose::Lots), self.mechanism.payment);
+        one_item.leaders(outcome.ranks, agents, &mut self.leaders, outcome.payments.as_ptr_range().end);
+        one_item.break_ties(outcome.ranks, agents, draws, &mut self.leaders);
         outcome.allocation.fill(S::default());
-        if payment == Payment::AllPay {
-            charge_all(bids.values, outcome.payments)
-        } else {
-            outcome.payments.fill(0.0)
+        for (shares, leaders) in outcome.allocation.chunks_exact_mut(agents).zip(&self.leaders) {
+            // Whether there is a winner is hard to predict, so a row without one is written too.
+            shares[leaders.agent()] = select_unpredictable(leaders.sold(), S::WHOLE, S::default());
         }
-        // Fixed sizes unroll, which halves the cost of the usual small auctions.
-        self.sales.resize(bids.rows(), Sale::default());
-        let (ranks, sales, ahead) =
-            (&*outcome.ranks, &mut self.sales[..], outcome.payments.as_ptr_range().end);
-        let count = match agents {
-            2 => one_item.winners(ranks, 2, draws, sales, ahead),
-            3 => one_item.winners(ranks, 3, draws, sales, ahead),
-            4 => one_item.winners(ranks, 4, draws, sales, ahead),
-            8 => one_item.winners(ranks, 8, draws, sales, ahead),
-            _ => one_item.winners(ranks, agents, draws, sales, ahead),
-        };
-        for &sale in &self.sales[..count] {
-            let (row, agent) = (sale.row as usize, sale.agent as usize);
-            let cell = row * agents + agent;
-            outcome.allocation[cell] = S::WHOLE;
-            if payment == Payment::WinnerPaysBid {
-                outcome.payments[cell] = bids.values[cell];
-            } else if payment == Payment::Truthful {
-                let worst = one_item.worst_rank(ranks, agents, draws, sale);
-                if worst < self.mechanism.ranks {
-                    outcome.payments[cell] =
-                        self.ranker.sample(bids, samples, (row, agent), ranks[cell] as usize, worst);
-                }
+        match payment {
+            Payment::WinnerPaysBid => {
+                return charge_winners(bids.values, outcome.allocation, outcome.payments);
             }
+            Payment::AllPay => return charge_all(bids.values, outcome.payments),
+            Payment::Truthful => outcome.payments.fill(0.0),
+        }
+        match samples {
+            // The commonest source gets its own copy of the loop.
+            Samples::Shared(tables) => self.price(one_item, bids, Samples::Shared(tables), outcome.ranks),
+            _ => self.price(one_item, bids, samples, outcome.ranks),
+        }
+        let rows = outcome.payments.chunks_exact_mut(agents).zip(&self.leaders);
+        rows.zip(&self.scores).for_each(|((payments, leaders), &price)| payments[leaders.agent()] = price);
+    }
+
+    /// Puts each row's truthful price in `scores`, which a single item does not otherwise need.
+    #[inline(always)]
+    fn price(&mut self, one_item: &OneItem, bids: Bids, samples: Samples, ranks: &[i32]) {
+        let (agents, draws, last) = (bids.agents, bids.draws(Purpose::Lots), self.mechanism.ranks);
+        self.scores.resize(self.leaders.len(), 0.0);
+        let rows = ranks.chunks_exact(agents).zip(&self.leaders);
+        for (row, ((ranks, &leaders), price)) in rows.zip(&mut self.scores).enumerate() {
+            let (agent, worst) =
+                (leaders.agent(), one_item.worst_rank(ranks, Lots::of_row(draws, row, agents), leaders));
+            *price = if leaders.sold() && worst < last {
+                self.ranker.sample(bids, samples, (row, agent), ranks[agent] as usize, worst)
+            } else {
+                0.0
+            };
         }
     }
 

@@ -6,10 +6,11 @@
 //! falls in a lower bucket, so buckets are found in single precision, eight at a time.
 
 use srm_runtime::memory::{self, prefetch};
-use srm_runtime::simd::negatives;
+use srm_runtime::simd::{count_above, negatives};
 use srm_runtime::vectorised;
 
-use crate::table::{Tables, Ties, WINDOW};
+use crate::table::{Tables, WINDOW};
+use crate::ties::Ties;
 
 /// Buckets for each sample, as long as all of them fit the second cache.
 const SPARSENESS: usize = 32;
@@ -127,7 +128,7 @@ vectorised! {
                     let (top, mut above) = (starts[place] as usize + skipped, 0);
                     // A rounded bid is nearly always its bucket's one value, and an unrounded one never is.
                     if far || keys[top] != bid {
-                        above = keys[top..top + WINDOW].iter().map(|&key| usize::from(key > bid)).sum();
+                        above = count_above(keys[top..].first_chunk().expect("keys are padded"), bid);
                         if above == WINDOW {
                             above = gallop(&tables.of(place % tables.of_agent.len())[skipped..], bid);
                         }
@@ -137,7 +138,7 @@ vectorised! {
                         }
                     }
                     ranks[place] = (skipped + above + 1) as i32;
-                    ties.0.push(((part * period + place) as u32, runs.get(top + above).copied().unwrap_or(1)));
+                    ties.counts_mut()[part * period + place] = runs.get(top + above).copied().unwrap_or(1);
                 }
             }
         }

@@ -8,6 +8,9 @@ mod guide;
 mod pool;
 mod ranker;
 mod table;
+mod ties;
+#[cfg(target_arch = "x86_64")]
+mod tree;
 mod window;
 
 pub use pool::{Pool, Pooled};

@@ -8,7 +8,7 @@ use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Result, ensure, vectorised};
 
 use crate::binomial::{self, Binomial};
-use crate::table::Ties;
+use crate::ties::Ties;
 use crate::{Bids, Tables};
 
 /// Past bids to draw samples from.
@@ -35,8 +35,6 @@ pub enum Pooled<'a> {
 pub(crate) struct Scratch {
     quantiles: Vec<f64>,
     sizes: Vec<u32>,
-    /// How many of the pool's bids equal each bid.
-    equal: Vec<u32>,
     own: Vec<f64>,
     binomial: binomial::Scratch,
     /// The last price drawn: the bid's cell, the sample's place and its quantile.
@@ -86,10 +84,7 @@ impl Pool {
         ranks: &mut [i32],
     ) -> Result<()> {
         self.tables.locate(bids.values, ranks, ties);
-        let Scratch { sizes, equal, .. } = scratch;
-        equal.clear();
-        equal.resize(ranks.len(), 0);
-        ties.0.iter().for_each(|&(cell, count)| equal[cell as usize] = count);
+        let sizes = &mut scratch.sizes;
         sizes.clear();
         sizes.extend((0..bids.agents).map(|agent| self.tables.of(agent).len() as u32));
         while sizes.len() < ranks.len() {
@@ -98,14 +93,15 @@ impl Pool {
         match pooled {
             Pooled::No => {}
             Pooled::All if self.members.len() == bids.agents => {
-                equal.iter_mut().chain(&mut *sizes).for_each(|count| *count = count.saturating_sub(1));
+                ties.counts_mut().iter_mut().for_each(|count| *count = (*count - 1).max(0));
+                sizes.iter_mut().for_each(|size| *size = size.saturating_sub(1));
             }
-            _ => self.leave_out_own(bids, pooled, scratch, ranks),
+            _ => self.leave_out_own(bids, pooled, scratch, ties.counts_mut(), ranks),
         }
         self.check_sizes(bids, &scratch.sizes)?;
         scratch.quantiles.resize(ranks.len(), 0.0);
         let draws = bids.draws(Purpose::RankTie);
-        quantiles(ranks, &scratch.equal, &scratch.sizes, draws, &mut scratch.quantiles);
+        quantiles(ranks, ties.counts().unwrap_or_default(), &scratch.sizes, draws, &mut scratch.quantiles);
         self.binomial.draw(&scratch.quantiles, bids.draws(Purpose::PoolRank), &mut scratch.binomial, ranks);
         ranks.iter_mut().zip(bids.values).for_each(|(rank, bid)| *rank += i32::from(!bid.is_nan()));
         scratch.last = None;
@@ -113,8 +109,15 @@ impl Pool {
     }
 
     /// Takes each auction's own bids out of the counts.
-    fn leave_out_own(&self, bids: Bids, pooled: Pooled, scratch: &mut Scratch, ranks: &mut [i32]) {
-        let Scratch { sizes, equal, own, .. } = scratch;
+    fn leave_out_own(
+        &self,
+        bids: Bids,
+        pooled: Pooled,
+        scratch: &mut Scratch,
+        equal: &mut [i32],
+        ranks: &mut [i32],
+    ) {
+        let Scratch { sizes, own, .. } = scratch;
         for (row, table) in (0..bids.rows()).flat_map(|row| (0..self.members.len()).map(move |t| (row, t))) {
             self.own_bids(bids, pooled, row, table, own);
             own.sort_unstable_by(|a, b| b.total_cmp(a));
@@ -122,7 +125,7 @@ impl Pool {
                 let above = own.partition_point(|&x| x > bids.values[cell]);
                 let tied = own[above..].partition_point(|&x| x == bids.values[cell]);
                 ranks[cell] -= above as i32;
-                equal[cell] = equal[cell].saturating_sub(tied as u32);
+                equal[cell] = (equal[cell] - tied as i32).max(0);
                 sizes[cell] = sizes[cell].saturating_sub(own.len() as u32);
             }
         }
@@ -183,11 +186,11 @@ impl Pool {
 vectorised! {
     /// The chance that one draw beats each bid, once the bid has a random place among its equals.
     /// An absent bidder's is zero.
-    fn quantiles(ranks: &[i32], equal: &[u32], sizes: &[u32], draws: Draws, quantiles: &mut [f64]) {
+    fn quantiles(ranks: &[i32], equal: &[i32], sizes: &[u32], draws: Draws, quantiles: &mut [f64]) {
         quantiles.iter_mut().zip(ranks).for_each(|(beaten_by, &rank)| *beaten_by = f64::from(rank - 1));
         if equal.iter().fold(0, |any, &equal| any | equal) > 0 {
             for (cell, (beaten_by, &equal)) in quantiles.iter_mut().zip(equal).enumerate() {
-                *beaten_by += draws.uniform(cell as u64) * f64::from(equal as i32);
+                *beaten_by += draws.uniform(cell as u64) * f64::from(equal);
             }
         }
         for (quantile, &size) in quantiles.iter_mut().zip(sizes) {

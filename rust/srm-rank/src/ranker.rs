@@ -4,7 +4,7 @@ use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Error, Result, ensure, vectorised};
 
 use crate::pool::{self, Pool, Pooled};
-use crate::table::Ties;
+use crate::ties::{self, Ties};
 use crate::{Tables, Windows};
 
 /// Consecutive auctions of a batch, with what their random draws depend on.
@@ -114,9 +114,8 @@ impl Ranker {
             Samples::Pool(pool, pooled) => return pool.draw(bids, pooled, &mut self.pool, ties, ranks),
             Samples::Latest(windows) => windows.locate(bids.values, ranks, ties),
         }
-        let draws = bids.draws(Purpose::RankTie);
-        for &(cell, count) in &ties.0 {
-            ranks[cell as usize] += draws.below(cell.into(), count + 1) as i32;
+        if let Some(counts) = ties.counts() {
+            ties::scatter(counts, bids.draws(Purpose::RankTie), ranks);
         }
         Ok(())
     }
@@ -173,12 +172,12 @@ vectorised! {
 
 vectorised! {
     fn scan(bids: &[f64], samples: &[f64], count: usize, ranks: &mut [i32], ties: &mut Ties) {
-        ties.0.clear();
+        ties.reset(bids.len());
         for (cell, &bid) in bids.iter().enumerate() {
             let own = samples[cell * count..][..count].iter();
             let both: u64 = own.map(|&x| u64::from(x > bid) | u64::from(x == bid) << 32).sum();
             ranks[cell] = both as i32 + i32::from(!bid.is_nan());
-            ties.note(cell, (both >> 32) as u32);
+            ties.note(cell, (both >> 32) as i32);
         }
     }
 }

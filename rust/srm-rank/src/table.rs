@@ -6,6 +6,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use srm_runtime::{Result, ensure, memory};
 
 use crate::guide::Guide;
+use crate::ties::Ties;
+#[cfg(target_arch = "x86_64")]
+use crate::tree::Trees;
 
 /// A search compares this many samples at once, from where a [`Guide`] sends it.
 pub(crate) const WINDOW: usize = 4;
@@ -15,12 +18,19 @@ pub struct Tables {
     /// One table after another: its samples, highest first, and then [`WINDOW`] NaNs.
     pub(crate) keys: Vec<f64>,
     /// For the first of each run of equal samples, its length. Empty if each table's samples all differ.
-    pub(crate) runs: Vec<u32>,
+    pub(crate) runs: Vec<i32>,
     /// Where each table starts among the keys, and how many samples it has.
     pub(crate) spans: Vec<(usize, usize)>,
     pub(crate) of_agent: Vec<usize>,
-    guide: OnceLock<Guide>,
+    index: OnceLock<Index>,
     searched: AtomicUsize,
+}
+
+/// The ways that are faster than bisection.
+struct Index {
+    guide: Guide,
+    #[cfg(target_arch = "x86_64")]
+    trees: Option<Trees>,
 }
 
 impl Tables {
@@ -44,7 +54,7 @@ impl Tables {
         for place in (1..runs.len()).rev() {
             runs[place - 1] += if keys[place - 1] == keys[place] { runs[place] } else { 0 };
         }
-        Ok(Self { keys, runs, spans, of_agent, guide: OnceLock::new(), searched: AtomicUsize::new(0) })
+        Ok(Self { keys, runs, spans, of_agent, index: OnceLock::new(), searched: AtomicUsize::new(0) })
     }
 
     /// A table's samples, highest first.
@@ -60,46 +70,45 @@ impl Tables {
     }
 
     /// How many samples equal `bid`, given the place among the keys of the first that is not above it.
-    fn ties(&self, bid: f64, place: usize) -> u32 {
-        u32::from(self.keys[place] == bid) * self.runs.get(place).copied().unwrap_or(1)
+    pub(crate) fn ties(&self, bid: f64, place: usize) -> i32 {
+        i32::from(self.keys[place] == bid) * self.runs.get(place).copied().unwrap_or(1)
     }
 
-    /// Gets ready for a batch of `bids`: builds the guide, once searching without it would cost as much.
+    /// Gets ready for a batch of `bids`: builds the index, once searching without it would cost as much.
     pub(crate) fn expect(&self, bids: usize) {
-        if self.guide.get().is_none()
+        if self.index.get().is_none()
             && self.searched.fetch_add(bids, Relaxed) + bids > Guide::size(self) / 16
         {
             // No lock is held meanwhile, since a `fork` in another thread would leave it held for ever.
-            let _ = self.guide.set(Guide::new(self));
+            let _ = self.index.set(Index {
+                guide: Guide::new(self),
+                #[cfg(target_arch = "x86_64")]
+                trees: Trees::new(self),
+            });
         }
     }
 
-    /// Gives each of a tile's bids its best possible rank, or 0 if it is absent, and lists those
-    /// that equal some sample.
+    /// Gives each of a tile's bids its best possible rank, or 0 if it is absent, and counts the
+    /// samples that equal it.
     pub(crate) fn locate(&self, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
-        ties.0.clear();
-        if let Some(guide) = self.guide.get() {
-            return guide.locate(self, bids, ranks, ties);
+        ties.reset(bids.len());
+        if let Some(index) = self.index.get() {
+            #[cfg(target_arch = "x86_64")]
+            if index.trees.as_ref().is_some_and(|trees| trees.locate(self, bids, ranks, ties)) {
+                return;
+            }
+            return index.guide.locate(self, bids, ranks, ties);
         }
-        for (cell, ((&bid, rank), &table)) in
-            bids.iter().zip(ranks).zip(self.of_agent.iter().cycle()).enumerate()
-        {
-            let above = self.table(table).partition_point(|&sample| sample > bid);
-            *rank = if bid.is_nan() { 0 } else { above as i32 + 1 };
-            ties.note(cell, self.ties(bid, self.spans[table].0 + above));
+        for (cell, (rank, &table)) in ranks.iter_mut().zip(self.of_agent.iter().cycle()).enumerate() {
+            *rank = self.search(table, cell, bids[cell], ties);
         }
     }
-}
 
-/// The cells of a tile whose bids equal some samples, each with how many.
-#[derive(Default)]
-pub(crate) struct Ties(pub Vec<(u32, u32)>);
-
-impl Ties {
+    /// The same for one bid, by bisection.
     #[inline]
-    pub fn note(&mut self, cell: usize, count: u32) {
-        if count > 0 {
-            self.0.push((cell as u32, count));
-        }
+    pub(crate) fn search(&self, table: usize, cell: usize, bid: f64, ties: &mut Ties) -> i32 {
+        let above = self.table(table).partition_point(|&sample| sample > bid);
+        ties.note(cell, self.ties(bid, self.spans[table].0 + above));
+        if bid.is_nan() { 0 } else { above as i32 + 1 }
     }
 }

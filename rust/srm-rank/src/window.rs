@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use srm_runtime::{Result, ensure};
 
-use crate::table::Ties;
+use crate::ties::Ties;
 
 #[derive(Clone)]
 struct Window {
@@ -78,13 +78,13 @@ impl Windows {
 
     /// Like [`Tables::locate`](crate::Tables::locate).
     pub(crate) fn locate(&self, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
-        ties.0.clear();
+        ties.reset(bids.len());
         for (cell, (&bid, &window)) in bids.iter().zip(self.of_agent.iter().cycle()).enumerate() {
             let sorted = &self.windows[window].highest_first;
             let above = sorted.partition_point(|&x| x > bid);
             ranks[cell] = above as i32 + i32::from(!bid.is_nan());
             if sorted.get(above) == Some(&bid) {
-                ties.note(cell, sorted[above..].partition_point(|&x| x == bid) as u32);
+                ties.note(cell, sorted[above..].partition_point(|&x| x == bid) as i32);
             }
         }
     }

@@ -146,9 +146,11 @@ impl Tiling {
             let tile = ((1 << 16) / agents).max(1); // large, to spread the cost of a callback
             return Self { job: tile, tile };
         }
-        let tile = (1024 / agents).next_multiple_of(8).max(8);
+        // Kernels take sixteen rows at a time, or eight where rows are long.
+        let block = if agents <= 128 { 16 } else { 8 };
+        let tile = (1024 / agents).next_multiple_of(block).max(block);
         // Large jobs span whole huge pages of output, so threads seldom fault on the same one.
-        Self { job: rows.div_ceil(128).next_multiple_of(8).clamp(8, 512 * tile), tile }
+        Self { job: rows.div_ceil(128).next_multiple_of(block).clamp(block, 512 * tile), tile }
     }
 }
 

@@ -100,3 +100,10 @@ pub fn negatives(numbers: &[i32]) -> u64 {
     }
     numbers.iter().rev().fold(0, |bits, &number| bits << 1 | u64::from(number < 0))
 }
+
+/// How many of four numbers are above `x`, given that those come first.
+#[inline(always)]
+pub fn count_above(numbers: &[f64; 4], x: f64) -> usize {
+    let half = 2 * usize::from(numbers[1] > x);
+    half + usize::from(numbers[half] > x) + usize::from(numbers[3] > x)
+}

@@ -14,6 +14,18 @@ pub(crate) struct Cut {
     pub first_out: f64,
 }
 
+/// Calls `function::<DEPTH>`, with a depth of more than `k`.
+macro_rules! for_depth {
+    ($k:expr, $function:ident $arguments:tt) => {
+        match $k {
+            1 => $function::<2> $arguments,
+            2..=4 => $function::<5> $arguments,
+            5..=8 => $function::<9> $arguments,
+            _ => $function::<{ MOST + 1 }> $arguments,
+        }
+    };
+}
+
 /// Keeps each row's best `DEPTH` scores in order, by passing every score down them.
 #[inline(always)]
 fn sift<const DEPTH: usize>(scores: &[f64], agents: usize, k: usize, floor: f64, cuts: &mut [Cut]) {
@@ -44,15 +56,46 @@ fn sift<const DEPTH: usize>(scores: &[f64], agents: usize, k: usize, floor: f64,
 }
 
 vectorised! {
-    /// Finds each row's cut, for `k` from 1 to [`MOST`].
-    pub(crate) fn cuts(scores: &[f64], agents: usize, k: usize, floor: f64, cuts: &mut [Cut]) {
-        match k {
-            1 => sift::<2>(scores, agents, k, floor, cuts),
-            2..=4 => sift::<5>(scores, agents, k, floor, cuts),
-            5..=8 => sift::<9>(scores, agents, k, floor, cuts),
-            _ => sift::<{ MOST + 1 }>(scores, agents, k, floor, cuts),
+    fn portable_cuts(scores: &[f64], agents: usize, k: usize, floor: f64, cuts: &mut [Cut]) {
+        for_depth!(k, sift(scores, agents, k, floor, cuts))
+    }
+}
+
+/// [`sift`] with AVX-512. Left to itself, the compiler would gather.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f")]
+fn sift_wide<const DEPTH: usize>(scores: &[f64], agents: usize, k: usize, floor: f64, cuts: &mut [Cut]) {
+    use std::arch::x86_64::*;
+
+    use srm_runtime::lanes;
+
+    let floor = _mm512_set1_pd(floor);
+    for (block, cuts) in scores.chunks(LANES * agents).zip(cuts.chunks_mut(LANES)) {
+        let mut best = [floor; DEPTH];
+        for column in (0..agents).step_by(LANES) {
+            for scores in lanes::square(block, agents, column, floor) {
+                let mut passing = _mm512_max_pd(scores, floor); // drops NaN too
+                for kept in &mut best {
+                    (*kept, passing) = (_mm512_max_pd(*kept, passing), _mm512_min_pd(*kept, passing));
+                }
+            }
+        }
+        // SAFETY: a vector is eight floats.
+        let kept = best.map(|vector| unsafe { std::mem::transmute::<__m512d, [f64; LANES]>(vector) });
+        for (lane, cut) in cuts.iter_mut().enumerate() {
+            *cut = Cut { last_in: kept[k - 1][lane], first_out: kept[k][lane] };
         }
     }
+}
+
+/// Finds each row's cut, for `k` from 1 to [`MOST`].
+pub(crate) fn cuts(scores: &[f64], agents: usize, k: usize, floor: f64, cuts: &mut [Cut]) {
+    #[cfg(target_arch = "x86_64")]
+    if srm_runtime::simd::level() == srm_runtime::simd::Level::Avx512 {
+        // SAFETY: `level` reports only instruction sets that the CPU has.
+        return unsafe { for_depth!(k, sift_wide(scores, agents, k, floor, cuts)) };
+    }
+    portable_cuts(scores, agents, k, floor, cuts);
 }
 
 vectorised! {
