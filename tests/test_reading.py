@@ -167,7 +167,7 @@ def test_a_late_cell_settles_the_decimal_mark(tmp_path, monkeypatch):
         (b"auction;bid\n1;2.5\n1;3,5\n", "row 3, column 'bid': '3,5' is not a number with '.'"),
         ("auction,bid\n1,$2\n1,€3\n".encode(), r"row 3, column 'bid': '€3' is not in \$"),
         ("auction,bid\né,2\n".encode() + b"\xe9,3\n", "line 3 is not"),
-        (gzip.compress(b"auction,bid\n1,2\n")[:-9], "damaged gzip"),
+        (gzip.compress(b"auction,bid\n1,2\n", mtime=0)[:-9], "damaged gzip"),
         (b"PAR1 and no more", "cannot be read as Parquet"),
         (b"PK\x03\x04 and no more", "cannot be read as a workbook"),
     ],
