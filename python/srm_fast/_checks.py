@@ -13,6 +13,7 @@ from ._limits import MAX_TABLE
 from ._types import Flags, Floats, Integers
 
 _FLOAT64 = np.dtype(np.float64)
+_Kind = TypeVar("_Kind")
 _Option = TypeVar("_Option", bound=str)
 
 
@@ -130,6 +131,13 @@ def boolean(value: Any, name: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r:.60}")
     return bool(value)
+
+
+def instance(value: object, name: str, kind: type[_Kind]) -> _Kind:
+    """Return one of our own objects."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {value!r:.60}")
+    return value
 
 
 def choice(value: Any, name: str, options: Sequence[_Option]) -> _Option:

@@ -105,8 +105,7 @@ def equilibrium(
     welfare  0.583333
     revenue  0.166667
     """
-    if not isinstance(mechanism, Mechanism):
-        raise TypeError(f"mechanism must be a Mechanism, not {mechanism!r:.60}")
+    _checks.instance(mechanism, "mechanism", Mechanism)
     market, T = mechanism._market, mechanism.T
     own = market.populations.distributions(distributions)
     statistics, weights = _surrogates.order_statistics(own, T), mechanism._weights(draws, rng)

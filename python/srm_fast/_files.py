@@ -18,6 +18,11 @@ from ._limits import MAX_FILE_BYTES, MAX_FILE_NESTING
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
+def draft_of(path: PathLike) -> Path:
+    """An unused name beside `path`, to write to and then rename."""
+    return Path(path).with_name(f".srm-fast-{os.urandom(8).hex()}.tmp")
+
+
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once the block has finished without error."""
@@ -26,7 +31,7 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
             yield device
         return
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".srm-fast-{os.urandom(8).hex()}.tmp")
+    draft = draft_of(target)
     try:
         with open(draft, "xb") as file:
             yield file

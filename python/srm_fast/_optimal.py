@@ -109,9 +109,9 @@ def ladders(distributions: Sequence[Distribution], objective: Objective) -> tupl
 
 
 def _ladder(distribution: Distribution, objective: Objective) -> tuple[Floats, Floats]:
-    edges, scores = distribution._bins()
     if objective == "revenue":
+        edges = distribution._bins()[0]
         scores = np.diff(distribution._revenue(edges[1:]), prepend=0) / np.diff(edges)
-    elif not np.isfinite(scores).all():
-        raise ValueError(f"welfare is infinite: {distribution._describe()} has no finite mean")
+    else:
+        edges, scores = distribution._finite_bins()
     return edges, _core.iron(np.ascontiguousarray(scores), np.diff(edges))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from . import _checks, _design, _seeds, _surrogates, _text
 from ._distributions import Distribution
 from ._distributions.base import open_uniform
-from ._environments import Environment, KUnits, Partition, Positions
+from ._environments import Environment
 from ._estimation import estimate
 from ._market import Market
 from ._mechanism import Mechanism, check_size
@@ -121,6 +121,7 @@ def plan(
     Examples
     --------
     >>> from scipy import stats
+    >>> from srm_fast import KUnits
     >>> found = plan(stats.uniform(), KUnits(2), loss=0.1, confidence=0.8)
     >>> found.T, found.bids
     (32, 64)
@@ -191,8 +192,7 @@ def _sources(
 ) -> list[_Source]:
     if incumbent is None:
         return [_Source(own, np.array([1.0, 0.0]), payment) for own in distributions]
-    if not isinstance(incumbent, Mechanism):
-        raise TypeError(f"incumbent must be a Mechanism, not {incumbent!r:.60}")
+    _checks.instance(incumbent, "incumbent", Mechanism)
     if incumbent._market.populations.of_agent != market.populations.of_agent:
         raise ValueError("incumbent has other agents or populations; pass populations=incumbent.populations")
     weights = incumbent._weights().mean(axis=0)
@@ -213,7 +213,7 @@ class _Judge:
     def __init__(self, ideal: Mechanism, truth: Sequence[Distribution], objective: Objective) -> None:
         self.market, self.T, self.objective = ideal._market, ideal.T, objective
         self.gains = _surrogates.worth(_surrogates.order_statistics(truth, self.T), objective) / self.T
-        self.draws = None if isinstance(ideal.environment, KUnits | Partition | Positions) else _DRAWS
+        self.draws = None if ideal.environment._has_formula else _DRAWS
         self.ideal = self._total(truth)
 
     def shortfall(self, estimates: Sequence[Distribution]) -> float:

@@ -56,6 +56,13 @@ class Distribution(abc.ABC):
     def _describe(self) -> str:
         """Say in a few words where the distribution came from."""
 
+    def _finite_bins(self) -> tuple[Floats, Floats]:
+        """`_bins`, for adding up welfare."""
+        edges, means = self._bins()
+        if not np.isfinite(means).all():
+            raise ValueError(f"welfare is infinite: {self._describe()} has no finite mean")
+        return edges, means
+
     def _revenue(self, q: Floats) -> Floats:
         """The revenue curve: what the price at each positive quantile earns."""
         return q * self._value(q)

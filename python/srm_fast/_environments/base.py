@@ -24,6 +24,8 @@ class Environment:
     _arguments: dict[str, Any]
     #: Roughly how many auctions can be solved in a second or two. Sets the default effort for weights.
     _throughput = 2**21
+    #: Whether weights have a closed form, and so are exact and quick at any size.
+    _has_formula = False
 
     def _define(self, agents: int, **arguments: Any) -> None:
         """Record the number of agents and the checked arguments, from which a copy can be built."""

@@ -22,6 +22,8 @@ class KUnits(Environment):
     array([ True, False,  True])
     """
 
+    _has_formula = True
+
     def __init__(self, n: int, k: int = 1, *, exact: bool = False) -> None:
         n, k = _checks.integer(n, "n", 1, MAX_AGENTS), _checks.integer(k, "k", 0)
         self._define(n, n=n, k=k, exact=_checks.boolean(exact, "exact"))
@@ -34,6 +36,8 @@ class Partition(Environment):
     >>> Partition([0, 0, 1], [1, 1]).maximize([5.0, 4.0, 2.0])
     array([ True, False,  True])
     """
+
+    _has_formula = True
 
     def __init__(self, groups: ArrayLike, capacities: ArrayLike, *, exact: bool = False) -> None:
         groups, capacities = (
@@ -52,6 +56,8 @@ class Positions(Environment):
     >>> Positions(3, [1.0, 0.4]).maximize([2.0, 1.0, 5.0])
     array([0.4, 0. , 1. ])
     """
+
+    _has_formula = True
 
     def __init__(self, n: int, weights: ArrayLike) -> None:
         n = _checks.integer(n, "n", 1, MAX_AGENTS)

@@ -31,8 +31,7 @@ def run(mechanism: Mechanism, bids: Any, samples: Any, *, rng: Rng = None, offse
     rng, offset
         As for `Mechanism.run`.
     """
-    if not isinstance(mechanism, Mechanism):
-        raise TypeError(f"mechanism must be a Mechanism, not {mechanism!r:.60}")
+    _checks.instance(mechanism, "mechanism", Mechanism)
     if samples is None:
         raise ValueError("samples is needed, since a chunk cannot see the others; pass Pool(past_bids)")
     bids, n = by_rows(bids), mechanism.environment.n

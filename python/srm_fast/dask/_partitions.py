@@ -110,7 +110,7 @@ def run_log(
     Runner(*arguments)  # too few samples fails here, not on a worker
 
     folder = os.path.abspath(folder)
-    os.mkdir(draft := os.path.join(os.path.dirname(folder), f".srm-fast-{os.urandom(8).hex()}.tmp"))
+    os.mkdir(draft := _files.draft_of(folder))
     try:
         shipped = dask.delayed(arguments, traverse=False)
         targets = (os.path.join(draft, f"part.{index:06}.parquet") for index in range(len(paths)))

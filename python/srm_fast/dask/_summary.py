@@ -23,7 +23,7 @@ from .._types import OBJECTIVES, PAYMENTS, Floats, Integers, Label, Objective, P
 from .._warnings import EstimationWarning
 from ..logs._caps import Cap, highest_bids
 from ..logs._layout import Layout
-from ..logs._record import Record
+from ..logs._record import Record, quantities
 from ..logs._runner import refuse_all_pay
 from ..logs._seating import Seating, present_in
 
@@ -183,9 +183,7 @@ class Summary:
             mechanism = smallest(curves, market, objective, payment, TOLERANCE, most)
         else:
             mechanism = with_ranks(curves, market, objective, payment, T)
-        typical: dict[str, float | str] = {
-            name: 1.0 for name in (layout.scale, layout.reserve) if isinstance(name, str)
-        }
+        typical: dict[str, float | str] = dict.fromkeys(quantities(layout), 1.0)
         mechanism._log = Record(layout, objective, None, None, typical, curves).to_json()
         return mechanism
 

@@ -15,6 +15,7 @@ from ._caps import highest_bids
 from ._diagnostics import Doubt
 from ._incumbent import Fit, Incumbent
 from ._log import Log
+from ._seating import places_within
 
 _REMEDY = "Account for what differs between auctions with --scale or --covariates."
 
@@ -32,8 +33,7 @@ def observed_revenue(log: Log, bids: Floats, fit: Fit, incumbent: Incumbent) -> 
                 "auction", "bid", descending=[False, True]
             )
             auction, ordered = part["auction"].to_numpy(), part["bid"].to_numpy()
-            sizes = np.bincount(auction)
-            place = np.arange(len(auction)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+            place = places_within(np.bincount(auction))
             times = k * (place == k) if incumbent.payment == "truthful" else place < k
             paid[first : first + step] = np.bincount(auction, ordered * times)
     else:

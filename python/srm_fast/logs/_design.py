@@ -89,8 +89,7 @@ def design(
         bootstrap = _checks.integer(bootstrap, "bootstrap", 10, 10**5)
     named = environment is not None
     environment = _environment(units, must_award, environment, bidders, previous)
-    if not isinstance(layout := compatible(layout, record) if record else layout or Layout(), Layout):
-        raise TypeError(f"layout must be a Layout, not {layout!r:.60}")
+    layout = compatible(layout, record) if record else _checks.instance(layout or Layout(), "layout", Layout)
     refuse_all_pay(layout, payment, incumbent.payment)
 
     progress("Reading", None)

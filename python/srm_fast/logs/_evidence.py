@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._environments import Environment, KUnits, Partition, Positions
+from .._environments import Environment
 from .._estimation.histogram import Histogram, lower_edges
 from .._market import Lineups, Market
 from .._mechanism import Mechanism
@@ -41,8 +41,9 @@ class Attendance:
     @property
     def is_cheap(self) -> bool:
         """Whether weights take a few milliseconds, so that the analysis can be repeated freely."""
-        has_formula = isinstance(self.environment, KUnits | Partition | Positions)
-        return has_formula and len(self.turnouts) * len(self.seating.populations) ** 2 <= 600
+        return (
+            self.environment._has_formula and len(self.turnouts) * len(self.seating.populations) ** 2 <= 600
+        )
 
     def market(self, multiples: Floats, generator: np.random.Generator) -> Market:
         """The market whose line-ups are those of the blocks, each taken `multiples` times."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _text
+from .. import _checks, _text
 from .._mechanism import Mechanism
 from .._types import Floats
 from ._cells import Labels
@@ -91,8 +91,7 @@ def compatible(layout: Layout | None, record: Record) -> Layout:
     """The layout to read a mechanism's log with. Columns may be renamed, but must mean what they did."""
     if layout is None:
         return record.layout
-    if not isinstance(layout, Layout):
-        raise TypeError(f"layout must be a Layout, not {layout!r:.60}")
+    _checks.instance(layout, "layout", Layout)
 
     def meaning(own: Layout) -> dict[str, Any]:
         flags = {

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from .. import _checks
 from .._types import Flags, Floats, Integers
 from ._cells import Labels, Numbers, label_text, mostly_numbers
 from ._covariates import Regression
@@ -77,8 +78,7 @@ class Reader:
 
     def __init__(self, source: Any, layout: Layout, dialect: Dialect | None, *, fresh: bool) -> None:
         """Unless the layout is `fresh`, a mechanism has settled its population and kinds of covariate."""
-        if not isinstance(dialect := dialect or Dialect(), Dialect):
-            raise TypeError(f"dialect must be a Dialect, not {dialect!r:.60}")
+        dialect = _checks.instance(dialect or Dialect(), "dialect", Dialect)
         table = self.table = open_table(source, layout._names(), dialect.encoding, dialect.sheet)
         layout = layout._completed(table, fresh=fresh)
         fields = ("auction", "bid", "population", "bidder", "scale", "reserve")

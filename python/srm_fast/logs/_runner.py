@@ -19,7 +19,7 @@ from ._layout import Dialect, Layout
 from ._log import compatible
 from ._record import Record
 from ._rows import Reader, Rows
-from ._seating import Seating, check_turnout, in_auction
+from ._seating import Seating, check_turnout, in_auction, places_within
 
 #: Samples are drawn from at most about this many bids of each population, chosen at random.
 POOL = 2**18
@@ -146,8 +146,7 @@ class Runner:
         """Each row's rank, allocation and payment. `offset` is the number of the batch's first auction."""
         rows, n = batch.rows, self.mechanism.environment.n
         order = np.argsort(batch.auctions * len(self.seats) + batch.groups, kind="stable")
-        taken = batch.turnout[batch.turnout > 0].astype(np.int64)
-        place = np.arange(len(order)) - np.repeat(np.cumsum(taken) - taken, taken)
+        place = places_within(batch.turnout[batch.turnout > 0].astype(np.int64))
         cells = batch.auctions[order] * n + (np.cumsum(self.seats) - self.seats)[batch.groups[order]] + place
         places, bids = np.flatnonzero(~np.isnan(rows.margin))[order], batch.bids[order]
 

@@ -130,10 +130,14 @@ class Seating:
         return Market.of(environment, [self.populations[own] for own in of_agent], lineups)
 
 
+def places_within(sizes: Integers) -> Integers:
+    """Number the members of consecutive groups from 0: sizes 2 and 3 give 0, 1, 0, 1, 2."""
+    return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
 def present_in(turnout: Any, seats: Integers) -> Flags:
     """Which seats are taken at each turnout."""
-    place = np.arange(seats.sum()) - np.repeat(np.cumsum(seats) - seats, seats)
-    return np.asarray(np.repeat(turnout, seats, axis=1) > place)
+    return np.asarray(np.repeat(turnout, seats, axis=1) > places_within(seats))
 
 
 def check_turnout(source: str, environment: Environment, auction: Labels, turnout: Any) -> None:

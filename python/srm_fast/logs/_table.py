@@ -96,12 +96,6 @@ def _wordy(cells: Sequence[str]) -> bool:
     return all(any(map(str.isalpha, cell)) for cell in cells)
 
 
-def by_position(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
-    """Name a frame's columns by position, and number its rows."""
-    renamed = [column.alias(str(place)) for place, column in enumerate(frame)]
-    return numbered(pl.DataFrame(renamed), first_row)
-
-
 def numbered(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
     """Add the row numbers."""
     return frame.with_columns(pl.int_range(first_row, first_row + frame.height, eager=True).alias(ROW))

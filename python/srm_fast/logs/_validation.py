@@ -11,7 +11,7 @@ import numpy as np
 from .. import _optimal, _surrogates
 from .._types import OBJECTIVES, Floats, Objective
 from ._evidence import Attendance, Evidence
-from ._incumbent import Fit, Incumbent, integral
+from ._incumbent import TOTALS, Fit, Incumbent, integral
 from ._run import Progress
 
 
@@ -97,4 +97,4 @@ def _optimum(seen: Fit, unseen: Fit, objective: Objective, **effort: Any) -> flo
     weights = seen.market.weights(scores, np.diff(edges), **effort)
     curves = zip(unseen.curves, edges, strict=True)
     gains = np.diff([own._revenue(q) if objective == "revenue" else integral(own, q) for own, q in curves])
-    return unseen.market.total(weights, gains)[0] - float(unseen.incumbent[int(objective == "welfare")])
+    return unseen.market.total(weights, gains)[0] - float(unseen.incumbent[TOTALS.index(objective)])

@@ -15,7 +15,7 @@ import polars as pl
 
 from .. import _text
 from ._cells import label_text
-from ._table import HEADER_ROWS, ROW, Table, by_position, header_row
+from ._table import HEADER_ROWS, ROW, Table, header_row, numbered
 
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>.*?<v>([^<]*)</v>', re.DOTALL)
 
@@ -56,7 +56,7 @@ class Workbook(Table):
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         self.skipped.clear()
         self.skipped["rows above the header"] = self._titles
-        yield self._without_blank_rows(by_position(self._frame, self._titles + 2))
+        yield self._without_blank_rows(numbered(self._frame, self._titles + 2))
 
     def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
         numbers = self._stored.get(position)

@@ -24,10 +24,8 @@ def cumulative(distribution: Distribution, objective: Objective) -> Cumulative:
     """What serving every quantile up to q adds to the objective: the integral of v, or q v(q)."""
     if objective == "revenue":
         return lambda q: np.where(q > 0, distribution._revenue(np.where(q > 0, q, 1)), 0)
-    edges, means = distribution._bins()
+    edges, means = distribution._finite_bins()
     totals = np.append(0, np.cumsum(means * np.diff(edges)))
-    if not np.isfinite(totals).all():
-        raise ValueError(f"welfare is infinite: {distribution._describe()} has no finite mean")
     return lambda q: np.interp(q, edges, totals)
 
 

@@ -148,9 +148,7 @@ class _Bidder:
     """One agent's true values. Her play is two rows: the chance of each bid, and the value that makes it."""
 
     def __init__(self, distribution: Distribution) -> None:
-        edges, means = distribution._bins()
-        if not np.isfinite(means).all():
-            raise ValueError(f"welfare is infinite: {distribution._describe()} has no finite mean")
+        edges, means = distribution._finite_bins()
         self.means, self.totals = means, np.array([edges, np.append(0, np.cumsum(means * np.diff(edges)))])
 
     def split(self, thresholds: Floats) -> Floats:
