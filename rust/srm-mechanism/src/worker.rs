@@ -49,55 +49,67 @@ impl<'a, S: Share> Worker<'a, S> {
     }
 
     /// Runs one tile.
-    pub fn run(&mut self, bids: Bids, samples: Samples, outcome: Outcome<S>, watch: &Watch) -> Result<()> {
-        let Mechanism { scores: table, starts, payment, .. } = self.mechanism;
+    pub fn run(
+        &mut self,
+        bids: Bids,
+        samples: Samples,
+        mut outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
         // Ranking comes first because it hides the wait for the bids. It is safe for any number.
         let ranked = self.ranker.rank(bids, samples, outcome.ranks);
         check_bids(bids).and(ranked)?;
-        if let Some(one_item) = self.mechanism.one_item() {
-            self.sell(one_item, bids, samples, outcome);
-            return Ok(());
+        let (one_item, in_batch) =
+            (self.mechanism.one_item(), |error: Error| error.map_row(|row| bids.first_row + row));
+        match one_item {
+            Some(one_item) => self.sell(one_item, bids, &mut outcome),
+            None => self.solve(bids, &mut outcome, watch).map_err(in_batch)?,
         }
+        match (self.mechanism.payment, one_item) {
+            (Payment::WinnerPaysBid, _) => charge_winners(bids.values, outcome.allocation, outcome.payments),
+            (Payment::AllPay, _) => charge_all(bids.values, outcome.payments),
+            (Payment::Truthful, Some(one_item)) => self.charge_buyers(one_item, bids, samples, outcome),
+            (Payment::Truthful, None) => {
+                self.charge_critical(bids, samples, outcome, watch).map_err(in_batch)?
+            }
+        }
+        Ok(())
+    }
+
+    /// Allocates with the environment's solver.
+    fn solve(&mut self, bids: Bids, outcome: &mut Outcome<S>, watch: &Watch) -> Result<()> {
+        let Mechanism { scores: table, starts, environment, .. } = self.mechanism;
         self.scores.clear();
         self.scores.extend(
             outcome.ranks.iter().zip(starts).map(|(&rank, start)| table[(start + rank as u32) as usize]),
         );
         Lots::fill(&mut self.lots, bids.draws(Purpose::Lots), bids.rows(), bids.agents);
         let tile = Tile { scores: &self.scores, agents: bids.agents, lots: &self.lots };
-        let in_batch = |error: Error| error.map_row(|row| bids.first_row + row);
-        let solver = self.solver.get_or_insert_with(|| self.mechanism.environment.solver());
-        solver.maximize(tile, outcome.allocation, watch).map_err(in_batch)?;
-        match payment {
-            Payment::WinnerPaysBid => charge_winners(bids.values, outcome.allocation, outcome.payments),
-            Payment::AllPay => charge_all(bids.values, outcome.payments),
-            Payment::Truthful => self.charge_critical(bids, samples, outcome, watch).map_err(in_batch)?,
-        }
-        Ok(())
+        self.solver.get_or_insert_with(|| environment.solver()).maximize(tile, outcome.allocation, watch)
     }
 
-    /// Allocates and charges for a single item.
-    fn sell(&mut self, one_item: &OneItem, bids: Bids, samples: Samples, outcome: Outcome<S>) {
-        let (agents, draws, payment) = (bids.agents, bids.draws(Purpose::Lots), self.mechanism.payment);
+    /// Allocates a single item.
+    fn sell(&mut self, one_item: &OneItem, bids: Bids, outcome: &mut Outcome<S>) {
+        let agents = bids.agents;
         one_item.leaders(outcome.ranks, agents, &mut self.leaders, outcome.payments.as_ptr_range().end);
-        one_item.break_ties(outcome.ranks, agents, draws, &mut self.leaders);
+        one_item.break_ties(outcome.ranks, agents, bids.draws(Purpose::Lots), &mut self.leaders);
         outcome.allocation.fill(S::default());
         for (shares, leaders) in outcome.allocation.chunks_exact_mut(agents).zip(&self.leaders) {
             // Whether there is a winner is hard to predict, so a row without one is written too.
             shares[leaders.agent()] = select_unpredictable(leaders.sold(), S::WHOLE, S::default());
         }
-        match payment {
-            Payment::WinnerPaysBid => {
-                return charge_winners(bids.values, outcome.allocation, outcome.payments);
-            }
-            Payment::AllPay => return charge_all(bids.values, outcome.payments),
-            Payment::Truthful => outcome.payments.fill(0.0),
-        }
+    }
+
+    /// [`Self::charge_critical`] for a single item.
+    #[inline(never)] // measurably faster on its own
+    fn charge_buyers(&mut self, one_item: &OneItem, bids: Bids, samples: Samples, outcome: Outcome<S>) {
+        outcome.payments.fill(0.0);
         match samples {
             // The commonest source gets its own copy of the loop.
             Samples::Shared(tables) => self.price(one_item, bids, Samples::Shared(tables), outcome.ranks),
             _ => self.price(one_item, bids, samples, outcome.ranks),
         }
-        let rows = outcome.payments.chunks_exact_mut(agents).zip(&self.leaders);
+        let rows = outcome.payments.chunks_exact_mut(bids.agents).zip(&self.leaders);
         rows.zip(&self.scores).for_each(|((payments, leaders), &price)| payments[leaders.agent()] = price);
     }
 
