@@ -38,8 +38,11 @@ fn high(x: f64) -> i32 {
 }
 
 impl Trees {
-    /// `None` if this way does not suit the samples.
+    /// `None` if this way does not suit the CPU or the samples.
     pub fn new(tables: &Tables) -> Option<Self> {
+        if simd::detect() != Level::Avx512 {
+            return None;
+        }
         let mut all = (0..tables.spans.len()).map(|table| tables.table(table));
         let size = (all.clone().map(<[f64]>::len).max()? + 1).next_power_of_two().max(16);
         let period = if all.len() == 1 { 1 } else { tables.of_agent.len() };

@@ -21,7 +21,8 @@ impl Level {
 const UNKNOWN: u8 = u8::MAX;
 static LEVEL: AtomicU8 = AtomicU8::new(UNKNOWN);
 
-fn detect() -> Level {
+/// The widest level that the CPU has, whatever the [`limit`].
+pub fn detect() -> Level {
     #[cfg(target_arch = "x86_64")]
     {
         use std::arch::is_x86_feature_detected as has;
