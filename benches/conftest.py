@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import srm_fast as srm
-from srm_fast import _core, _text
+from srm_fast import _core
+from srm_fast._base import text as _text
 
 RATIOS, FIGURES = [], []
 

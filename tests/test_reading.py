@@ -9,8 +9,8 @@ import pytest
 import xlsxwriter
 
 from srm_fast import logs
-from srm_fast.logs import _delimited
-from srm_fast.logs._log import Log
+from srm_fast.logs._bids.log import Log
+from srm_fast.logs._formats import delimited as _delimited
 
 HEADER = ["auction", "population", "bid"]
 ROWS = [

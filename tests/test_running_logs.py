@@ -13,7 +13,8 @@ from scipy import stats
 
 import srm_fast as srm
 from srm_fast import logs
-from srm_fast.logs import _delimited, _runner
+from srm_fast.logs._formats import delimited as _delimited
+from srm_fast.logs._running import runner as _runner
 
 LOG = Plain(stats.uniform(), (1, 2, 5)).log(1500)
 

@@ -11,11 +11,19 @@ Non-truthful Mechanisms*::
 import importlib
 from typing import TYPE_CHECKING
 
-from . import _core
-from ._core import WorkLimitError
-from ._design import design
-from ._distributions import Distribution, distribution
-from ._environments import (
+from srm_fast import _core
+from srm_fast._base.threads import get_num_threads, set_num_threads
+from srm_fast._base.warnings import EstimationWarning
+from srm_fast._core import WorkLimitError
+from srm_fast._economics.design import design
+from srm_fast._economics.equilibrium import Equilibrium, equilibrium
+from srm_fast._economics.estimation import estimate, estimate_auction
+from srm_fast._economics.optimum import Optimum, optimal
+from srm_fast._economics.plan import Plan, plan
+from srm_fast._economics.regret import Regret, regret
+from srm_fast._economics.surrogates import surrogate_values
+from srm_fast._market.distributions import Distribution, distribution
+from srm_fast._market.environments import (
     Custom,
     Environment,
     Explicit,
@@ -29,19 +37,11 @@ from ._environments import (
     PublicGood,
     SetPacking,
 )
-from ._equilibrium import Equilibrium, equilibrium
-from ._estimation import estimate, estimate_auction
-from ._mechanism import Mechanism
-from ._optimal import Optimum, optimal
-from ._outcome import Outcome
-from ._plan import Plan, plan
-from ._rank import rank
-from ._regret import Regret, regret
-from ._samples import Pool, Samples
-from ._stream import Stream
-from ._surrogates import surrogate_values
-from ._threads import get_num_threads, set_num_threads
-from ._warnings import EstimationWarning
+from srm_fast._running.mechanism import Mechanism
+from srm_fast._running.outcome import Outcome
+from srm_fast._running.rank import rank
+from srm_fast._running.samples import Pool, Samples
+from srm_fast._running.stream import Stream
 
 __version__ = _core.version()
 __all__ = [

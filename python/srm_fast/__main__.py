@@ -1,6 +1,6 @@
 """Lets ``python -m srm_fast`` stand for ``srm-fast``."""
 
-from ._cli import main
+from srm_fast._cli import main
 
 if __name__ == "__main__":
     main()

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _text
-from ._equilibrium import Equilibrium
-from ._mechanism import Mechanism
+from srm_fast._base import text as _text
+from srm_fast._economics.equilibrium import Equilibrium
+from srm_fast._running.mechanism import Mechanism
 
 try:
     from matplotlib.axes import Axes
@@ -21,7 +21,7 @@ except ImportError:
     raise ImportError('plots and reports need matplotlib: pip install "srm-fast[plot]"') from None
 
 if TYPE_CHECKING:
-    from .logs import Analysis
+    from srm_fast.logs import Analysis
 
 __all__ = ["loss", "strategies", "surrogates", "values", "win_probability"]
 

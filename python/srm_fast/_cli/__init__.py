@@ -5,8 +5,8 @@ from __future__ import annotations
 import io
 import sys
 
-from .. import _text
-from .commands import app
+from srm_fast._base import text as _text
+from srm_fast._cli.commands import app
 
 
 def main() -> None:

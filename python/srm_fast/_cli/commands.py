@@ -8,12 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__, _files, _seeds, _text
-from .._environments import Environment, spec
-from .._mechanism import Mechanism
-from .._types import Objective, Payment
-from . import options, terminal
-from .options import option
+from srm_fast import __version__
+from srm_fast._base import files, seeds
+from srm_fast._base import text as _text
+from srm_fast._base.types import Objective, Payment
+from srm_fast._cli import options, terminal
+from srm_fast._cli.options import option
+from srm_fast._market.environments import Environment, spec
+from srm_fast._running.mechanism import Mechanism
 
 app = typer.Typer(
     add_completion=False,
@@ -104,12 +106,12 @@ def design(
     sheet: options.Sheet = None,
 ) -> None:
     """Design a mechanism from a log, and say whether it beats the auction that the log came from."""
-    from .. import logs
+    from srm_fast import logs
 
     terminal.check_outputs([output, report], [log, environment])
     terminal.check_outputs([report], [previous])
     if report:
-        from .. import plot  # noqa: F401  (a missing extra is reported before the work, not after)
+        from srm_fast import plot  # noqa: F401  (a missing extra is reported before the work, not after)
     mechanism = _load(previous) if previous else None
     feasible, bidders = _environment(environment) if environment else (None, None)
     layout = _changed(
@@ -151,7 +153,7 @@ def run(
     sheet: options.Sheet = None,
 ) -> None:
     """Write every row of a log with its rank, allocation and payment. Columns default to the mechanism's."""
-    from .. import logs
+    from srm_fast import logs
 
     terminal.check_outputs([output], [mechanism, log, samples])
     loaded, dialect = _load(mechanism), logs.Dialect(decimal=decimal, encoding=encoding, sheet=sheet)
@@ -174,17 +176,18 @@ def simulate(
     seed: options.Seed = None,
 ) -> None:
     """Write a log of equilibrium bids in a mechanism, from the values that were estimated for it."""
-    from ..logs import _output, _simulate
+    from srm_fast.logs._formats import output as _output
+    from srm_fast.logs._running import simulate as _simulate
 
     terminal.check_outputs([output], [mechanism])
-    frames = _simulate.frames(_load(mechanism), auctions, seed := _seeds.seed(seed))
+    frames = _simulate.frames(_load(mechanism), auctions, seed := seeds.seed(seed))
     first = next(frames)
     _output.write(output, first.columns, itertools.chain([first], frames))
     terminal.say(f"Simulated {_text.plural(auctions, 'auction')} with seed {seed}.", output)
 
 
 def _load(path: Path) -> Mechanism:
-    from ..logs._record import Record
+    from srm_fast.logs._bids.record import Record
 
     mechanism = Mechanism.load(path)
     Record.of(mechanism, path)
@@ -192,10 +195,10 @@ def _load(path: Path) -> Mechanism:
 
 
 def _environment(path: Path) -> tuple[Environment, list[str] | None]:
-    from ..logs._record import bidder_names
+    from srm_fast.logs._bids.record import bidder_names
 
-    document = _files.read_json(path)
-    with _files.blame(path, "environment"):
+    document = files.read_json(path)
+    with files.blame(path, "environment"):
         names, environment = document.pop("bidders", None), spec.from_spec(document)
         return environment, None if names is None else bidder_names(names, environment.n)
 

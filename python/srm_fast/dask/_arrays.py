@@ -9,12 +9,12 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .. import _checks, _seeds
-from .._environments import Positions
-from .._mechanism import Mechanism
-from .._outcome import Outcome
-from .._samples import Pool, Samples
-from .._types import Rng
+from srm_fast._base import checks, seeds
+from srm_fast._base.types import Rng
+from srm_fast._market.environments import Positions
+from srm_fast._running.mechanism import Mechanism
+from srm_fast._running.outcome import Outcome
+from srm_fast._running.samples import Pool, Samples
 
 
 def run(mechanism: Mechanism, bids: Any, samples: Any, *, rng: Rng = None, offset: int = 0) -> Outcome:
@@ -31,13 +31,13 @@ def run(mechanism: Mechanism, bids: Any, samples: Any, *, rng: Rng = None, offse
     rng, offset
         As for `Mechanism.run`.
     """
-    _checks.instance(mechanism, "mechanism", Mechanism)
+    checks.instance(mechanism, "mechanism", Mechanism)
     if samples is None:
         raise ValueError("samples is needed, since a chunk cannot see the others; pass Pool(past_bids)")
     bids, n = by_rows(bids), mechanism.environment.n
     if bids.shape[1] != n:
         raise ValueError(f"bids has shape {bids.shape}; expected (m, {n}), with a column for each agent")
-    seed, offset = _seeds.seed(rng), _checks.integer(offset, "offset", 0, 2**64 - 1 - len(bids))
+    seed, offset = seeds.seed(rng), checks.integer(offset, "offset", 0, 2**64 - 1 - len(bids))
     if isinstance(samples, Samples | Pool) or np.ndim(samples) != 3:
         prepared = samples if isinstance(samples, Samples | Pool) else Samples(samples)
         mechanism.run(np.empty((0, n)), prepared)  # samples that do not fit fail here, not on a worker

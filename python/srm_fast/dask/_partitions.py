@@ -14,18 +14,19 @@ import dask
 import numpy as np
 import polars as pl
 
-from .. import _files, _seeds
-from .._mechanism import Mechanism
-from .._types import Label, Rng
-from ..logs import Dialect, Layout, Receipt, _output
-from ..logs._batches import batches, hashed
-from ..logs._rows import Reader, Rows, absences
-from ..logs._run import output_header
-from ..logs._runner import Runner, Survey, Venue
-from ..logs._sources import parquet_files
-from ..logs._table import ROW
-from ._arrays import by_rows
-from ._summary import Summary
+from srm_fast._base import files, seeds
+from srm_fast._base.types import Label, Rng
+from srm_fast._running.mechanism import Mechanism
+from srm_fast.dask._arrays import by_rows
+from srm_fast.dask._summary import Summary
+from srm_fast.logs import Dialect, Layout, Receipt
+from srm_fast.logs._bids.batches import batches, hashed
+from srm_fast.logs._bids.rows import Reader, Rows, absences
+from srm_fast.logs._formats import output as _output
+from srm_fast.logs._formats.sources import parquet_files
+from srm_fast.logs._formats.table import ROW
+from srm_fast.logs._running.run import output_header
+from srm_fast.logs._running.runner import Runner, Survey, Venue
 
 _SHARDS = 16
 
@@ -87,7 +88,7 @@ def _summarize(path: str, options: tuple[Layout, Dialect | None]) -> tuple[Summa
 def run_log(
     mechanism: Mechanism,
     source: Any,
-    folder: _files.PathLike,
+    folder: files.PathLike,
     *,
     samples: Any,
     layout: Layout | None = None,
@@ -101,7 +102,7 @@ def run_log(
     """
     if os.path.lexists(folder):
         raise FileExistsError(f"{folder} exists already; name a new folder")
-    venue, paths, seed = Venue(mechanism, layout, dialect), _files_of(source), _seeds.seed(rng)
+    venue, paths, seed = Venue(mechanism, layout, dialect), _files_of(source), seeds.seed(rng)
     pools, shipped = Survey.of(venue, venue.open(samples))[0].pools, dask.delayed(venue, traverse=False)
     both = [dask.delayed(_survey, nout=2)(shipped, path) for path in paths]
     surveys, _ = dask.compute([found for found, _ in both], _whole_auctions([shards for _, shards in both]))
@@ -110,7 +111,7 @@ def run_log(
     Runner(*arguments)  # too few samples fails here, not on a worker
 
     folder = os.path.abspath(folder)
-    os.mkdir(draft := _files.draft_of(folder))
+    os.mkdir(draft := files.draft_of(folder))
     try:
         shipped = dask.delayed(arguments, traverse=False)
         targets = (os.path.join(draft, f"part.{index:06}.parquet") for index in range(len(paths)))

@@ -11,21 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _text
-from .._design import MAX_AUTOMATIC_T, TOLERANCE, smallest, with_ranks
-from .._distributions import Steps
-from .._environments import KUnits
-from .._estimation.api import from_histogram
-from .._estimation.histogram import BINS, Histogram, lower_edges
-from .._market import Lineups, Market, Populations
-from .._mechanism import Mechanism
-from .._types import OBJECTIVES, PAYMENTS, Floats, Integers, Label, Objective, Payment
-from .._warnings import EstimationWarning
-from ..logs._caps import Cap, highest_bids
-from ..logs._layout import Layout
-from ..logs._record import Record, quantities
-from ..logs._runner import refuse_all_pay
-from ..logs._seating import Seating, present_in
+from srm_fast._base import checks
+from srm_fast._base import text as _text
+from srm_fast._base.types import OBJECTIVES, PAYMENTS, Floats, Integers, Label, Objective, Payment
+from srm_fast._base.warnings import EstimationWarning
+from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE, smallest, with_ranks
+from srm_fast._economics.estimation.api import from_histogram
+from srm_fast._economics.estimation.histogram import BINS, Histogram, lower_edges
+from srm_fast._market.distributions import Steps
+from srm_fast._market.environments import KUnits
+from srm_fast._market.market import Lineups, Market, Populations
+from srm_fast._running.mechanism import Mechanism
+from srm_fast.logs._bids.layout import Layout
+from srm_fast.logs._bids.record import Record, quantities
+from srm_fast.logs._bids.seating import Seating, present_in
+from srm_fast.logs._inference.caps import Cap, highest_bids
+from srm_fast.logs._running.runner import refuse_all_pay
 
 #: A bid keeps 12 of the 52 bits of its fraction, so it moves by at most 2^-13 of itself.
 _DROPPED = 40
@@ -76,7 +77,7 @@ class Summary:
     @classmethod
     def of(cls, bids: ArrayLike, populations: Iterable[Label] | None = None) -> Summary:
         """Summarise bids of shape (m, n), with NaN for the absent. Labels are kept as text."""
-        bids = _checks.bids(_checks.floats(bids, "bids"), "bids")
+        bids = checks.bids(checks.floats(bids, "bids"), "bids")
         if bids.ndim != 2:
             raise ValueError(f"bids has shape {bids.shape}; expected (m, n), a row for each auction")
         labels, (auction, agent) = Populations(populations, bids.shape[1]), np.nonzero(~np.isnan(bids))
@@ -136,7 +137,7 @@ class Summary:
 
         `cap` is as for `logs.design`, and an `EstimationWarning` counts the bids that it lowers.
         """
-        payment, market = _checks.choice(payment, "payment", PAYMENTS), self._market(units)
+        payment, market = checks.choice(payment, "payment", PAYMENTS), self._market(units)
         tallies = [self._bids[name] for name in self.bids]
         level = Cap.parse(cap).of(sum(tallies, _NONE).sample(), self._highest.sample(), payment)
         if capped := sum(int(own.counts[own.bids > level].sum()) for own in tallies):
@@ -170,8 +171,8 @@ class Summary:
         There is no verdict, since a summary cannot hold auctions out; get one from a sample of them.
         """
         objective, payment = (
-            _checks.choice(objective, "objective", OBJECTIVES),
-            _checks.choice(payment, "payment", PAYMENTS),
+            checks.choice(objective, "objective", OBJECTIVES),
+            checks.choice(payment, "payment", PAYMENTS),
         )
         layout, market = self._layout or Layout(population="population"), self._market(units)
         refuse_all_pay(layout, payment, log_payment or payment)
@@ -195,7 +196,7 @@ class Summary:
         turnout = np.array([[dict(key).get(name, 0) for name in names] for key, _ in seen])
         seats = Seating(names).seats(turnout, None)
         lineups = Lineups(present_in(turnout, seats), np.array([count for _, count in seen], float))
-        return Seating(names).market(KUnits(1, _checks.integer(units, "units", 1)), seats, lineups)
+        return Seating(names).market(KUnits(1, checks.integer(units, "units", 1)), seats, lineups)
 
     def __repr__(self) -> str:
         counts = (sum(self.bids.values()), "bid"), (self.auctions, "auction"), (len(self._bids), "population")

@@ -5,12 +5,13 @@ or xlsx. These functions are what the ``srm-fast`` command calls, so their messa
 each flag is the argument, or the field of `Layout` or `Dialect`, of the same name.
 """
 
-from ._analysis import Analysis, Caution, Interval, Population, Totals
-from ._design import design
-from ._layout import Dialect, Layout
-from ._log import layout_of
-from ._run import Receipt, run, run_to_file
-from ._simulate import simulate
+from srm_fast.logs._analysis import Analysis, Caution, Interval, Population, Totals
+from srm_fast.logs._bids.layout import Layout
+from srm_fast.logs._bids.log import layout_of
+from srm_fast.logs._design import design
+from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._running.run import Receipt, run, run_to_file
+from srm_fast.logs._running.simulate import simulate
 
 __all__ = [
     "Analysis",

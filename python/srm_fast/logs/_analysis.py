@@ -7,12 +7,12 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from .. import _files
-from .._distributions import Distribution
-from .._estimation.fit import Points
-from .._mechanism import Mechanism
-from .._types import Floats, Objective
-from ._layout import Layout
+from srm_fast._base import files
+from srm_fast._base.types import Floats, Objective
+from srm_fast._economics.estimation.fit import Points
+from srm_fast._market.distributions import Distribution
+from srm_fast._running.mechanism import Mechanism
+from srm_fast.logs._bids.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -173,15 +173,15 @@ class Analysis:
             "populations": {name: population(own) for name, own in self.populations.items()},
         }
 
-    def report(self, path: _files.PathLike) -> None:
+    def report(self, path: files.PathLike) -> None:
         """Write one self-contained HTML page, atomically. Needs the ``plot`` extra."""
-        from ._report import page
+        from srm_fast.logs._report.page import page
 
         content = page(self).encode()
-        with _files.atomic(path) as file:
+        with files.atomic(path) as file:
             file.write(content)
 
     def __repr__(self) -> str:
-        from ._summary import text
+        from srm_fast.logs._report.summary import text
 
         return text(self)

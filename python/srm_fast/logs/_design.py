@@ -5,23 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .. import _checks, _seeds
-from .._environments import Environment, KUnits
-from .._market import Market
-from .._mechanism import Mechanism, check_size
-from .._types import OBJECTIVES, PAYMENTS, Objective, Payment, Rng
-from ._analysis import Analysis
-from ._caps import Cap
-from ._evidence import Evidence, tally
-from ._incumbent import Incumbent
-from ._judgement import analyse
-from ._layout import Dialect, Layout
-from ._log import Log, compatible
-from ._record import Record
-from ._run import Progress
-from ._runner import refuse_all_pay
-from ._seating import Seating
-from ._validation import Study
+from srm_fast._base import checks, seeds
+from srm_fast._base.types import OBJECTIVES, PAYMENTS, Objective, Payment, Rng
+from srm_fast._market.environments import Environment, KUnits
+from srm_fast._market.market import Market
+from srm_fast._running.mechanism import Mechanism, check_size
+from srm_fast.logs._analysis import Analysis
+from srm_fast.logs._bids.layout import Layout
+from srm_fast.logs._bids.log import Log, compatible
+from srm_fast.logs._bids.record import Record
+from srm_fast.logs._bids.seating import Seating
+from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._inference.caps import Cap
+from srm_fast.logs._inference.evidence import Evidence, tally
+from srm_fast.logs._inference.incumbent import Incumbent
+from srm_fast.logs._running.run import Progress
+from srm_fast.logs._running.runner import refuse_all_pay
+from srm_fast.logs._verdict.judgement import analyse
+from srm_fast.logs._verdict.validation import Study
 
 
 def design(
@@ -77,19 +78,19 @@ def design(
         Called with the name of a stage and the share of it that is done, or None.
     """
     record, progress = None if previous is None else Record.of(previous), progress or (lambda *_: None)
-    objective = _checks.choice(
+    objective = checks.choice(
         objective or (record.objective if record else "revenue"), "objective", OBJECTIVES
     )
-    payment = _checks.choice(payment or (previous.payment if previous else PAYMENTS[0]), "payment", PAYMENTS)
+    payment = checks.choice(payment or (previous.payment if previous else PAYMENTS[0]), "payment", PAYMENTS)
     incumbent = _incumbent(previous, record, log_payment, payment)
-    rule, generator = Cap.parse(cap), _seeds.generator(rng)
+    rule, generator = Cap.parse(cap), seeds.generator(rng)
     if T is not None:
-        T = check_size(1, _checks.integer(T, "T", 2))
+        T = check_size(1, checks.integer(T, "T", 2))
     if bootstrap is not None:
-        bootstrap = _checks.integer(bootstrap, "bootstrap", 10, 10**5)
+        bootstrap = checks.integer(bootstrap, "bootstrap", 10, 10**5)
     named = environment is not None
     environment = _environment(units, must_award, environment, bidders, previous)
-    layout = compatible(layout, record) if record else _checks.instance(layout or Layout(), "layout", Layout)
+    layout = compatible(layout, record) if record else checks.instance(layout or Layout(), "layout", Layout)
     refuse_all_pay(layout, payment, incumbent.payment)
 
     progress("Reading", None)
@@ -113,7 +114,7 @@ def _incumbent(
     previous: Mechanism | None, record: Record | None, logged: Payment | None, payment: Payment
 ) -> Incumbent:
     if previous is None or record is None:
-        return Incumbent(_checks.choice(logged or payment, "log_payment", PAYMENTS))
+        return Incumbent(checks.choice(logged or payment, "log_payment", PAYMENTS))
     if logged not in (None, previous.payment):
         raise ValueError(
             f"--log-payment is {logged!r}, but the mechanism that the log came from is {previous.payment}"
@@ -129,7 +130,7 @@ def _environment(
     previous: Mechanism | None,
 ) -> Environment:
     """The feasible sets. A `KUnits` for anonymous bidders is resized once the log has been seen."""
-    plain = units is not None or _checks.boolean(must_award, "must_award")
+    plain = units is not None or checks.boolean(must_award, "must_award")
     if bidders is not None and environment is None:
         raise ValueError("bidders names an environment's agents, so it needs an environment")
     if environment is not None and plain:
@@ -142,5 +143,5 @@ def _environment(
         return own
     if environment is not None:
         return Market.of(environment, None, None).environment
-    units = _checks.integer(1 if units is None else units, "--units", 1)
+    units = checks.integer(1 if units is None else units, "--units", 1)
     return KUnits(units, units, exact=must_award)

@@ -8,12 +8,12 @@ A ``_bound`` is an inequality with its constants. A ``_rate`` is an order of gro
 Hartline and Taggart give no constant: `srm_fast.plan` finds numbers to act on.
 """
 
-from ._binning import BinningMechanism, resampled_surrogates
-from ._bounds import buffering_bound, propagation_bound, ranking_bound, resampling_bound
-from ._pricing import price_posting, top_k, worst_case
-from ._rates import design_time_rate, estimation_rate, representation_rate, run_time_rate
-from ._rule import AllocationRule, optimal_rule
-from ._unrevelation import UnrevelationEquilibrium, UnrevelationMechanism
+from srm_fast.theory._binning import BinningMechanism, resampled_surrogates
+from srm_fast.theory._bounds import buffering_bound, propagation_bound, ranking_bound, resampling_bound
+from srm_fast.theory._pricing import price_posting, top_k, worst_case
+from srm_fast.theory._rates import design_time_rate, estimation_rate, representation_rate, run_time_rate
+from srm_fast.theory._rule import AllocationRule, optimal_rule
+from srm_fast.theory._unrevelation import UnrevelationEquilibrium, UnrevelationMechanism
 
 __all__ = [
     "AllocationRule",

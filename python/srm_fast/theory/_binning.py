@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _seeds
-from .._distributions import distribution as as_distribution
-from .._environments import Environment
-from .._limits import MAX_T
-from .._mechanism import Mechanism
-from .._optimal import ladders
-from .._outcome import Outcome
-from .._types import OBJECTIVES, DistributionLike, Floats, Objective, Rng
-from ._quantiles import Resample, Stretch, bin_of, equal_bins, profiles
-from ._rule import AllocationRule
+from srm_fast._base import checks, seeds
+from srm_fast._base.limits import MAX_T
+from srm_fast._base.types import OBJECTIVES, DistributionLike, Floats, Objective, Rng
+from srm_fast._economics.optimum import ladders
+from srm_fast._market.distributions import distribution as as_distribution
+from srm_fast._market.environments import Environment
+from srm_fast._running.mechanism import Mechanism
+from srm_fast._running.outcome import Outcome
+from srm_fast.theory._quantiles import Resample, Stretch, bin_of, equal_bins, profiles
+from srm_fast.theory._rule import AllocationRule
 
 
 class BinningMechanism(AllocationRule):
@@ -87,8 +87,8 @@ def resampled_surrogates(
     >>> resampled_surrogates(stats.uniform(), 6, 2, objective="welfare", rng=0).round(2)
     array([1.  , 1.  , 0.52, 0.01, 0.  , 0.  ])
     """
-    objective, T = _checks.choice(objective, "objective", OBJECTIVES), _checks.integer(T, "T", 2, MAX_T)
-    k, generator = _checks.integer(k, "k", 1, T // 2), _seeds.generator(rng)
+    objective, T = checks.choice(objective, "objective", OBJECTIVES), checks.integer(T, "T", 2, MAX_T)
+    k, generator = checks.integer(k, "k", 1, T // 2), seeds.generator(rng)
     q = equal_bins(T)[1:]
     for step in Resample(T), Stretch(k / T, 1 - k / T):
         q = step.apply(q, generator)

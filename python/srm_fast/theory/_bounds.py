@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .. import _checks
-from .._limits import MAX_T
-from .._types import Objective
-from . import _pricing
-from ._rule import up_to
+from srm_fast._base import checks
+from srm_fast._base.limits import MAX_T
+from srm_fast._base.types import Objective
+from srm_fast.theory import _pricing
+from srm_fast.theory._rule import up_to
 
 
 def ranking_bound(k: int, T: int, *, objective: Objective) -> float:
@@ -44,7 +44,7 @@ def buffering_bound(n: int, q: float) -> float:
     >>> buffering_bound(2, 0.125)
     0.5625
     """
-    n, q = _checks.integer(n, "n", 1), up_to(q, 0.5)
+    n, q = checks.integer(n, "n", 1), up_to(q, 0.5)
     return (1 - 2 * q) * max(1 - 2 * (n - 1) * q, 0)
 
 
@@ -58,8 +58,8 @@ def resampling_bound(n: int, k: int, T: int) -> float:
     >>> resampling_bound(2, 1, 8)
     0.28125
     """
-    T = _checks.integer(T, "T", 2, MAX_T)
-    k = _checks.integer(k, "k", 1, T // 2)
+    T = checks.integer(T, "T", 2, MAX_T)
+    k = checks.integer(k, "k", 1, T // 2)
     return k / (k + 1) * buffering_bound(n, k / T)
 
 
@@ -74,10 +74,10 @@ def propagation_bound(surrogates: ArrayLike, estimates: ArrayLike) -> float:
     >>> propagation_bound([[1, 0], [1, 0]], [[1.25, 0], [1, -0.5]])
     1.5
     """
-    surrogates = _checks.shaped(surrogates, "surrogates", "n", "T")
-    estimates = _checks.shaped(estimates, "estimates", "n", "T")
+    surrogates = checks.shaped(surrogates, "surrogates", "n", "T")
+    estimates = checks.shaped(estimates, "estimates", "n", "T")
     if estimates.shape != surrogates.shape:
         raise ValueError(f"estimates has shape {estimates.shape}; expected {surrogates.shape}, as surrogates")
     for name, table in ("surrogates", surrogates), ("estimates", estimates):
-        _checks.each(np.isfinite(table), table, name, "a surrogate must be finite")
+        checks.each(np.isfinite(table), table, name, "a surrogate must be finite")
     return float(2 * np.abs(estimates - surrogates).max(axis=1).sum())

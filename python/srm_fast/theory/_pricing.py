@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _checks, _surrogates
-from .._distributions import Distribution, Steps
-from .._distributions import distribution as as_distribution
-from .._distributions.curve import Curve
-from .._limits import MAX_T
-from .._types import OBJECTIVES, DistributionLike, Floats, Objective
-from ._quantiles import cumulative
+from srm_fast._base import checks
+from srm_fast._base.limits import MAX_T
+from srm_fast._base.types import OBJECTIVES, DistributionLike, Floats, Objective
+from srm_fast._economics import surrogates as _surrogates
+from srm_fast._market.distributions import Distribution, Steps
+from srm_fast._market.distributions import distribution as as_distribution
+from srm_fast._market.distributions.curve import Curve
+from srm_fast.theory._quantiles import cumulative
 
 
 def top_k(distribution: DistributionLike, k: int, T: int, *, objective: Objective) -> float:
@@ -59,8 +60,8 @@ def worst_case(k: int, T: int, *, objective: Objective) -> Distribution:
 
 def checked(k: int, T: int, objective: Objective) -> tuple[int, int, Objective]:
     """Return the arguments of a comparison, in which some bidder wins and some bidder loses."""
-    T = _checks.integer(T, "T", 2, MAX_T)
-    return _checks.integer(k, "k", 1, T - 1), T, _checks.choice(objective, "objective", OBJECTIVES)
+    T = checks.integer(T, "T", 2, MAX_T)
+    return checks.integer(k, "k", 1, T - 1), T, checks.choice(objective, "objective", OBJECTIVES)
 
 
 class _Triangle(Curve):

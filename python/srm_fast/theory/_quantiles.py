@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._distributions import Distribution
-from .._types import Floats, Integers, Objective
+from srm_fast._base import checks
+from srm_fast._base.types import Floats, Integers, Objective
+from srm_fast._market.distributions import Distribution
 
 #: The total of something over the quantiles from 0 to each q, both ends included.
 Cumulative: TypeAlias = Callable[[Floats], Floats]
@@ -31,8 +31,8 @@ def cumulative(distribution: Distribution, objective: Objective) -> Cumulative:
 
 def profiles(value: Any, n: int) -> Floats:
     """Return the argument `quantiles`, of shape (m, n) or (n,)."""
-    q = _checks.rows(value, "quantiles", n)
-    _checks.each((q >= 0) & (q <= 1), q, "quantiles", "a quantile lies in [0, 1]")
+    q = checks.rows(value, "quantiles", n)
+    checks.each((q >= 0) & (q <= 1), q, "quantiles", "a quantile lies in [0, 1]")
     return q
 
 

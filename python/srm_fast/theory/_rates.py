@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from .. import _checks
-from .._types import PAYMENTS, Payment
+from srm_fast._base import checks
+from srm_fast._base.types import PAYMENTS, Payment
 
 
 def representation_rate(n: int, T: int) -> float:
@@ -16,7 +16,7 @@ def representation_rate(n: int, T: int) -> float:
     >>> round(representation_rate(4, 32), 6)
     0.5
     """
-    return math.cbrt(_checks.integer(n, "n", 1) / _checks.integer(T, "T", 1))
+    return math.cbrt(checks.integer(n, "n", 1) / checks.integer(T, "T", 1))
 
 
 def run_time_rate(n: int, *, loss: float, payment: Payment = "winner-pays-bid") -> float:
@@ -30,7 +30,7 @@ def run_time_rate(n: int, *, loss: float, payment: Payment = "winner-pays-bid") 
     >>> run_time_rate(2, loss=0.5)
     128.0
     """
-    n, loss = _checks.integer(n, "n", 1), _checks.fraction(loss, "loss")
+    n, loss = checks.integer(n, "n", 1), checks.fraction(loss, "loss")
     return _product((n, 1 if _truthful(payment) else 4), (loss, -3))
 
 
@@ -47,8 +47,8 @@ def design_time_rate(
     >>> f"{design_time_rate(4, loss=0.1):.1e}"
     '2.9e+39'
     """
-    n, loss = _checks.integer(n, "n", 1), _checks.fraction(loss, "loss")
-    failure = 1 - _checks.fraction(confidence, "confidence")
+    n, loss = checks.integer(n, "n", 1), checks.fraction(loss, "loss")
+    failure = 1 - checks.fraction(confidence, "confidence")
     if _truthful(payment):
         return _product((n, 10), (loss, -22))
     return _product((n, 28), (loss, -20), (failure, -2))
@@ -67,15 +67,15 @@ def estimation_rate(
     >>> estimation_rate(2, error=0.5, payment="truthful")
     1024.0
     """
-    T, error = _checks.integer(T, "T", 1), _checks.fraction(error, "error")
-    failure = 1 - _checks.fraction(confidence, "confidence")
+    T, error = checks.integer(T, "T", 1), checks.fraction(error, "error")
+    failure = 1 - checks.fraction(confidence, "confidence")
     if _truthful(payment):
         return _product((T, 6), (error, -4))
     return _product((T, 4), (error, -2), (failure, -2))
 
 
 def _truthful(payment: Payment) -> bool:
-    return _checks.choice(payment, "payment", PAYMENTS) == "truthful"
+    return checks.choice(payment, "payment", PAYMENTS) == "truthful"
 
 
 def _product(*powers: tuple[float, int]) -> float:

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks, _seeds
-from .._distributions import Distribution
-from .._environments import Environment
-from .._limits import MAX_T
-from .._market import Market
-from .._optimal import ladders
-from .._types import OBJECTIVES, Floats, Objective, Rng
-from ._quantiles import Cumulative, Resample, Stretch, bin_of, cumulative, profiles
+from srm_fast._base import checks, seeds
+from srm_fast._base.limits import MAX_T
+from srm_fast._base.types import OBJECTIVES, Floats, Objective, Rng
+from srm_fast._economics.optimum import ladders
+from srm_fast._market.distributions import Distribution
+from srm_fast._market.environments import Environment
+from srm_fast._market.market import Market
+from srm_fast.theory._quantiles import Cumulative, Resample, Stretch, bin_of, cumulative, profiles
 
 
 class AllocationRule:
@@ -54,7 +54,7 @@ class AllocationRule:
 
     def allocate(self, quantiles: ArrayLike, *, rng: Rng = None) -> NDArray[Any]:
         """Return who is served at `quantiles`, of shape (m, n) or (n,). `rng` seeds ties and draws."""
-        q, generator = profiles(quantiles, self._market.environment.n), _seeds.generator(rng)
+        q, generator = profiles(quantiles, self._market.environment.n), seeds.generator(rng)
         for step in self._steps:
             q = step.apply(q, generator)
         columns = zip(self._edges, self._scores, q.T, strict=True)
@@ -78,7 +78,7 @@ class AllocationRule:
 
     def resampled(self, T: int) -> AllocationRule:
         """Draw each quantile afresh from its own one of `T` equal bins."""
-        T = _checks.integer(T, "T", 1, MAX_T)
+        T = checks.integer(T, "T", 1, MAX_T)
         return self._after(Resample(T), f"resampled in {T} bins")
 
     def _after(self, step: Stretch | Resample, name: str) -> AllocationRule:
@@ -124,13 +124,13 @@ def optimal_rule(distributions: Any, environment: Environment, *, objective: Obj
     >>> round(rule.revenue, 4), round(rule.buffered(1 / 8).resampled(8).revenue, 4)
     (0.4167, 0.4141)
     """
-    objective, market = _checks.choice(objective, "objective", OBJECTIVES), Market.of(environment, None, None)
+    objective, market = checks.choice(objective, "objective", OBJECTIVES), Market.of(environment, None, None)
     own = market.populations.distributions(distributions)
     return AllocationRule(market, own, *ladders(own, objective), f"optimal for {objective}")
 
 
 def up_to(value: Any, most: float) -> float:
     """Return the argument `q`, one quantile from 0 to `most`."""
-    if not 0 <= (q := _checks.number(value, "q")) <= most:
+    if not 0 <= (q := checks.number(value, "q")) <= most:
         raise ValueError(f"q is {q:g}; it must lie in [0, {most:g}]")
     return q

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks, _core, _seeds
-from .._distributions import Distribution
-from .._environments import Environment
-from .._outcome import Outcome
-from .._types import Floats, Objective, Rng
-from ._quantiles import bin_of
-from ._rule import optimal_rule
+from srm_fast import _core
+from srm_fast._base import checks, seeds
+from srm_fast._base.types import Floats, Objective, Rng
+from srm_fast._market.distributions import Distribution
+from srm_fast._market.environments import Environment
+from srm_fast._running.outcome import Outcome
+from srm_fast.theory._quantiles import bin_of
+from srm_fast.theory._rule import optimal_rule
 
 #: Among more bids than this, best responses outbid each other by one step a round and never settle.
 _FINE = 256
@@ -88,14 +89,14 @@ class UnrevelationMechanism:
 
     def bid(self, agent: int, q: ArrayLike) -> Any:
         """Return the bid that the mechanism expects of the agent at each quantile `q`."""
-        agent = _checks.integer(agent, "agent", 0, len(self._bids) - 1)
-        return self._bids[agent, bin_of(self._edges[agent], _checks.quantiles(q))]
+        agent = checks.integer(agent, "agent", 0, len(self._bids) - 1)
+        return self._bids[agent, bin_of(self._edges[agent], checks.quantiles(q))]
 
     def run(self, bids: ArrayLike, *, rng: Rng = None) -> Outcome:
         """Run auctions on `bids`, of shape (m, n) or (n,). The outcome's ranks number the values read."""
-        n, seed = self._market.environment.n, _seeds.seed(rng)
-        bids = _checks.rows(bids, "bids", n)
-        _checks.each((bids >= 0) & (bids < np.inf), bids, "bids", "a bid is finite and not negative")
+        n, seed = self._market.environment.n, seeds.seed(rng)
+        bids = checks.rows(bids, "bids", n)
+        checks.each((bids >= 0) & (bids < np.inf), bids, "bids", "a bid is finite and not negative")
         bins = np.array(
             [np.searchsorted(-menu, -own) for menu, own in zip(self._bids, bids.T, strict=True)]
         ).T
@@ -121,8 +122,8 @@ class UnrevelationMechanism:
             Or after this many rounds, each of which finds every agent's weights once.
             With 0, the result is that of the expected bids.
         """
-        tolerance = _checks.fraction(tolerance, "tolerance")
-        max_rounds = _checks.integer(max_rounds, "max_rounds", 0)
+        tolerance = checks.fraction(tolerance, "tolerance")
+        max_rounds = checks.integer(max_rounds, "max_rounds", 0)
         bidders = [_Bidder(own) for own in self._market.populations.distributions(distributions)]
         play = np.array([one.split(prices) for one, prices in zip(bidders, self._prices, strict=True)])
         rounds = 0

@@ -1,0 +1,1 @@
+"""What every layer uses: checks, files, limits, seeds, text, threads and types."""

@@ -1,0 +1,154 @@
+"""Turns arguments into the exact types that the core takes, or says what is wrong with them."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from srm_fast._base.limits import MAX_TABLE
+from srm_fast._base.types import Flags, Floats, Integers
+
+_FLOAT64 = np.dtype(np.float64)
+_Kind = TypeVar("_Kind")
+_Option = TypeVar("_Option", bound=str)
+
+
+def floats(value: Any, name: str) -> Floats:
+    """Return `value` as C-ordered float64, with NaN for what is masked or missing. Copies only if it must."""
+    if type(value) is np.ndarray and value.dtype is _FLOAT64:
+        layout = value.flags
+        if layout.c_contiguous and layout.aligned:
+            return value
+    try:
+        array = np.asarray(value)
+        if array.dtype == object and hasattr(value, "isna"):  # pandas, whose missing value is no float
+            array = np.where(np.asarray(value.isna()), np.nan, array)
+        if array.dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a rectangular array of real numbers ({error})") from None
+    if array.dtype.kind not in "biuf":
+        found = "text" if array.dtype.kind in "OSUT" else array.dtype
+        raise TypeError(f"{name} must hold real numbers, not {found}")
+    if hasattr(value, "filled") and hasattr(value, "mask"):
+        array = np.where(value.mask, np.nan, array)
+    with np.errstate(over="ignore"):
+        return np.require(array, np.float64, ["C", "A", "E"])
+
+
+def rows(value: Any, name: str, n: int) -> Floats:
+    """Return `value` as floats of shape (m, n) or (n,)."""
+    array = floats(value, name)
+    shape = array.shape
+    if not 0 < len(shape) < 3 or shape[-1] != n:
+        raise ValueError(
+            f"{name} has shape {shape}; expected (m, {n}) or ({n},), with a column for each agent"
+        )
+    return array
+
+
+def shaped(value: Any, name: str, *axes: str) -> Floats:
+    """Return a parameter as floats, with one axis for each name in `axes` and none empty."""
+    if math.prod(getattr(value, "shape", ())) > MAX_TABLE:
+        raise ValueError(f"{name} has shape {value.shape}; the limit is {MAX_TABLE:,} entries")
+    array = floats(value, name)
+    if array.ndim != len(axes) or array.size == 0:
+        expected = f"({', '.join(axes)}{',' * (len(axes) == 1)})"
+        raise ValueError(f"{name} has shape {array.shape}; expected {expected}, and not empty")
+    return array
+
+
+def each(good: Flags, array: Floats, name: str, rule: str) -> None:
+    """Name the first entry of `array` that is not `good`."""
+    if not good.all():
+        index = np.unravel_index(np.argmin(good), good.shape)
+        place = f"[{', '.join(map(str, index))}]" if index else ""
+        raise ValueError(f"{name}{place} is {array[index]:g}; {rule}")
+
+
+def bids(array: Floats, name: str) -> Floats:
+    """Refuse negative and infinite bids. NaN, an absent bidder, passes."""
+    if array.size and (np.fmin.reduce(array, None) < 0 or np.fmax.reduce(array, None) == np.inf):
+        rule = "a bid is finite and not negative, or NaN for an absent bidder"
+        each(~((array < 0) | (array == np.inf)), array, name, rule)
+    return array
+
+
+def quantiles(value: Any) -> Floats:
+    """Return the argument `q`, whose entries lie in [0, 1]."""
+    q = floats(value, "q")
+    each((q >= 0) & (q <= 1), q, "q", "a quantile lies in [0, 1]")
+    return q
+
+
+def flags(value: Any, name: str, *axes: str) -> Flags:
+    """Return a table of booleans, or of zeros and ones, as booleans."""
+    array = shaped(value, name, *axes)
+    each((array == 0) | (array == 1), array, name, "entries must be True or False (or 1 or 0)")
+    return np.asarray(array == 1)
+
+
+def counts(value: Any, name: str, *axes: str) -> Integers:
+    """Return an array of whole numbers from zero up."""
+    array = shaped(value, name, *axes)
+    whole = (array >= 0) & (array < 2.0**53) & (array == np.floor(array))
+    each(whole, array, name, "entries must be whole numbers from 0 up, below 2^53")
+    return array.astype(np.int64)
+
+
+def integer(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int:
+    """Return a whole number in a range."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+        raise TypeError(f"{name} must be a whole number, not {value!r:.60}")
+    if int(value) < least:
+        raise ValueError(f"{name} is {value}; it must be at least {least}")
+    if int(value) > most:
+        raise ValueError(f"{name} is {value}; the limit is {most:,}")
+    return int(value)
+
+
+def number(value: Any, name: str) -> float:
+    """Return one finite real number."""
+    array = floats(value, name)
+    if array.ndim or not np.isfinite(array):
+        raise ValueError(f"{name} must be one finite number, not {value!r:.60}")
+    return float(array)
+
+
+def fraction(value: Any, name: str) -> float:
+    """Return a number strictly between 0 and 1."""
+    if not 0 < (result := number(value, name)) < 1:
+        raise ValueError(f"{name} is {value}; it must lie strictly between 0 and 1")
+    return result
+
+
+def boolean(value: Any, name: str) -> bool:
+    """Return True or False, and take nothing else for either."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
+
+
+def instance(value: object, name: str, kind: type[_Kind]) -> _Kind:
+    """Return one of our own objects."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {value!r:.60}")
+    return value
+
+
+def choice(value: Any, name: str, options: Sequence[_Option]) -> _Option:
+    """Return one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} is {value!r:.60}; choose from {', '.join(map(repr, options))}")
+    return options[options.index(value)]
+
+
+def frozen(array: np.ndarray[Any, Any]) -> Any:
+    """Return a read-only copy, which the caller can no longer change."""
+    copy = array.copy()
+    copy.flags.writeable = False
+    return copy

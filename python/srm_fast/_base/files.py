@@ -1,0 +1,119 @@
+"""Writes files whole or not at all, and reads JSON within limits."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+
+from srm_fast._base.limits import MAX_FILE_BYTES, MAX_FILE_NESTING
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def draft_of(path: PathLike) -> Path:
+    """An unused name beside `path`, to write to and then rename."""
+    return Path(path).with_name(f".srm-fast-{os.urandom(8).hex()}.tmp")
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only once the block has finished without error."""
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device cannot be replaced
+        with open(path, "wb") as device:
+            yield device
+        return
+    target = Path(os.path.realpath(path))
+    draft = draft_of(target)
+    try:
+        with open(draft, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(draft)):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_json(path: PathLike, document: dict[str, Any]) -> None:
+    """Write an object with one key to a line. What could not be read back is refused."""
+    lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
+    content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+    _check_limits(content, path)
+    with atomic(path) as file:
+        file.write(content)
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """Read a JSON object."""
+    with open(path, "rb") as file:
+        _check_size(os.fstat(file.fileno()).st_size, path)
+        content = file.read(MAX_FILE_BYTES + 1)
+    _check_size(len(content), path)
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError as error:
+        raise ValueError(f"{path} is not a JSON file: byte {error.start} is not valid text") from None
+    _check_limits(text.encode(), path)
+    try:
+        document = json.loads(text)
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged, or is not a JSON file: {error}") from None
+    if not isinstance(document, dict):
+        raise ValueError(f"{path} must hold a JSON object, not a {type(document).__name__}")
+    return document
+
+
+def _check_size(size: int, path: PathLike) -> None:
+    if size > MAX_FILE_BYTES:
+        raise ValueError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+
+
+def _check_limits(content: bytes, path: PathLike) -> None:
+    _check_size(len(content), path)
+    marks = re.sub(rb"\\.", b"", content).translate(None, bytes(set(range(256)) - set(b'"[]{}')))
+    depth, quoted = 0, False
+    for start in range(0, len(marks), 1 << 20):
+        codes = np.frombuffer(marks[start : start + (1 << 20)], np.uint8)
+        in_text = np.logical_xor.accumulate(codes == ord('"')) ^ quoted
+        moves = np.isin(codes, list(b"[{")).astype(int) - np.isin(codes, list(b"]}"))
+        depths = depth + np.cumsum(moves * ~in_text)
+        if depths.max() > MAX_FILE_NESTING:
+            raise ValueError(f"{path} is nested more than {MAX_FILE_NESTING} deep, which is the limit")
+        depth, quoted = depths[-1], in_text[-1]
+
+
+@contextlib.contextmanager
+def blame(path: PathLike, kind: str) -> Iterator[None]:
+    """Report whatever goes wrong in making sense of a file's content as that file's fault."""
+    try:
+        yield
+    except KeyError as error:
+        raise ValueError(f"{path} is not a valid {kind} file: {error} is missing") from None
+    except (ValueError, TypeError, IndexError, AttributeError, OverflowError) as error:
+        raise ValueError(f"{path} is not a valid {kind} file: {error}") from None
+
+
+def check_format(document: dict[str, Any], name: str, newest: int) -> None:
+    """Refuse a document of another format, or of a later version."""
+    if document.get("format") != name:
+        raise ValueError(f'its "format" is {document.get("format")!r:.60}, not {name!r}')
+    version = document["version"]
+    if type(version) is not int or not 1 <= version <= newest:
+        raise ValueError(
+            f"it has format version {version!r:.60}, and this release reads up to {newest}; upgrade srm-fast"
+        )

@@ -1,0 +1,1 @@
+"""What bidders do and what a mechanism earns: estimation, design, equilibrium and the optimum."""

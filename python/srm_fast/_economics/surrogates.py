@@ -1,0 +1,62 @@
+"""What a rank is worth: expected order statistics of value, or of marginal revenue."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from srm_fast import _core
+from srm_fast._base import checks
+from srm_fast._base.types import OBJECTIVES, DistributionLike, Floats, Objective
+from srm_fast._market.distributions import Distribution
+from srm_fast._market.distributions import distribution as as_distribution
+
+
+def surrogate_values(distribution: DistributionLike, T: int, *, objective: Objective) -> Floats:
+    """Return the best surrogate for each of `T` ranks, highest first.
+
+    For welfare they are the expected order statistics V_j. For revenue they are
+    ``j V_(j+1) - (j-1) V_j``, what a j-th unit adds to an auction among T bidders, and then ironed.
+    Selling all T units earns nothing, since a bidder who is served at every rank bids nothing.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> surrogate_values(stats.uniform(), 3, objective="revenue")
+    array([ 0.5,  0. , -0.5])
+    """
+    objective = checks.choice(objective, "objective", OBJECTIVES)
+    return ironed(order_statistics([as_distribution(distribution)], T), objective)[0]
+
+
+def order_statistics(distributions: Sequence[Distribution], T: int) -> Floats:
+    """Stack the distributions' order statistics, computing those of a repeated one once."""
+    computed = {key: own.order_statistics(T) for key, own in {id(own): own for own in distributions}.items()}
+    return np.array([computed[id(own)] for own in distributions])
+
+
+def worth(statistics: Floats, objective: Objective) -> Floats:
+    """What serving each rank adds to the objective, from order statistics along the last axis."""
+    if objective == "welfare":
+        return statistics
+    if not np.isfinite(statistics[..., 1:]).all():
+        raise ValueError(
+            "revenue is not finite: a tail is so heavy that the second highest value has no mean"
+        )
+    unit_revenue = np.arange(1, statistics.shape[-1]) * statistics[..., 1:]
+    return np.diff(unit_revenue, prepend=0, append=0)
+
+
+def ironed(statistics: Floats, objective: Objective) -> Floats:
+    """The surrogates, from one row of order statistics for each population."""
+    raw = worth(statistics, objective)
+    if not np.isfinite(raw).all():
+        raise ValueError(
+            'welfare is infinite: the values have no finite mean; truncate them, or use objective="revenue"'
+        )
+    surrogates = np.array([_core.iron(np.ascontiguousarray(row), np.ones(len(row))) for row in raw])
+    if objective == "revenue":
+        # Each is a difference of two unit revenues. Rounding must not decide whether a zero is served.
+        surrogates[np.abs(surrogates) < 1e-11 * np.abs(np.cumsum(raw, axis=1))] = 0
+    return surrogates

@@ -1,0 +1,1 @@
+"""Who takes part, and what they may get: distributions, environments, populations and line-ups."""

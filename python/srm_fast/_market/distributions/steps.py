@@ -1,0 +1,79 @@
+"""Distributions with finitely many values."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from srm_fast import _core
+from srm_fast._base.types import Floats, Integers
+from srm_fast._market.distributions.base import Distribution, arcsine_grid
+
+_MOST_BINS = 4096
+
+
+class Steps(Distribution):
+    """A curve that moves from ``values[k]`` to ``values[k + 1]`` at quantile ``edges[k]``.
+
+    Raw slopes may rise. Order statistics, being linear, take them as they are, so that their noise
+    cancels; everything else sees them ironed.
+    """
+
+    def __init__(self, edges: Floats, values: Floats, origin: str) -> None:
+        self.edges, self.raw, self.origin = np.ascontiguousarray(edges), np.ascontiguousarray(values), origin
+        self.values = _core.iron(self.raw, np.maximum(np.diff(edges, prepend=0, append=1), 1e-300))
+
+    def _value(self, q: Floats) -> Floats:
+        return self.values[np.searchsorted(self.edges, q)]
+
+    def _order_statistics(self, T: int) -> Floats:
+        return _core.of_steps(self.edges, self.raw, T)
+
+    def _bins(self) -> tuple[Floats, Floats]:
+        distinct = self.values[:-1] > self.values[1:]
+        edges, first = np.unique(np.concatenate([[0], self.edges[distinct], [1]]), return_index=True)
+        values = self.values[np.append(distinct, True)][first[1:] - 1]
+        if len(values) <= _MOST_BINS:
+            return edges, values
+        kept = np.unique(np.searchsorted(edges, arcsine_grid(_MOST_BINS)))
+        return edges[kept], np.add.reduceat(values * np.diff(edges), kept[:-1]) / np.diff(edges[kept])
+
+    def _describe(self) -> str:
+        return self.origin
+
+
+class Sample(Distribution):
+    """Equally likely values. With `unbiased`, order statistics are U-statistics for their source."""
+
+    def __init__(self, ascending: Floats, *, unbiased: bool = False) -> None:
+        self.ascending, self.unbiased = ascending, unbiased
+        if unbiased:
+            self._max_T = min(self._max_T, len(ascending))
+
+    def _value(self, q: Floats) -> Floats:
+        size = len(self.ascending)
+        places = np.ceil(q * size * (1 - 4e-16)).astype(np.int64)  # k / size must not round up to k + 1
+        return self.ascending[size - np.maximum(places, 1)]
+
+    def _order_statistics(self, T: int) -> Floats:
+        return _core.of_sample(self.ascending, T, self.unbiased)
+
+    def _bins(self) -> tuple[Floats, Floats]:
+        size = len(self.ascending)
+        starts = bin_starts(self.ascending, _MOST_BINS)
+        bounds = np.append(starts, size)
+        means = np.add.reduceat(self.ascending, starts) / np.diff(bounds)
+        means = np.clip(means, self.ascending[starts], self.ascending[bounds[1:] - 1])
+        return (size - bounds[::-1]) / size, means[::-1]
+
+    def _describe(self) -> str:
+        return f"{len(self.ascending):,} {'truthful bids' if self.unbiased else 'values'}"
+
+
+def bin_starts(ascending: Floats, bins: int) -> Integers:
+    """Where to cut sorted values into about `bins` bins. Equal values get a bin of their own."""
+    size = len(ascending)
+    if size <= bins:
+        return np.flatnonzero(np.diff(ascending, prepend=-np.inf))
+    marks = ascending[np.rint(arcsine_grid(bins) * (size - 1)).astype(np.int64)]
+    first, after = np.searchsorted(ascending, marks), np.searchsorted(ascending, marks, "right")
+    return np.union1d(first, after[(after > first + 1) & (after < size)])

@@ -1,0 +1,88 @@
+"""What every environment can do."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from srm_fast import _core
+from srm_fast._base import checks, seeds
+from srm_fast._base.limits import MAX_AGENTS
+from srm_fast._base.types import Rng
+
+
+class Environment:
+    """The feasible sets of winners. Use one of the subclasses; `Custom` takes your own solver.
+
+    An environment cannot be changed. Its constructor's arguments are its attributes.
+    """
+
+    _core: _core.Environment
+    _n: int
+    _arguments: dict[str, Any]
+    #: Roughly how many auctions can be solved in a second or two. Sets the default effort for weights.
+    _throughput = 2**21
+    #: Whether weights have a closed form, and so are exact and quick at any size.
+    _has_formula = False
+
+    def _define(self, agents: int, **arguments: Any) -> None:
+        """Record the number of agents and the checked arguments, from which a copy can be built."""
+        self._n = checks.integer(agents, "the number of agents", 1, MAX_AGENTS)
+        self._arguments = {
+            k: checks.frozen(v) if isinstance(v, np.ndarray) else v for k, v in arguments.items()
+        }
+
+    @property
+    def n(self) -> int:
+        """The number of agents."""
+        return self._n
+
+    def maximize(self, scores: ArrayLike, *, rng: Rng = None) -> NDArray[Any]:
+        """Serve the feasible set with the highest total score.
+
+        Parameters
+        ----------
+        scores
+            Shape (m, n) or (n,), of either sign. NaN is an absent agent, who is never served.
+        rng
+            Seeds the choice among optimal sets, which treats interchangeable agents alike.
+            A score of zero or less is served only when feasibility or the total requires it.
+
+        Returns
+        -------
+        Who is served, as booleans shaped like `scores`; for `Positions`, each agent's slot weight.
+        """
+        return self._core.maximize(checks.rows(scores, "scores", self._n), seeds.seed(rng))
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["_arguments"][name]
+        except KeyError:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.__dict__.get("_arguments", ()):
+            raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
+        super().__setattr__(name, value)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return functools.partial(type(self), **self._arguments), ()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Environment) or type(other) is not type(self):
+            return NotImplemented
+        return all(np.array_equal(value, other._arguments[name]) for name, value in self._arguments.items())
+
+    def __hash__(self) -> int:
+        return hash((type(self), self._n))
+
+    def __repr__(self) -> str:
+        def brief(value: Any) -> str:
+            if not isinstance(value, np.ndarray):
+                return repr(value)
+            return repr(value.tolist()) if value.size <= 8 else f"<{' x '.join(map(str, value.shape))}>"
+
+        return f"{type(self).__name__}({', '.join(f'{k}={brief(v)}' for k, v in self._arguments.items())})"

@@ -1,0 +1,70 @@
+"""An environment around the user's own solver."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from srm_fast import _core
+from srm_fast._base import checks
+from srm_fast._base.limits import MAX_AGENTS
+from srm_fast._base.types import Flags, Floats
+from srm_fast._market.environments.base import Environment
+
+#: Ties are broken by lowering each score by a random part, up to this, of its size.
+_NUDGE = 2.0**-38
+
+
+class Custom(Environment):
+    """A set system given by your own batch solver.
+
+    Parameters
+    ----------
+    n
+        The number of agents.
+    maximize
+        Maps (m, n) scores to (m, n) flags: each row's best feasible set. An approximation will do
+        if it is monotone, so that raising a winner's score never makes her lose.
+
+        It needs no logic for ties or absence. Every score that it sees is finite: an absent
+        agent's is so low that she is served only if no set avoids her, which is then reported as
+        an error, and the others are lowered at random by less than 4e-12 of their size.
+
+    Examples
+    --------
+    >>> one_of_three = Custom(3, lambda scores: scores == scores.max(axis=1, keepdims=True))
+    >>> one_of_three.maximize([-5.0, float("nan"), -2.0])
+    array([False, False,  True])
+    """
+
+    _throughput = 2**17
+
+    def __init__(self, n: int, maximize: Callable[[Floats], ArrayLike]) -> None:
+        if not callable(maximize):
+            raise TypeError(f"maximize must be a function from (m, n) scores to flags, not {maximize!r:.60}")
+        n = checks.integer(n, "n", 1, MAX_AGENTS)
+        self._define(n, n=n, maximize=maximize)
+        self._core = _core.Environment.callback(n, functools.partial(_solve, maximize), None, 0)
+
+
+def _solve(
+    maximize: Callable[[Floats], Any], scores: Floats, penalties: NDArray[np.uint32]
+) -> tuple[Flags, None]:
+    sizes = np.abs(np.nan_to_num(scores))
+    total = sizes.sum(axis=1, keepdims=True)
+    total[total == 0] = 1
+    # A zero must end up below zero, but above every negative score.
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
+    sizes = np.where(sizes > 0, sizes, np.minimum(total, least / (2 * _NUDGE)))
+    nudged = scores - sizes * _NUDGE * (penalties + 1.0) / 2**32
+    answer = maximize(np.where(np.isnan(scores), -4 * total, nudged))
+    served = checks.flags(answer, "the result of Custom's maximize", "m", "n")
+    if served.shape != scores.shape:
+        raise ValueError(
+            f"Custom's maximize returned shape {served.shape} for scores of shape {scores.shape}"
+        )
+    return served, None

@@ -1,0 +1,53 @@
+"""Environments as JSON: a "type" and the constructor's arguments by name."""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from srm_fast._base import checks
+from srm_fast._base import text as _text
+from srm_fast._market.environments.base import Environment
+from srm_fast._market.environments.custom import Custom
+
+#: JSON has no infinity, so a missing bound is null.
+_UNBOUNDED = {"lb": -np.inf, "ub": np.inf}
+
+
+def _types() -> dict[str, type[Environment]]:
+    ours = (kind for kind in Environment.__subclasses__() if kind.__module__.startswith(f"{__package__}."))
+    return {kind.__name__: kind for kind in ours if kind is not Custom}
+
+
+def to_spec(environment: Environment) -> dict[str, Any]:
+    """Describe an environment in JSON's types."""
+    name = type(environment).__name__
+    if _types().get(name) is not type(environment):
+        raise TypeError(f"a {name} environment holds code, so it cannot be saved as JSON; pickle it instead")
+    spec: dict[str, Any] = {"type": name}
+    for key, value in environment._arguments.items():
+        if key in _UNBOUNDED:
+            value = np.where(np.isinf(value), np.array(None), value)
+        if isinstance(value, np.ndarray):
+            value = (value.astype(int) if value.dtype == bool else value).tolist()
+        spec[key] = value
+    return spec
+
+
+def from_spec(spec: Any) -> Environment:
+    """Build the environment that `to_spec` described."""
+    if not isinstance(spec, dict):
+        raise ValueError(f"an environment is a JSON object, not {spec!r:.60}")
+    arguments, types = dict(spec), _types()
+    kind = types[checks.choice(arguments.pop("type", None), 'the environment\'s "type"', sorted(types))]
+    signature = inspect.signature(kind)
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise ValueError(f"{kind.__name__} takes {_text.listing(signature.parameters)}: {error}") from None
+    for key in _UNBOUNDED.keys() & arguments.keys():
+        bounds = arguments[key] if isinstance(arguments[key], list) else [arguments[key]]
+        arguments[key] = [_UNBOUNDED[key] if bound is None else bound for bound in bounds]
+    return kind(**arguments)

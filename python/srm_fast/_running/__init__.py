@@ -1,0 +1,1 @@
+"""A mechanism at run time: samples, ranks, streams and outcomes."""

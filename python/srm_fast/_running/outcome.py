@@ -1,0 +1,43 @@
+"""What running a mechanism gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srm_fast._base import text as _text
+from srm_fast._base.types import Floats
+
+
+@dataclass(slots=True, eq=False, repr=False)  # not frozen, which would add a microsecond to every call
+class Outcome:
+    """The result of some auctions. The arrays are shaped like the bids.
+
+    Attributes
+    ----------
+    allocation
+        Who is served; for `Positions`, each agent's slot weight.
+    payments
+        What each agent pays.
+    ranks
+        Each bid's rank among its samples, from 1 (the highest) to T, and 0 for an absent bidder.
+    seed, offset
+        ``mechanism.run(bids, samples, rng=seed, offset=offset)`` gives this outcome again, on any
+        machine and in any later release.
+    """
+
+    allocation: NDArray[Any]
+    payments: Floats
+    ranks: NDArray[np.int32]
+    seed: int
+    offset: int
+
+    def __repr__(self) -> str:
+        auctions, agents = np.atleast_2d(self.ranks).shape
+        return (
+            f"<Outcome of {_text.plural(auctions, 'auction')} among {_text.plural(agents, 'agent')}: "
+            f"{np.count_nonzero(self.allocation):,} served, {self.payments.sum():.6g} paid, seed {self.seed}>"
+        )

@@ -1,0 +1,59 @@
+"""The rank of a bid among samples."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from srm_fast import _core
+from srm_fast._base import checks, seeds
+from srm_fast._base.limits import MAX_AGENTS
+from srm_fast._base.types import Floats, Rng
+
+
+def rank(bids: ArrayLike, samples: ArrayLike, *, rng: Rng = None) -> NDArray[np.int32]:
+    """Rank each bid among T - 1 samples from its population.
+
+    Parameters
+    ----------
+    bids
+        Shape (m, n) or (n,); any shape if `samples` is one-dimensional. NaN is an absent bidder.
+    samples
+        In any order. Shape (T-1,) for one population, (n, T-1) for samples shared by the batch,
+        or (m, n, T-1) for each auction's own.
+    rng
+        Seeds the ties: a bid equal to k samples takes each of the k + 1 ranks with equal chance.
+
+    Returns
+    -------
+    Ranks shaped like `bids`, from 1 (the highest) to T, and 0 for an absent bidder.
+
+    Examples
+    --------
+    >>> rank([9.0, 2.5, 0.0, float("nan")], [1.0, 3.0, 2.0])
+    array([1, 2, 4, 0], dtype=int32)
+    """
+    bids, samples, seed = checks.floats(bids, "bids"), checks.floats(samples, "samples"), seeds.seed(rng)
+    if samples.ndim == 1:
+        return _core.rank(bids.reshape(-1, 1), shared(samples, 1), seed).reshape(bids.shape)
+    if samples.ndim not in (2, 3):
+        raise ValueError(f"samples has shape {samples.shape}; expected (T-1,), (n, T-1) or (m, n, T-1)")
+    n = checks.integer(samples.shape[-2], "the number of agents in samples", 1, MAX_AGENTS)
+    bids = checks.rows(bids, f"bids, for samples of shape {samples.shape},", n)
+    return _core.rank(bids, shared(samples, n) if samples.ndim == 2 else per_auction(samples, bids), seed)
+
+
+def shared(samples: Floats, n: int) -> _core.Samples:
+    """Lay out samples of shape (T-1,) or (n, T-1) for searching."""
+    checks.each(~np.isnan(samples), samples, "samples", "every sample must be a past bid")
+    ascending = np.sort(np.atleast_2d(samples))
+    return _core.Samples(list(ascending), range(n) if samples.ndim == 2 else [0] * n, None)
+
+
+def per_auction(samples: Floats, bids: Floats) -> Floats:
+    """Check that samples of shape (m, n, T-1) go with the bids."""
+    if samples.shape[:2] != np.atleast_2d(bids).shape:
+        raise ValueError(
+            f"samples has shape {samples.shape}; its first two axes must match bids, {bids.shape}"
+        )
+    return samples

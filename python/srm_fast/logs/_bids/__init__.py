@@ -1,0 +1,1 @@
+"""From cells to checked bids: columns, the reserve, the scale and seats."""

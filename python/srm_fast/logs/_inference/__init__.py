@@ -1,0 +1,1 @@
+"""From bids to a market: each population's values, and who attends."""

@@ -1,0 +1,1 @@
+"""Runs and simulates a mechanism on files."""
