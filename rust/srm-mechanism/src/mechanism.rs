@@ -1,15 +1,13 @@
-//! Rank, surrogate, allocation and payment, fused: each tile of auctions passes through all four
-//! while it is in the first cache.
+//! What a mechanism is: an environment, each agent's surrogates, and a payment format.
 
 use std::sync::{Arc, OnceLock};
 
 use srm_rank::{Bids, Samples};
-use srm_runtime::parallel::{self, Tiling};
-use srm_runtime::{Result, Watch, ensure};
+use srm_runtime::parallel::Tiling;
+use srm_runtime::{Result, ensure};
 use srm_surplus::{Contest, Environment, Share};
 
 use crate::one_item::OneItem;
-use crate::worker::Worker;
 
 /// Who pays what.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,27 +18,6 @@ pub enum Payment {
     AllPay,
     /// A winner pays the least that she could have bid and still won.
     Truthful,
-}
-
-/// Where a batch's results go. Each slice is shaped like the bids.
-pub struct Outcome<'a, S> {
-    /// Each agent's share.
-    pub allocation: &'a mut [S],
-    /// What each agent pays.
-    pub payments: &'a mut [f64],
-    /// Each bid's rank, or 0 for an absent bidder.
-    pub ranks: &'a mut [i32],
-}
-
-impl<S> Outcome<'_, S> {
-    pub(crate) fn chunks(&mut self, cells: usize) -> impl ExactSizeIterator<Item = Outcome<'_, S>> {
-        let all = self
-            .allocation
-            .chunks_mut(cells)
-            .zip(self.payments.chunks_mut(cells))
-            .zip(self.ranks.chunks_mut(cells));
-        all.map(|((allocation, payments), ranks)| Outcome { allocation, payments, ranks })
-    }
 }
 
 /// A surrogate-ranking mechanism.
@@ -89,47 +66,7 @@ impl<S: Share> Mechanism<S> {
         Ok(Self { environment, scores, starts, ranks, payment, one_item })
     }
 
-    /// Runs a batch of auctions.
-    ///
-    /// ```
-    /// use srm_mechanism::{Mechanism, Outcome, Payment};
-    /// use srm_rank::{Bids, Samples, Tables};
-    ///
-    /// let one_item = std::sync::Arc::new(srm_surplus::KUnits::new(2, 1, false)?);
-    /// let mechanism = Mechanism::new(one_item, &[1.0, -1.0], 2, &[0, 0], Payment::Truthful)?;
-    /// let samples = Tables::new(&[&[0.5]], vec![0, 0])?;
-    /// let (mut allocation, mut payments, mut ranks) = ([false; 2], [0.0; 2], [0; 2]);
-    /// let outcome = Outcome { allocation: &mut allocation, payments: &mut payments, ranks: &mut ranks };
-    /// mechanism.run(Bids::new(&[0.2, 0.9], 2, 1, 0), Samples::Shared(&samples), outcome, &Default::default())?;
-    /// assert_eq!((ranks, allocation, payments), ([2, 1], [false, true], [0.0, 0.5]));
-    /// # Ok::<(), srm_runtime::Error>(())
-    /// ```
-    pub fn run(&self, bids: Bids, samples: Samples, mut outcome: Outcome<S>, watch: &Watch) -> Result<()> {
-        self.check(bids, samples)?;
-        if bids.rows() == 1 {
-            return Worker::run_one(self, bids, samples, outcome, watch);
-        }
-        let (agents, threading) = (bids.agents, self.environment.threading());
-        let tiling = Tiling::new(bids.rows(), agents, threading);
-        let jobs = bids.chunks(tiling.job).zip(outcome.chunks(tiling.job * agents));
-        parallel::for_each(
-            watch,
-            threading,
-            jobs,
-            || Worker::new(self),
-            |worker, (bids, mut outcome)| {
-                let tiles = bids.chunks(tiling.tile).zip(outcome.chunks(tiling.tile * agents));
-                for (index, (bids, outcome)) in tiles.enumerate() {
-                    if index % 8 == 7 {
-                        watch.check()?;
-                    }
-                    worker.run(bids, samples, outcome, watch)?;
-                }
-                Ok(())
-            },
-        )
-    }
-
+    /// Gets the samples ready for a batch, and fails unless both fit the mechanism.
     pub(crate) fn check(&self, bids: Bids, samples: Samples) -> Result<()> {
         ensure!(
             bids.agents == self.environment.agents(),
@@ -139,7 +76,7 @@ impl<S: Share> Mechanism<S> {
         samples.prepare(bids)
     }
 
-    /// Whether an auction takes nanoseconds whatever the bids, so that a few need no [`Watch`].
+    /// Whether an auction takes nanoseconds whatever the bids, so that a few need no [`Watch`](srm_runtime::Watch).
     pub fn is_quick(&self) -> bool {
         self.one_item.is_some()
     }

@@ -4,8 +4,9 @@ use srm_rank::{Bids, Samples, Windows};
 use srm_runtime::{Result, Watch};
 use srm_surplus::Share;
 
+use crate::mechanism::Mechanism;
+use crate::outcome::Outcome;
 use crate::worker::Worker;
-use crate::{Mechanism, Outcome};
 
 impl<S: Share> Mechanism<S> {
     /// Runs auctions in order, taking each one's bids into `latest` once it is settled.

@@ -9,8 +9,9 @@ use srm_runtime::{Error, Result, Watch, vectorised};
 use srm_surplus::critical::{Probe, Query, Step};
 use srm_surplus::{Lots, Share, Solver, Tile};
 
+use crate::mechanism::{Mechanism, Payment};
 use crate::one_item::{Leaders, OneItem};
-use crate::{Mechanism, Outcome, Payment};
+use crate::outcome::Outcome;
 
 /// One thread's working memory.
 pub(crate) struct Worker<'a, S: Share> {

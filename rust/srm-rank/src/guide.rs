@@ -9,7 +9,7 @@ use srm_runtime::memory::{self, prefetch};
 use srm_runtime::simd::{count_above, negatives};
 use srm_runtime::vectorised;
 
-use crate::table::{Tables, WINDOW};
+use crate::sorted::{Sorted, WINDOW};
 use crate::ties::Ties;
 
 /// Buckets for each sample, as long as all of them fit the second cache.
@@ -45,29 +45,29 @@ pub(crate) struct Guide {
 
 impl Guide {
     /// The number of buckets in all.
-    pub fn size(tables: &Tables) -> usize {
-        (SPARSENESS * tables.keys.len()).min(CACHED_BUCKETS).max(tables.keys.len())
+    pub fn size(sorted: &Sorted) -> usize {
+        (SPARSENESS * sorted.keys.len()).min(CACHED_BUCKETS).max(sorted.keys.len())
     }
 
-    pub fn new(tables: &Tables) -> Self {
-        let (count, agents) = (tables.spans.len(), tables.of_agent.len());
-        let buckets = (Self::size(tables) / count).min(1 << 22);
-        let grid = |logarithmic| Grid::new(tables, buckets, logarithmic);
+    pub fn new(sorted: &Sorted) -> Self {
+        let (count, agents) = (sorted.spans.len(), sorted.of_agent.len());
+        let buckets = (Self::size(sorted) / count).min(1 << 22);
+        let grid = |logarithmic| Grid::new(sorted, buckets, logarithmic);
         let [linear, logarithmic] = [false, true].map(grid);
         let by_table =
-            if logarithmic.crowding(tables) < linear.crowding(tables) { logarithmic } else { linear };
+            if logarithmic.crowding(sorted) < linear.crowding(sorted) { logarithmic } else { linear };
 
         let mut entries = memory::table(1 + count * buckets);
         entries.resize(1 + count * buckets, 0);
         for (table, own) in entries[1..].chunks_mut(buckets).enumerate() {
-            tables.table(table).iter().for_each(|&sample| own[by_table.bucket(table, sample)] += 1);
+            sorted.table(table).iter().for_each(|&sample| own[by_table.bucket(table, sample)] += 1);
             let mut above = 0;
             for entry in own.iter_mut().rev() {
                 (*entry, above) = (if *entry == 0 { above + 1 } else { !above }, above + *entry);
             }
         }
         let narrow = entries.iter().map(|&entry| i16::try_from(entry).ok()).collect::<Option<_>>();
-        let cells = |rows: usize| tables.of_agent.iter().copied().cycle().take(rows * agents);
+        let cells = |rows: usize| sorted.of_agent.iter().copied().cycle().take(rows * agents);
         let period = || cells((256 / agents).next_multiple_of(8).max(1));
         Self {
             grid: Grid {
@@ -77,15 +77,15 @@ impl Guide {
                 ..by_table
             },
             entries: narrow.map_or(Entries::Wide(entries), Entries::Narrow),
-            starts: period().map(|table| tables.spans[table].0 as u32).collect(),
+            starts: period().map(|table| sorted.spans[table].0 as u32).collect(),
         }
     }
 
-    /// See [`Tables::locate`].
-    pub fn locate(&self, tables: &Tables, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
+    /// Gives each bid its best possible rank, or 0 if it is absent, and counts the samples that equal it.
+    pub fn locate(&self, sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
         match &self.entries {
-            Entries::Narrow(entries) => locate(self, entries, tables, bids, ranks, ties),
-            Entries::Wide(entries) => locate(self, entries, tables, bids, ranks, ties),
+            Entries::Narrow(entries) => locate(self, entries, sorted, bids, ranks, ties),
+            Entries::Wide(entries) => locate(self, entries, sorted, bids, ranks, ties),
         }
     }
 }
@@ -95,7 +95,7 @@ impl Entry for i16 {}
 impl Entry for i32 {}
 
 vectorised! {
-    fn locate<E: Entry>(guide: &Guide, entries: &[E], tables: &Tables, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
+    fn locate<E: Entry>(guide: &Guide, entries: &[E], sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
         let (grid, period, far) = (&guide.grid, guide.starts.len(), entries.len() > 2 * CACHED_BUCKETS);
         for (part, (bids, ranks)) in bids.chunks(period).zip(ranks.chunks_mut(period)).enumerate() {
             if grid.logarithmic { grid.index::<true>(bids, ranks) } else { grid.index::<false>(bids, ranks) }
@@ -113,11 +113,11 @@ vectorised! {
             rest.iter_mut().for_each(look_up);
             if far {
                 for (&start, &entry) in guide.starts.iter().zip(&*ranks) {
-                    let top = tables.keys.as_ptr().wrapping_add(start as usize + (!entry).max(0) as usize);
+                    let top = sorted.keys.as_ptr().wrapping_add(start as usize + (!entry).max(0) as usize);
                     [top, top.wrapping_add(WINDOW - 1)].into_iter().for_each(prefetch);
                 }
             }
-            let (keys, runs, starts) = (&tables.keys[..], &tables.runs[..], &guide.starts[..bids.len()]);
+            let (keys, runs, starts) = (&sorted.keys[..], &sorted.runs[..], &guide.starts[..bids.len()]);
             let ranks = &mut ranks[..bids.len()];
             for first in (0..bids.len()).step_by(64) {
                 let mut aside = negatives(&ranks[first..bids.len().min(first + 64)]);
@@ -130,7 +130,7 @@ vectorised! {
                     if far || keys[top] != bid {
                         above = count_above(keys[top..].first_chunk().expect("keys are padded"), bid);
                         if above == WINDOW {
-                            above = gallop(&tables.of(place % tables.of_agent.len())[skipped..], bid);
+                            above = gallop(&sorted.of(place % sorted.of_agent.len())[skipped..], bid);
                         }
                         if keys[top + above] != bid {
                             ranks[place] = (skipped + above + 1) as i32;
@@ -172,9 +172,9 @@ fn bucket(position: f32, origin: f32, density: f32, last: f32) -> i32 {
 
 impl Grid {
     /// A grid with one origin and density for each table. It spans all but the outlying samples.
-    fn new(tables: &Tables, buckets: usize, logarithmic: bool) -> Self {
+    fn new(sorted: &Sorted, buckets: usize, logarithmic: bool) -> Self {
         let mut grid = Self { logarithmic, last_bucket: (buckets - 1) as f32, ..Self::default() };
-        for table in (0..tables.spans.len()).map(|table| tables.table(table)) {
+        for table in (0..sorted.spans.len()).map(|table| sorted.table(table)) {
             let usable =
                 &table[..if logarithmic { table.partition_point(|&x| x > 1e-30) } else { table.len() }];
             let at = |place: usize| {
@@ -194,14 +194,14 @@ impl Grid {
     }
 
     /// Roughly how likely a bid, drawn like the samples, is to share a bucket with one.
-    fn crowding(&self, tables: &Tables) -> f64 {
+    fn crowding(&self, sorted: &Sorted) -> f64 {
         let of_table = |index: usize| {
-            let samples = tables.table(index);
+            let samples = sorted.table(index);
             let marks: Vec<_> =
                 samples.iter().step_by(samples.len() / 16 + 1).map(|&x| self.bucket(index, x)).collect();
             marks.windows(2).map(|pair| 1.0 / (pair[0] - pair[1] + 1) as f64).sum::<f64>()
         };
-        (0..tables.spans.len()).map(of_table).sum()
+        (0..sorted.spans.len()).map(of_table).sum()
     }
 
     /// Each bid's index among the entries.

@@ -3,18 +3,21 @@
 //! Rank 1 is the highest. A bid equal to `k` samples takes each of the `k + 1` ranks with equal
 //! chance, and a NaN bid, an absent bidder, has rank 0.
 
+mod bids;
 mod binomial;
 mod guide;
 mod pool;
 mod ranker;
+mod sorted;
 mod table;
 mod ties;
 #[cfg(target_arch = "x86_64")]
 mod tree;
 mod window;
 
+pub use bids::Bids;
 pub use pool::{Pool, Pooled};
-pub use ranker::{Bids, Ranker, Samples};
+pub use ranker::{Ranker, Samples};
 pub use table::Tables;
 pub use window::Windows;
 

@@ -7,9 +7,10 @@ use rand_distr::{Beta, Distribution};
 use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Result, ensure, vectorised};
 
+use crate::bids::Bids;
 use crate::binomial::{self, Binomial};
+use crate::table::Tables;
 use crate::ties::Ties;
-use crate::{Bids, Tables};
 
 /// Past bids to draw samples from.
 pub struct Pool {
@@ -44,8 +45,8 @@ pub(crate) struct Scratch {
 impl Pool {
     /// A pool from which each bid draws `draws` samples.
     pub fn new(tables: Tables, draws: usize) -> Self {
-        let mut members = vec![Vec::new(); tables.spans.len()];
-        for (agent, &table) in tables.of_agent.iter().enumerate() {
+        let mut members = vec![Vec::new(); tables.sorted.spans.len()];
+        for (agent, &table) in tables.sorted.of_agent.iter().enumerate() {
             members[table].push(agent);
         }
         Self { tables, members, binomial: Binomial::new(draws) }
@@ -56,7 +57,7 @@ impl Pool {
     }
 
     pub(crate) fn fits(&self, bids: Bids, pooled: Pooled) -> bool {
-        self.tables.of_agent.len() == bids.agents
+        self.tables.sorted.of_agent.len() == bids.agents
             && !matches!(pooled, Pooled::Some(flags) if flags.len() != bids.rows() * self.members.len())
     }
 
@@ -86,7 +87,7 @@ impl Pool {
         self.tables.locate(bids.values, ranks, ties);
         let sizes = &mut scratch.sizes;
         sizes.clear();
-        sizes.extend((0..bids.agents).map(|agent| self.tables.of(agent).len() as u32));
+        sizes.extend((0..bids.agents).map(|agent| self.tables.sorted.of(agent).len() as u32));
         while sizes.len() < ranks.len() {
             sizes.extend_from_within(..sizes.len().min(ranks.len() - sizes.len()));
         }
@@ -172,9 +173,9 @@ impl Pool {
         }
         scratch.last = Some((cell, place, quantile));
 
-        let (table, size) = (self.tables.of(agent), scratch.sizes[cell] as usize);
+        let (table, size) = (self.tables.sorted.of(agent), scratch.sizes[cell] as usize);
         let mut index = ((quantile * size as f64) as usize).min(size - 1);
-        self.own_bids(bids, pooled, row, self.tables.of_agent[agent], &mut scratch.own);
+        self.own_bids(bids, pooled, row, self.tables.sorted.of_agent[agent], &mut scratch.own);
         scratch.own.sort_unstable_by(|a, b| b.total_cmp(a));
         for &own in &scratch.own {
             index += usize::from(own >= table[index]);

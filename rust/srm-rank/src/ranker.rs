@@ -1,49 +1,13 @@
 //! Ranks a tile of bids against any source of samples, and reads prices back from the samples.
 
-use srm_runtime::random::{Draws, Purpose};
+use srm_runtime::random::Purpose;
 use srm_runtime::{Error, Result, ensure, vectorised};
 
+use crate::bids::Bids;
 use crate::pool::{self, Pool, Pooled};
+use crate::table::Tables;
 use crate::ties::{self, Ties};
-use crate::{Tables, Windows};
-
-/// Consecutive auctions of a batch, with what their random draws depend on.
-#[derive(Clone, Copy)]
-pub struct Bids<'a> {
-    /// The bids, one row of `agents` after another.
-    pub values: &'a [f64],
-    /// Bidders in an auction.
-    pub agents: usize,
-    /// The first auction's row in the batch.
-    pub first_row: usize,
-    seed: u64,
-    offset: u64,
-}
-
-impl<'a> Bids<'a> {
-    /// A batch whose first row takes the draws of auction number `offset`.
-    pub fn new(values: &'a [f64], agents: usize, seed: u64, offset: u64) -> Self {
-        assert!(agents > 0 && values.len().is_multiple_of(agents), "bids fill whole rows");
-        Self { values, agents, first_row: 0, seed, offset }
-    }
-
-    /// The number of auctions.
-    pub fn rows(&self) -> usize {
-        self.values.len() / self.agents
-    }
-
-    /// The same auctions, `rows` at a time.
-    pub fn chunks(self, rows: usize) -> impl ExactSizeIterator<Item = Self> {
-        let pieces = self.values.chunks(rows * self.agents).enumerate();
-        pieces.map(move |(index, values)| Self { values, first_row: self.first_row + index * rows, ..self })
-    }
-
-    /// One draw for each bid, indexed like `values`.
-    pub fn draws(&self, purpose: Purpose) -> Draws {
-        let auction = self.offset.wrapping_add(self.first_row as u64);
-        Draws::new(self.seed, purpose).skip(auction.wrapping_mul(self.agents as u64))
-    }
-}
+use crate::window::Windows;
 
 /// Where a bid's `T - 1` samples come from.
 #[derive(Clone, Copy)]
@@ -69,7 +33,7 @@ impl Samples<'_> {
     /// Gets ready for a batch, and fails unless the samples fit it.
     pub fn prepare(&self, bids: Bids) -> Result<()> {
         let fits = match *self {
-            Self::Shared(tables) => tables.of_agent.len() == bids.agents,
+            Self::Shared(tables) => tables.sorted.of_agent.len() == bids.agents,
             Self::PerBid { values, count, .. } => Some(values.len()) == bids.values.len().checked_mul(count),
             Self::Pool(pool, pooled) => pool.fits(bids, pooled),
             Self::Latest(windows) => windows.agents() == bids.agents,
@@ -84,7 +48,7 @@ impl Samples<'_> {
     /// Whether every bid gets exactly `count` samples.
     pub fn number(&self, count: usize) -> bool {
         match *self {
-            Self::Shared(tables) => tables.spans.iter().all(|span| span.1 == count),
+            Self::Shared(tables) => tables.sorted.spans.iter().all(|span| span.1 == count),
             Self::PerBid { count: own, .. } => own == count,
             Self::Pool(pool, _) => pool.draws() == count,
             Self::Latest(windows) => windows.size() == count,
@@ -134,7 +98,7 @@ impl Ranker {
         place: usize,
     ) -> f64 {
         match samples {
-            Samples::Shared(tables) => tables.of(agent)[place - 1],
+            Samples::Shared(tables) => tables.sorted.of(agent)[place - 1],
             Samples::PerBid { values, count, .. } => {
                 self.selection.clear();
                 self.selection

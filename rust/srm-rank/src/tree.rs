@@ -11,7 +11,7 @@ use srm_runtime::for_size;
 use srm_runtime::lanes::{self, Block, COLUMNS, Line, pick};
 use srm_runtime::simd::{self, Level};
 
-use crate::table::Tables;
+use crate::sorted::Sorted;
 use crate::ties::Ties;
 
 /// The most columns that a tile is read as, where that differs from its own width.
@@ -39,13 +39,13 @@ fn high(x: f64) -> i32 {
 
 impl Trees {
     /// `None` if this way does not suit the CPU or the samples.
-    pub fn new(tables: &Tables) -> Option<Self> {
+    pub fn new(sorted: &Sorted) -> Option<Self> {
         if simd::detect() != Level::Avx512 {
             return None;
         }
-        let mut all = (0..tables.spans.len()).map(|table| tables.table(table));
+        let mut all = (0..sorted.spans.len()).map(|table| sorted.table(table));
         let size = (all.clone().map(<[f64]>::len).max()? + 1).next_power_of_two().max(16);
-        let period = if all.len() == 1 { 1 } else { tables.of_agent.len() };
+        let period = if all.len() == 1 { 1 } else { sorted.of_agent.len() };
         let suits = |samples: &[f64]| {
             let alike = |pair: &&[f64]| pair[0] != pair[1] && high(pair[0]) == high(pair[1]);
             samples.last().is_none_or(|&least| least >= 0.0)
@@ -59,12 +59,12 @@ impl Trees {
         let lines = |place: &dyn Fn(usize) -> usize, padding: i32, value: &dyn Fn(f64, usize) -> i32| {
             let table = |(start, count)| {
                 Line::table(size, |entry| match place(entry) {
-                    place if place < count => value(tables.keys[start + place], start + place),
+                    place if place < count => value(sorted.keys[start + place], start + place),
                     _ => padding,
                 })
             };
-            let by_table: Vec<_> = tables.spans.iter().copied().map(table).collect();
-            let served = tables.of_agent.iter().cycle().take(columns.next_multiple_of(COLUMNS));
+            let by_table: Vec<_> = sorted.spans.iter().copied().map(table).collect();
+            let served = sorted.of_agent.iter().cycle().take(columns.next_multiple_of(COLUMNS));
             served.map(|&table| &by_table[table][..]).collect::<Vec<_>>().concat()
         };
         let of_node = |node: usize| {
@@ -77,16 +77,16 @@ impl Trees {
             nodes: lines(&of_node, i32::MIN, &|x, _| high(x)),
             highs: lines(&identity, i32::MIN, &|x, _| high(x)),
             lows: lines(&identity, 0, &|x, _| x.to_bits() as i32),
-            runs: lines(&identity, 0, &|x, key| tables.ties(x, key)),
+            runs: lines(&identity, 0, &|x, key| sorted.ties(x, key)),
         })
     }
 
-    /// Does what [`Tables::locate`] does and returns true, unless the CPU or the tile rules that out.
-    pub fn locate(&self, tables: &Tables, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) -> bool {
+    /// Fills in `ranks` and `ties` and returns true, unless the CPU or the tile rules that out.
+    pub fn locate(&self, sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) -> bool {
         let possible = bids.len() >= lanes::ROWS * self.columns && simd::level() == Level::Avx512;
         if possible {
             // SAFETY: `level` reports only instruction sets that the CPU has.
-            unsafe { for_size!(self.size, locate(self, tables, bids, ranks, ties)) }
+            unsafe { for_size!(self.size, locate(self, sorted, bids, ranks, ties)) }
         }
         possible
     }
@@ -95,14 +95,14 @@ impl Trees {
 #[target_feature(enable = "avx512f,avx512vl")]
 fn locate<const LINES: usize>(
     trees: &Trees,
-    tables: &Tables,
+    sorted: &Sorted,
     bids: &[f64],
     ranks: &mut [i32],
     ties: &mut Ties,
 ) {
     let (columns, rows) = (trees.columns, bids.len() / trees.columns);
     let bisect = |cell: usize, ranks: &mut [i32], ties: &mut Ties| {
-        ranks[cell] = tables.search(tables.of_agent[cell % tables.of_agent.len()], cell, bids[cell], ties);
+        ranks[cell] = sorted.search(sorted.of_agent[cell % sorted.of_agent.len()], cell, bids[cell], ties);
     };
     // Hidden from the compiler, which would turn each masked addition of it into three instructions.
     let one = black_box(_mm512_set1_epi32(1));

@@ -4,9 +4,10 @@
 //! others' totals. Only scores within rounding error of it are then put to the solver, so ties fall
 //! exactly as they do in a real auction. Approximate solvers are bisected instead.
 
-use srm_runtime::{Result, Watch};
+use srm_runtime::Result;
 
-use crate::{Lots, Share, Solver, Tile};
+use crate::lots::Lots;
+use crate::tile::{Share, Tile};
 
 /// Asks at which of her possible scores an agent would be served.
 #[derive(Clone, Copy)]
@@ -52,14 +53,14 @@ pub struct Probe<S> {
 }
 
 impl<S: Share> Probe<S> {
-    /// The general form of [`Solver::steps`].
+    /// The general form of [`Solver::steps`](crate::Solver::steps), from a solver's `maximize` and `tolerance`.
     pub(crate) fn steps(
         &mut self,
-        solver: &mut (impl Solver<S> + ?Sized),
+        maximize: &mut impl FnMut(Tile, &mut [S]) -> Result<()>,
+        tolerance: Option<f64>,
         (tile, shares): (Tile, &[S]),
         queries: &[Query],
         steps: &mut Vec<Step>,
-        watch: &Watch,
     ) -> Result<()> {
         let n = tile.agents;
         let shares_of = |query: &Query| &shares[query.row * n..][..n];
@@ -72,11 +73,11 @@ impl<S: Share> Probe<S> {
                 high: q.ladder.len(),
                 tied: true,
             }));
-            if let Some(tolerance) = solver.tolerance() {
+            if let Some(tolerance) = tolerance {
                 let opposite = |q: &Query| f64::INFINITY * (0.5 - shares_of(q)[q.agent].amount()).signum();
                 self.trials.clear();
                 self.trials.extend(queries.iter().map(opposite).enumerate());
-                self.solve(solver, tile, queries, watch)?;
+                self.solve(maximize, tile, queries)?;
                 for ((bracket, query), altered) in
                     self.brackets.iter_mut().zip(queries).zip(self.shares.chunks(n))
                 {
@@ -87,7 +88,7 @@ impl<S: Share> Probe<S> {
                 let served = shares_of(query)[query.agent].amount() > 0.0;
                 bracket.learn(query.ladder, tile.row(query.row)[query.agent], served);
             }
-            self.bisect(solver, tile, queries, watch)?;
+            self.bisect(maximize, tile, queries)?;
             steps.extend(self.brackets.iter().enumerate().map(|(query, bracket)| Step {
                 query: index * batch + query,
                 rungs: bracket.low,
@@ -101,10 +102,9 @@ impl<S: Share> Probe<S> {
     /// Halves every open bracket together, until all are closed.
     fn bisect(
         &mut self,
-        solver: &mut (impl Solver<S> + ?Sized),
+        maximize: &mut impl FnMut(Tile, &mut [S]) -> Result<()>,
         tile: Tile,
         queries: &[Query],
-        watch: &Watch,
     ) -> Result<()> {
         loop {
             let open = self.brackets.iter().enumerate().filter(|(_, b)| b.low < b.high);
@@ -113,7 +113,7 @@ impl<S: Share> Probe<S> {
             if self.trials.is_empty() {
                 return Ok(());
             }
-            self.solve(solver, tile, queries, watch)?;
+            self.solve(maximize, tile, queries)?;
             for (&(query, score), shares) in self.trials.iter().zip(self.shares.chunks(tile.agents)) {
                 let Query { agent, ladder, .. } = queries[query];
                 self.brackets[query].learn(ladder, score, shares[agent].amount() > 0.0);
@@ -123,12 +123,10 @@ impl<S: Share> Probe<S> {
 
     fn solve(
         &mut self,
-        solver: &mut (impl Solver<S> + ?Sized),
+        maximize: &mut impl FnMut(Tile, &mut [S]) -> Result<()>,
         tile: Tile,
         queries: &[Query],
-        watch: &Watch,
     ) -> Result<()> {
-        watch.check()?;
         self.scores.clear();
         self.lots.clear();
         for &(query, score) in &self.trials {
@@ -139,9 +137,7 @@ impl<S: Share> Probe<S> {
         }
         self.shares.resize(self.scores.len(), S::default());
         let altered = Tile { scores: &self.scores, agents: tile.agents, lots: &self.lots };
-        solver
-            .maximize(altered, &mut self.shares, watch)
-            .map_err(|e| e.map_row(|row| queries[self.trials[row].0].row))
+        maximize(altered, &mut self.shares).map_err(|e| e.map_row(|row| queries[self.trials[row].0].row))
     }
 }
 

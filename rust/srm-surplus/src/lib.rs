@@ -11,134 +11,24 @@
 //! - Among optimal sets, those with the fewest scores of zero or less come first. [`Lots`] decide the rest.
 
 pub mod critical;
+mod environment;
 mod exact;
 mod lots;
 mod matroid;
 mod systems;
+mod tile;
 mod top;
 
+pub use environment::{Contest, Environment, Solver};
 pub use exact::{Budget, Exact, Search, Weight, Weighted};
 pub use lots::Lots;
 pub use matroid::{Greedy, Matroid};
 pub use systems::*;
+pub use tile::{Share, Tile};
 
-use critical::{Probe, Query, Step};
-use srm_runtime::parallel::{self, Threading, Tiling};
+use srm_runtime::parallel::{self, Tiling};
 use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Error, Result, Watch, vectorised};
-
-/// What an agent gets: `bool` in a set system, or a fraction.
-pub trait Share: Copy + Default + Send + Sync + 'static {
-    /// A whole unit.
-    const WHOLE: Self;
-
-    /// The share as a number.
-    fn amount(self) -> f64;
-}
-
-impl Share for bool {
-    const WHOLE: Self = true;
-
-    #[inline(always)]
-    fn amount(self) -> f64 {
-        if self { 1.0 } else { 0.0 }
-    }
-}
-
-impl Share for f64 {
-    const WHOLE: Self = 1.0;
-
-    #[inline(always)]
-    fn amount(self) -> f64 {
-        self
-    }
-}
-
-/// Some auctions' scores.
-#[derive(Clone, Copy)]
-pub struct Tile<'a> {
-    /// One row of `agents` after another.
-    pub scores: &'a [f64],
-    /// Agents in a row.
-    pub agents: usize,
-    /// Each row's tie-break.
-    pub lots: &'a [Lots],
-}
-
-impl<'a> Tile<'a> {
-    /// One auction's scores.
-    #[inline]
-    pub fn row(&self, row: usize) -> &'a [f64] {
-        &self.scores[row * self.agents..][..self.agents]
-    }
-}
-
-/// Agents who compete for slots by the order of their scores alone.
-pub struct Contest {
-    /// Who takes part.
-    pub members: Vec<usize>,
-    /// The share of the first, the second, and so on.
-    pub slots: Vec<f64>,
-    /// Whether every slot is filled, even by a score of zero or less.
-    pub forced: bool,
-}
-
-/// The allocations that are feasible.
-pub trait Environment<S: Share = bool>: Send + Sync {
-    /// The number of agents.
-    fn agents(&self) -> usize;
-
-    /// A solver with one thread's working memory.
-    fn solver(&self) -> Box<dyn Solver<S> + '_>;
-
-    /// The environment as separate contests, if it is one. Its weights then have a closed form.
-    fn contests(&self) -> Option<Vec<Contest>> {
-        None
-    }
-
-    /// Where solvers may run.
-    fn threading(&self) -> Threading {
-        Threading::Any
-    }
-}
-
-/// Finds optimal allocations, reusing its memory from one auction to the next.
-pub trait Solver<S: Share = bool> {
-    /// Allocates every row of the tile. An error names its row within the tile.
-    fn maximize(&mut self, tile: Tile, shares: &mut [S], watch: &Watch) -> Result<()>;
-
-    /// How far from optimal a total may be, relative to the sum of the scores' sizes.
-    /// `None` marks an algorithm that promises only to be monotone.
-    fn tolerance(&self) -> Option<f64> {
-        Some(0.0)
-    }
-
-    /// Appends, for each query, the steps by which the agent's share rises with her score.
-    /// `shares` is what the last call to `maximize`, which must have been on this tile, gave.
-    fn steps(
-        &mut self,
-        (tile, shares): (Tile, &[S]),
-        queries: &[Query],
-        probe: &mut Probe<S>,
-        steps: &mut Vec<Step>,
-        watch: &Watch,
-    ) -> Result<()> {
-        probe.steps(self, (tile, shares), queries, steps, watch)
-    }
-}
-
-/// Clears the tile's shares and has `solve` fill in each row. Its errors are given the row's number.
-pub(crate) fn row_by_row<S: Share>(
-    tile: Tile,
-    shares: &mut [S],
-    mut solve: impl FnMut(&[f64], Lots, &mut [S]) -> Result<()>,
-) -> Result<()> {
-    shares.fill(S::default());
-    let mut rows = shares.chunks_exact_mut(tile.agents).enumerate();
-    rows.try_for_each(|(row, shares)| {
-        solve(tile.row(row), tile.lots[row], shares).map_err(|e| e.map_row(|_| row))
-    })
-}
 
 /// Allocates a batch of auctions.
 ///

@@ -2,7 +2,8 @@
 
 use srm_runtime::{Error, Result, Watch, vectorised};
 
-use crate::{Contest, Environment, Lots, Solver, Tile, row_by_row};
+use crate::tile::row_by_row;
+use crate::{Contest, Environment, Lots, Solver, Tile};
 
 /// A set system in which every maximal feasible subset of any group of agents has the same size.
 pub trait Matroid: Send + Sync {

@@ -2,6 +2,7 @@
 //!
 //! The outcomes are those of the general path, to the bit.
 
+mod leaders;
 #[cfg(target_arch = "x86_64")]
 mod wide;
 
@@ -9,11 +10,8 @@ use srm_runtime::memory::prefetch;
 use srm_runtime::random::Draws;
 use srm_surplus::Lots;
 
-/// Keys have the agent in their low bits, and above them her score's place among all positive scores.
-const AGENT_BITS: u32 = 11;
-const AGENT: u32 = (1 << AGENT_BITS) - 1;
-/// Added to every key, so that it compares as a float, whose minimum is one instruction.
-const NORMAL: u32 = 1 << 30;
+pub(crate) use leaders::Leaders;
+use leaders::{AGENT, AGENT_BITS, NORMAL};
 
 /// Each agent's key at each rank, from rank 0. A score that cannot win has the key 0.
 pub(crate) struct OneItem {
@@ -23,30 +21,6 @@ pub(crate) struct OneItem {
     beating: Vec<(u32, u32)>,
     #[cfg(target_arch = "x86_64")]
     wide: Option<wide::Keys>,
-}
-
-/// The two highest keys in a row, less [`NORMAL`].
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Leaders {
-    best: u32,
-    second: u32,
-}
-
-impl Leaders {
-    /// Whether the row has a winner.
-    pub fn sold(self) -> bool {
-        self.best > 0
-    }
-
-    /// The winner, or else agent 0.
-    pub fn agent(self) -> usize {
-        (self.best & AGENT) as usize
-    }
-
-    /// The place of her best rival, or 0.
-    fn rival(self) -> u32 {
-        self.second >> AGENT_BITS
-    }
 }
 
 impl OneItem {

@@ -7,7 +7,7 @@ use srm_runtime::lanes::{self, Block, COLUMNS, Line, ROWS, pick};
 use srm_runtime::memory::prefetch;
 use srm_runtime::simd::{self, Level};
 
-use super::{Leaders, NORMAL};
+use super::leaders::{Leaders, NORMAL};
 
 pub(super) struct Keys {
     /// Each agent's keys from rank 1, less [`NORMAL`].

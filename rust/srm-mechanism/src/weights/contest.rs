@@ -10,7 +10,7 @@ use srm_runtime::parallel::{self, Threading};
 use srm_runtime::{Result, Watch};
 use srm_surplus::Contest;
 
-use super::{Market, infeasible_lineup};
+use super::market::{Market, infeasible_lineup};
 
 /// The rivals that an agent can face: the contest, and how many there are of each kind.
 type Field = (usize, Vec<(usize, usize)>);

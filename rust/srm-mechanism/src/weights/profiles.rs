@@ -8,7 +8,22 @@ use srm_runtime::{Error, Result, Watch};
 use srm_surplus::critical::{Probe, Query, Step};
 use srm_surplus::{Environment, Lots, Share, Solver, Tile};
 
-use super::{Effort, Market, infeasible_lineup};
+use super::market::{Market, infeasible_lineup};
+
+/// How much work to do where there is no closed form.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// Enumerate, if that takes no more than this many auctions.
+    pub enumerate_up_to: usize,
+    /// Otherwise simulate this many auctions for each agent, in each of `batches` batches.
+    pub draws: usize,
+    /// Independent batches, whose spread gives a standard error.
+    pub batches: usize,
+    /// The seed of the simulation.
+    pub seed: u64,
+    /// Whether to pass over the closed form, so that it can be checked.
+    pub skip_formula: bool,
+}
 
 /// A profile whose outcome depends on the lots: the agent, the scores and their chance.
 type Tied = (usize, Vec<f64>, f64);

@@ -10,7 +10,8 @@ use srm_runtime::{Error, Result, Watch};
 pub use weight::Weight;
 use weight::Wide;
 
-use crate::{Environment, Lots, Solver, Tile, row_by_row};
+use crate::tile::row_by_row;
+use crate::{Environment, Lots, Solver, Tile};
 
 /// One auction, as a search sees it.
 #[derive(Clone, Copy)]

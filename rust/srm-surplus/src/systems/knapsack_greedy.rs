@@ -7,7 +7,8 @@ use srm_runtime::{Result, Watch};
 
 use super::knapsack::Sizes;
 use crate::matroid::Queue;
-use crate::{Environment, Solver, Tile, row_by_row};
+use crate::tile::row_by_row;
+use crate::{Environment, Solver, Tile};
 
 /// The 0-1 knapsack, solved greedily.
 pub struct GreedyKnapsack(Sizes);

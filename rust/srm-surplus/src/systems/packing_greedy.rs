@@ -7,7 +7,8 @@ use srm_runtime::{Result, Watch};
 
 use super::bits::{self, BitRows};
 use crate::matroid::Queue;
-use crate::{Environment, Solver, Tile, row_by_row};
+use crate::tile::row_by_row;
+use crate::{Environment, Solver, Tile};
 
 /// Single-minded bidders, solved greedily.
 pub struct GreedyPacking {

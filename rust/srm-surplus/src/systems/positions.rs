@@ -4,7 +4,8 @@ use srm_runtime::{Result, Watch, ensure};
 
 use crate::critical::{Probe, Query, Step};
 use crate::matroid::Queue;
-use crate::{Contest, Environment, Solver, Tile, row_by_row};
+use crate::tile::row_by_row;
+use crate::{Contest, Environment, Solver, Tile};
 
 /// A position auction. An agent's share is the weight of her slot.
 pub struct Positions {

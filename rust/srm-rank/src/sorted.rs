@@ -1,0 +1,69 @@
+//! Each population's samples in falling order: what every way of ranking reads.
+
+use srm_runtime::{Result, ensure, memory};
+
+use crate::ties::Ties;
+
+/// A search compares this many samples at once, from where a guide sends it.
+pub(crate) const WINDOW: usize = 4;
+
+/// A sorted table of samples for each population.
+pub(crate) struct Sorted {
+    /// One table after another: its samples, highest first, and then [`WINDOW`] NaNs.
+    pub keys: Vec<f64>,
+    /// For the first of each run of equal samples, its length. Empty if each table's samples all differ.
+    pub runs: Vec<i32>,
+    /// Where each table starts among the keys, and how many samples it has.
+    pub spans: Vec<(usize, usize)>,
+    pub of_agent: Vec<usize>,
+}
+
+impl Sorted {
+    /// Agent `i` has the samples `ascending[of_agent[i]]`, which are given lowest first.
+    pub fn new(ascending: &[&[f64]], of_agent: Vec<usize>) -> Result<Self> {
+        ensure!(of_agent.iter().all(|&table| table < ascending.len()), "an agent has no samples");
+        let total: usize = ascending.iter().map(|own| own.len() + WINDOW).sum();
+        ensure!(total < 1 << 30, "there may be fewer than 2^30 samples in all, not {total}");
+        let (mut keys, mut spans, mut repeats) = (memory::table(total), Vec::new(), false);
+        for own in ascending {
+            let pairs = own.iter().zip(own.iter().skip(1));
+            let (sorted, same) =
+                pairs.fold((true, false), |(up, same), (a, b)| (up & (a <= b), same | (a == b)));
+            ensure!(sorted && !own.first().is_some_and(|x| x.is_nan()), "samples must be sorted and not NaN");
+            repeats |= same;
+            spans.push((keys.len(), own.len()));
+            keys.extend(own.iter().rev());
+            keys.extend([f64::NAN; WINDOW]);
+        }
+        let mut runs = vec![1; if repeats { total } else { 0 }];
+        for place in (1..runs.len()).rev() {
+            runs[place - 1] += if keys[place - 1] == keys[place] { runs[place] } else { 0 };
+        }
+        Ok(Self { keys, runs, spans, of_agent })
+    }
+
+    /// A table's samples, highest first.
+    #[inline]
+    pub fn table(&self, table: usize) -> &[f64] {
+        &self.keys[self.spans[table].0..][..self.spans[table].1]
+    }
+
+    /// An agent's samples, highest first.
+    #[inline]
+    pub fn of(&self, agent: usize) -> &[f64] {
+        self.table(self.of_agent[agent])
+    }
+
+    /// How many samples equal `bid`, given the place among the keys of the first that is not above it.
+    pub fn ties(&self, bid: f64, place: usize) -> i32 {
+        i32::from(self.keys[place] == bid) * self.runs.get(place).copied().unwrap_or(1)
+    }
+
+    /// A bid's best possible rank, or 0 if it is absent, by bisection. Its ties are noted at `cell`.
+    #[inline]
+    pub fn search(&self, table: usize, cell: usize, bid: f64, ties: &mut Ties) -> i32 {
+        let above = self.table(table).partition_point(|&sample| sample > bid);
+        ties.note(cell, self.ties(bid, self.spans[table].0 + above));
+        if bid.is_nan() { 0 } else { above as i32 + 1 }
+    }
+}
