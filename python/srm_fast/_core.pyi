@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 __all__ = [
     "Environment",
     "Mechanism",
+    "RowError",
     "Samples",
     "Stream",
     "WorkLimitError",
@@ -24,7 +25,11 @@ __all__ = [
     "version",
 ]
 
-class WorkLimitError(ValueError): ...
+class RowError(ValueError):
+    row: int | None
+    problem: str
+
+class WorkLimitError(RowError): ...
 
 @final
 class Environment:

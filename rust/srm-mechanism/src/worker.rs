@@ -179,12 +179,8 @@ fn check_bids(bids: Bids) -> Result<()> {
         return Ok(());
     }
     let cell = bids.values.iter().position(|&bid| is_invalid(bid)).expect("there is one");
-    Err(Error::Invalid(format!(
-        "bids[{}, {}] is {}; a bid is finite and not negative, or NaN for an absent bidder",
-        bids.first_row + cell / bids.agents,
-        cell % bids.agents,
-        bids.values[cell]
-    )))
+    let (row, agent) = bids.row_and_agent(cell);
+    Err(Error::BadBid { row, agent, bid: bids.values[cell] })
 }
 
 #[inline(always)]

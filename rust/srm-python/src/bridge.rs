@@ -7,21 +7,44 @@ use pyo3::prelude::*;
 use srm_runtime::{Error, Watch};
 
 pyo3::create_exception!(
+    srm_fast._core,
+    RowError,
+    PyValueError,
+    "One auction of a batch is at fault. ``row`` is its row, or None if it was simulated, and \
+     ``problem`` says what is wrong, worded to follow the auction's name."
+);
+
+pyo3::create_exception!(
     srm_fast,
     WorkLimitError,
-    PyValueError,
+    RowError,
     "An auction could not be solved exactly within its environment's ``work_limit``."
 );
 
+/// Gives `row` and `problem` to a `RowError` that Python code makes from a message alone.
+pub fn set_row_error_defaults(py: Python) -> PyResult<()> {
+    let class = py.get_type::<RowError>();
+    class.setattr("row", py.None())?;
+    class.setattr("problem", "")
+}
+
 /// The one place where a Rust error becomes a Python exception.
 pub fn raise(error: Error) -> PyErr {
-    match error {
-        Error::WorkLimit { .. } => WorkLimitError::new_err(error.to_string()),
-        Error::Host(inner) => {
-            inner.downcast().map_or_else(|other| PyRuntimeError::new_err(other.to_string()), |own| *own)
-        }
-        _ => PyValueError::new_err(error.to_string()),
+    let message = error.to_string();
+    if let Error::Host(inner) = error {
+        return inner.downcast().map_or_else(|_| PyRuntimeError::new_err(message), |exception| *exception);
     }
+    let Some(problem) = error.problem() else { return PyValueError::new_err(message) };
+    let exception = match error {
+        Error::WorkLimit { .. } => WorkLimitError::new_err(message),
+        _ => RowError::new_err(message),
+    };
+    // They go in the instance's `__dict__`, which an exception takes along when it is pickled.
+    let described = Python::attach(|py| {
+        exception.value(py).setattr("row", error.row())?;
+        exception.value(py).setattr("problem", problem)
+    });
+    described.err().unwrap_or(exception)
 }
 
 /// Carries a Python exception through Rust.

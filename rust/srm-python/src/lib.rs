@@ -17,12 +17,17 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
-        bridge::WorkLimitError,
+        bridge::{RowError, WorkLimitError},
         curves::{fit, gauss_rule, iron, log_bernstein, of_quadrature, of_sample, of_steps},
         environment::Environment,
         mechanism::{Mechanism, Stream},
         samples::{Samples, rank},
     };
+
+    #[pymodule_init]
+    fn init(module: &Bound<PyModule>) -> PyResult<()> {
+        crate::bridge::set_row_error_defaults(module.py())
+    }
 
     #[pyfunction]
     fn set_threads(threads: Option<usize>) {

@@ -27,6 +27,11 @@ impl<'a> Bids<'a> {
         self.values.len() / self.agents
     }
 
+    /// The row in the batch, and the agent, of `values[cell]`.
+    pub fn row_and_agent(&self, cell: usize) -> (usize, usize) {
+        (self.first_row + cell / self.agents, cell % self.agents)
+    }
+
     /// The same auctions, `rows` at a time.
     pub fn chunks(self, rows: usize) -> impl ExactSizeIterator<Item = Self> {
         let pieces = self.values.chunks(rows * self.agents).enumerate();

@@ -5,7 +5,7 @@
 
 use rand_distr::{Beta, Distribution};
 use srm_runtime::random::{Draws, Purpose};
-use srm_runtime::{Result, ensure, vectorised};
+use srm_runtime::{Error, Result, vectorised};
 
 use crate::bids::Bids;
 use crate::binomial::{self, Binomial};
@@ -137,13 +137,10 @@ impl Pool {
         let needed = self.draws();
         if sizes.iter().copied().min().is_some_and(|least| (least as usize) < needed) {
             for (cell, &size) in sizes.iter().enumerate() {
-                ensure!(
-                    size as usize >= needed || bids.values[cell].is_nan(),
-                    "too few samples: the bid in row {}, agent {} has {size} bids of its population from other \
-                     auctions to draw from, and T - 1 = {needed} are needed; supply more past bids or lower T",
-                    bids.first_row + cell / bids.agents,
-                    cell % bids.agents,
-                );
+                if (size as usize) < needed && !bids.values[cell].is_nan() {
+                    let (row, agent) = bids.row_and_agent(cell);
+                    return Err(Error::TooFewSamples { row, agent, available: size as usize, needed });
+                }
             }
         }
         Ok(())

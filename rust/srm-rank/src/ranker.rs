@@ -119,13 +119,8 @@ fn check_samples(values: &[f64], count: usize, prices: bool, bids: Bids) -> Resu
         return Ok(());
     }
     let index = values.iter().position(|x| !(least..=most).contains(x)).expect("one is outside");
-    let (cell, place) = (index / count, index % count);
-    Err(Error::Invalid(format!(
-        "samples[{}, {}, {place}] is {}; every sample must be a past bid",
-        bids.first_row + cell / bids.agents,
-        cell % bids.agents,
-        values[index]
-    )))
+    let (row, agent) = bids.row_and_agent(index / count);
+    Err(Error::BadSample { row, agent, place: index % count, sample: values[index] })
 }
 
 vectorised! {

@@ -65,10 +65,10 @@ pub fn maximize<S: Share>(
                 }
                 if any_infinite(scores) {
                     let cell = scores.iter().position(|score| score.is_infinite()).expect("there is one");
-                    let (row, agent) = (first_row + cell / agents, cell % agents);
-                    return Err(Error::Invalid(format!(
-                        "scores[{row}, {agent}] is infinite; use a finite score, or NaN for an absent agent"
-                    )));
+                    return Err(Error::InfiniteScore {
+                        row: first_row + cell / agents,
+                        agent: cell % agents,
+                    });
                 }
                 Lots::fill(lots, draws.skip((first_row * agents) as u64), scores.len() / agents, agents);
                 let tile = Tile { scores, agents, lots };
