@@ -61,10 +61,17 @@ class Environment:
     def maximize(self, scores: NDArray[np.float64], seed: int) -> NDArray[Any]: ...
     def weights(
         self,
-        ladders: tuple[NDArray[np.float64], NDArray[np.float64]],
+        *,
+        scores: NDArray[np.float64],
+        chances: NDArray[np.float64],
         of_agent: Sequence[int],
-        lineups: tuple[NDArray[np.bool_], NDArray[np.float64]],
-        effort: tuple[int, int, int, int, bool],
+        lineups: NDArray[np.bool_],
+        lineup_chances: NDArray[np.float64],
+        enumerate_up_to: int,
+        draws: int,
+        batches: int,
+        seed: int,
+        skip_formula: bool,
     ) -> list[NDArray[np.float64]]: ...
 
 @final

@@ -187,10 +187,16 @@ class Market:
         else:
             per_batch = math.ceil(checks.integer(draws, "draws", 1, 2**28) / _BATCHES)
         tables = self.environment._core.weights(
-            (np.ascontiguousarray(scores), np.ascontiguousarray(chances)),
-            self.populations.of_agent,
-            (np.ascontiguousarray(self.lineups.present), self.lineups.chances),
-            (int(budget * effort / 4) if draws is None else 0, per_batch, _BATCHES, seed, draws is not None),
+            scores=np.ascontiguousarray(scores),
+            chances=np.ascontiguousarray(chances),
+            of_agent=self.populations.of_agent,
+            lineups=np.ascontiguousarray(self.lineups.present),
+            lineup_chances=self.lineups.chances,
+            enumerate_up_to=int(budget * effort / 4) if draws is None else 0,
+            draws=per_batch,
+            batches=_BATCHES,
+            seed=seed,
+            skip_formula=draws is not None,
         )
         return np.array(tables).reshape(-1, *scores.shape)
 

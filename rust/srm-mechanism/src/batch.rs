@@ -31,7 +31,8 @@ impl<S: Share> Mechanism<S> {
         if bids.rows() == 1 {
             return Worker::run_one(self, bids, samples, outcome, watch);
         }
-        let (agents, threading) = (bids.agents, self.environment.threading());
+        let agents = bids.agents;
+        let threading = self.environment.threading();
         let tiling = Tiling::new(bids.rows(), agents, threading);
         let jobs = bids.chunks(tiling.job).zip(outcome.chunks(tiling.job * agents));
         parallel::for_each(

@@ -51,7 +51,7 @@ impl<S: Share> Mechanism<S> {
         );
         let scores = surrogates
             .chunks(ranks)
-            .flat_map(|own| [f64::NAN].into_iter().chain(own.iter().copied()))
+            .flat_map(|row| [f64::NAN].into_iter().chain(row.iter().copied()))
             .collect();
         let cells = Tiling::new(0, agents, environment.threading()).tile * agents;
         let starts =
@@ -85,15 +85,15 @@ impl<S: Share> Mechanism<S> {
     pub(crate) fn one_item(&self) -> Option<&OneItem> {
         let made = self.one_item.as_ref()?;
         if made.get().is_none() {
-            let ladders = (0..self.environment.agents()).map(|agent| self.ladder(agent));
-            let _ = made.set(OneItem::new(ladders));
+            let surrogates = (0..self.environment.agents()).map(|agent| self.surrogates(agent));
+            let _ = made.set(OneItem::new(surrogates));
         }
         made.get()
     }
 
     /// The surrogates of the agent in a tile's `cell`.
     #[inline]
-    pub(crate) fn ladder(&self, cell: usize) -> &[f64] {
+    pub(crate) fn surrogates(&self, cell: usize) -> &[f64] {
         &self.scores[self.starts[cell] as usize + 1..][..self.ranks]
     }
 }

@@ -29,8 +29,18 @@ pub(crate) struct Worker<'a, S: Share> {
 
 impl<'a, S: Share> Worker<'a, S> {
     pub fn new(mechanism: &'a Mechanism<S>) -> Self {
-        let (solver, ranker, scores, lots, leaders, winners, queries, steps, probe) = Default::default();
-        Self { mechanism, solver, ranker, scores, lots, leaders, winners, queries, steps, probe }
+        Self {
+            mechanism,
+            solver: None,
+            ranker: Ranker::default(),
+            scores: Vec::new(),
+            lots: Vec::new(),
+            leaders: Vec::new(),
+            winners: Vec::new(),
+            queries: Vec::new(),
+            steps: Vec::new(),
+            probe: Probe::default(),
+        }
     }
 
     /// Runs a lone auction, with the memory that this thread's last one used.
@@ -60,8 +70,8 @@ impl<'a, S: Share> Worker<'a, S> {
         // Ranking comes first because it hides the wait for the bids. It is safe for any number.
         let ranked = self.ranker.rank(bids, samples, outcome.ranks);
         check_bids(bids).and(ranked)?;
-        let (one_item, in_batch) =
-            (self.mechanism.one_item(), |error: Error| error.map_row(|row| bids.first_row + row));
+        let one_item = self.mechanism.one_item();
+        let in_batch = |error: Error| error.map_row(|row| bids.first_row + row);
         match one_item {
             Some(one_item) => self.sell(one_item, bids, &mut outcome),
             None => self.solve(bids, &mut outcome, watch).map_err(in_batch)?,
@@ -117,12 +127,14 @@ impl<'a, S: Share> Worker<'a, S> {
     /// Puts each row's truthful price in `scores`, which a single item does not otherwise need.
     #[inline(always)]
     fn price(&mut self, one_item: &OneItem, bids: Bids, samples: Samples, ranks: &[i32]) {
-        let (agents, draws, last) = (bids.agents, bids.draws(Purpose::Lots), self.mechanism.ranks);
+        let agents = bids.agents;
+        let draws = bids.draws(Purpose::Lots);
+        let last = self.mechanism.ranks;
         self.scores.resize(self.leaders.len(), 0.0);
         let rows = ranks.chunks_exact(agents).zip(&self.leaders);
         for (row, ((ranks, &leaders), price)) in rows.zip(&mut self.scores).enumerate() {
-            let (agent, worst) =
-                (leaders.agent(), one_item.worst_rank(ranks, Lots::of_row(draws, row, agents), leaders));
+            let agent = leaders.agent();
+            let worst = one_item.worst_rank(ranks, Lots::of_row(draws, row, agents), leaders);
             *price = if leaders.sold() && worst < last {
                 self.ranker.sample(bids, samples, (row, agent), ranks[agent] as usize, worst)
             } else {
@@ -139,7 +151,8 @@ impl<'a, S: Share> Worker<'a, S> {
         outcome: Outcome<S>,
         watch: &Watch,
     ) -> Result<()> {
-        let (agents, ranks) = (bids.agents, self.mechanism.ranks);
+        let agents = bids.agents;
+        let ranks = self.mechanism.ranks;
         outcome.payments.fill(0.0);
         self.winners.resize(outcome.allocation.len(), 0);
         let count = find_winners(outcome.allocation, &mut self.winners);
@@ -150,7 +163,7 @@ impl<'a, S: Share> Worker<'a, S> {
             self.queries.extend(winners.iter().map(|&cell| Query {
                 row: (cell / agents as u32) as usize,
                 agent: (cell % agents as u32) as usize,
-                ladder: self.mechanism.ladder(cell as usize),
+                possible_scores: self.mechanism.surrogates(cell as usize),
             }));
             self.steps.clear();
             self.solver.as_mut().expect("it allocated the tile").steps(
@@ -164,9 +177,9 @@ impl<'a, S: Share> Worker<'a, S> {
                 let Query { row, agent, .. } = self.queries[step.query];
                 let cell = row * agents + agent;
                 let rank = outcome.ranks[cell] as usize;
-                if (rank..ranks).contains(&step.rungs) {
+                if (rank..ranks).contains(&step.reach) {
                     outcome.payments[cell] +=
-                        step.share * self.ranker.sample(bids, samples, (row, agent), rank, step.rungs);
+                        step.share * self.ranker.sample(bids, samples, (row, agent), rank, step.reach);
                 }
             }
         }

@@ -26,7 +26,9 @@ pub fn log_values(coefficients: &[f64], quantiles: &[f64], watch: &Watch) -> Res
         if q <= 0.0 || q >= 1.0 {
             return coefficients[if q <= 0.0 { 0 } else { degree }].ln();
         }
-        let (log_q, log_rest, odds) = (q.ln(), (-q).ln_1p(), q / (1.0 - q));
+        let log_q = q.ln();
+        let log_rest = (-q).ln_1p();
+        let odds = q / (1.0 - q);
         let log_term = |c: usize| {
             let ways = log_factorials[degree] - log_factorials[c] - log_factorials[degree - c];
             ways + c as f64 * log_q + (degree - c) as f64 * log_rest
@@ -42,7 +44,8 @@ pub fn log_values(coefficients: &[f64], quantiles: &[f64], watch: &Watch) -> Res
             let steps = (from..=upper[upper.len() - 1]).map(|c| (coefficients[c], growth[c] * odds));
             log_term(from) + log_sum(steps, largest)
         });
-        let (high, low) = (downward.max(upward), downward.min(upward));
+        let high = downward.max(upward);
+        let low = downward.min(upward);
         if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
     };
     let mut logs = Vec::with_capacity(quantiles.len());
@@ -55,7 +58,8 @@ pub fn log_values(coefficients: &[f64], quantiles: &[f64], watch: &Watch) -> Res
 
 /// Sums coefficients times terms that start at 1 and shrink by the paired ratios.
 fn log_sum(steps: impl Iterator<Item = (f64, f64)>, largest: f64) -> f64 {
-    let (mut term, mut sum) = (1.0, 0.0);
+    let mut term = 1.0;
+    let mut sum = 0.0;
     for (coefficient, ratio) in steps {
         sum += coefficient * term;
         term *= ratio;

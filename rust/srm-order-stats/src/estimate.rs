@@ -36,8 +36,8 @@ impl Points<'_> {
     /// The slope of the chord from point `weak` to point `strong`. For winner-pays-bid it needs
     /// only the ratio of the chances, so it survives their underflow.
     fn slope(&self, weak: usize, strong: usize) -> f64 {
-        let (rise, gain) =
-            (self.bids[strong] - self.bids[weak], self.log_chances[strong] - self.log_chances[weak]);
+        let rise = self.bids[strong] - self.bids[weak];
+        let gain = self.log_chances[strong] - self.log_chances[weak];
         if self.all_pay {
             (rise.ln() - self.log_chances[strong]).exp() / -(-gain).exp_m1()
         } else {
@@ -64,10 +64,12 @@ impl Points<'_> {
         let count = self.bids.len();
         ensure!(self.quantiles.len() == count && self.log_chances.len() == count, "points differ in length");
         let interior = |point: usize| {
-            let (quantile, fall) = (self.quantiles[point], self.log_chances[0] - self.log_chances[point]);
+            let quantile = self.quantiles[point];
+            let fall = self.log_chances[0] - self.log_chances[point];
             (trim..=1.0 - trim).contains(&quantile) && fall >= FLAT_TOP * (quantile - self.quantiles[0])
         };
-        let (mut corners, mut values) = (Vec::<usize>::new(), Vec::new());
+        let mut corners = Vec::<usize>::new();
+        let mut values = Vec::new();
         for point in (0..count).rev().filter(|&point| point == 0 || point == count - 1 || interior(point)) {
             let Some(&last) = corners.last() else {
                 corners.push(point);

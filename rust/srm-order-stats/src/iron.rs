@@ -8,7 +8,9 @@
 pub fn iron(values: &[f64], weights: &[f64]) -> Vec<f64> {
     let mut pools: Vec<(f64, f64, usize)> = Vec::new();
     for (&value, &weight) in values.iter().zip(weights) {
-        let (mut mean, mut weight, mut length) = (value, weight, 1);
+        let mut mean = value;
+        let mut weight = weight;
+        let mut length = 1;
         while let Some((earlier, earlier_weight, earlier_length)) = pools.pop_if(|pool| pool.0 < mean) {
             let total = weight + earlier_weight;
             mean = mean * (weight / total) + earlier * (earlier_weight / total);

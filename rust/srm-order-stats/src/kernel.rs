@@ -29,7 +29,8 @@ impl Spread {
             return;
         }
         let Self { sums, growth, terms, length, depletion } = self;
-        let (draws, rest) = (growth.len(), *length - position);
+        let draws = growth.len();
+        let rest = *length - position;
         let rise = |c: usize| growth[c] * (position - *depletion * c as f64);
         let fall = |c: usize| rest - *depletion * (draws - 1 - c) as f64;
         let mode = (((draws + 1) as f64 * (position + *depletion) / (*length + 2.0 * *depletion)) as usize)
@@ -37,7 +38,9 @@ impl Spread {
         // Far in a tail, masses can be huge, so smaller terms matter there.
         let negligible = (1e-17 * (position.min(rest) / *length).powi(2)).max(1e-300);
 
-        let (mut first, mut last, mut total) = (mode, mode, 1.0);
+        let mut first = mode;
+        let mut last = mode;
+        let mut total = 1.0;
         terms[mode] = 1.0;
         while last < draws && terms[last].abs() > negligible {
             terms[last + 1] = terms[last] * (rise(last) / fall(last));

@@ -13,7 +13,8 @@ pub fn rule(count: usize) -> Vec<(f64, f64)> {
         let mut slope = 1.0;
         for _ in 0..6 {
             // Newton's method on the Legendre polynomial, from a start that is already close.
-            let (mut value, mut previous) = (x, 1.0);
+            let mut value = x;
+            let mut previous = 1.0;
             for k in (2..=count).map(|k| k as f64) {
                 (value, previous) = (((2.0 * k - 1.0) * x * value - (k - 1.0) * previous) / k, value);
             }

@@ -38,7 +38,8 @@ pub fn order_statistics(ascending: &[f64], count: usize, drawn: Drawn, watch: &W
         drawn == Drawn::WithReplacement || count <= size,
         "too few samples: unbiased order statistics for T={count} need at least {count} values, not {size}"
     );
-    let (n, t) = (size as f64, count as f64);
+    let n = size as f64;
+    let t = count as f64;
     let depletion = f64::from(u8::from(drawn == Drawn::WithoutReplacement));
     let mut spread = Spread::new(count, n, depletion);
     let nodes = lagrange();
@@ -58,7 +59,8 @@ pub fn order_statistics(ascending: &[f64], count: usize, drawn: Drawn, watch: &W
                 .enumerate()
                 .for_each(|(g, pair)| spread.add(above - g as f64, pair[1] - pair[0]));
         } else {
-            let (moments, half) = (moments(stretch), (gaps - 1) as f64 / 2.0);
+            let moments = moments(stretch);
+            let half = (gaps - 1) as f64 / 2.0;
             for (node, coefficients) in &nodes {
                 let mass = coefficients.iter().zip(moments).map(|(c, moment)| c * moment).sum();
                 spread.add(above - half * (1.0 + node), mass);

@@ -33,7 +33,8 @@ impl Environment for Callback {
 
 impl Solver for &Callback {
     fn maximize(&mut self, tile: Tile, served: &mut [bool], _: &Watch) -> Result<()> {
-        let (n, shape) = (tile.agents, [tile.lots.len(), tile.agents]);
+        let n = tile.agents;
+        let shape = [tile.lots.len(), tile.agents];
         let penalties: Vec<u32> =
             tile.lots.iter().flat_map(|lots| (0..n).map(move |agent| lots.penalty(agent, n))).collect();
         let call = |py: Python| -> PyResult<(Vec<bool>, Option<usize>)> {

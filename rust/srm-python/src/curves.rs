@@ -18,7 +18,9 @@ fn binary<'py>(
     second: &In<'py>,
     function: impl FnOnce(&[f64], &[f64], &Watch) -> srm_runtime::Result<Vec<f64>> + Send,
 ) -> Out<'py> {
-    let (py, first, second) = (first.py(), flat(first)?, flat(second)?);
+    let py = first.py();
+    let first = flat(first)?;
+    let second = flat(second)?;
     Ok(PyArray1::from_vec(py, detached(py, |watch| function(first, second, watch))?))
 }
 
@@ -44,7 +46,8 @@ pub fn of_quadrature<'py>(nodes: In<'py>, masses: In<'py>, count: usize) -> Out<
 
 #[pyfunction]
 pub fn of_sample(ascending: In, count: usize, unbiased: bool) -> Out {
-    let (py, values) = (ascending.py(), flat(&ascending)?);
+    let py = ascending.py();
+    let values = flat(&ascending)?;
     let drawn = if unbiased { Drawn::WithoutReplacement } else { Drawn::WithReplacement };
     Ok(PyArray1::from_vec(py, detached(py, |watch| sample::order_statistics(values, count, drawn, watch))?))
 }

@@ -90,25 +90,34 @@ impl Environment {
         }
     }
 
-    /// `ladders` are the scores and their chances, `lineups` the flags and theirs, and `effort` the
-    /// fields of [`Effort`] in order.
+    /// The arguments are the fields of [`Market`] and of [`Effort`].
+    #[pyo3(signature = (
+        *, scores, chances, of_agent, lineups, lineup_chances,
+        enumerate_up_to, draws, batches, seed, skip_formula
+    ))]
+    #[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
     fn weights<'py>(
         &self,
         py: Python<'py>,
-        ladders: (PyReadonlyArray2<f64>, PyReadonlyArray2<f64>),
+        scores: PyReadonlyArray2<f64>,
+        chances: PyReadonlyArray2<f64>,
         of_agent: Vec<usize>,
-        lineups: (PyReadonlyArray2<bool>, PyReadonlyArray1<f64>),
-        effort: (usize, usize, usize, u64, bool),
+        lineups: PyReadonlyArray2<bool>,
+        lineup_chances: PyReadonlyArray1<f64>,
+        enumerate_up_to: usize,
+        draws: usize,
+        batches: usize,
+        seed: u64,
+        skip_formula: bool,
     ) -> PyResult<Vec<Bound<'py, PyArray1<f64>>>> {
         let market = Market {
-            scores: flat(&ladders.0)?,
-            chances: flat(&ladders.1)?,
-            rungs: ladders.0.shape()[1],
+            scores: flat(&scores)?,
+            chances: flat(&chances)?,
+            width: scores.shape()[1],
             of_agent: &of_agent,
-            lineups: flat(&lineups.0)?,
-            lineup_chances: flat(&lineups.1)?,
+            lineups: flat(&lineups)?,
+            lineup_chances: flat(&lineup_chances)?,
         };
-        let (enumerate_up_to, draws, batches, seed, skip_formula) = effort;
         let effort = Effort { enumerate_up_to, draws, batches, seed, skip_formula };
         let tables = detached(py, |watch| match &self.0 {
             Kind::Sets(environment) => weights(&**environment, market, effort, watch),

@@ -36,9 +36,11 @@ fn fill<'py, S: Share + Element>(
     bids: &PyReadonlyArrayDyn<'py, f64>,
     run: impl FnOnce(Outcome<S>, &Watch) -> srm_runtime::Result<()> + Send,
 ) -> PyResult<Arrays<'py>> {
-    let (py, shape) = (bids.py(), bids.shape());
-    let (mut allocation, mut payments, mut ranks) =
-        (Output::new(py, shape), Output::new(py, shape), Output::new(py, shape));
+    let py = bids.py();
+    let shape = bids.shape();
+    let mut allocation = Output::new(py, shape);
+    let mut payments = Output::new(py, shape);
+    let mut ranks = Output::new(py, shape);
     let outcome =
         Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
     detached(py, |watch| run(outcome, watch))?;
@@ -59,13 +61,15 @@ impl Mechanism {
             "truthful" => Payment::Truthful,
             _ => Payment::WinnerPaysBid,
         };
-        let (table, ranks) = (flat(&surrogates)?, surrogates.shape()[1]);
+        let table = flat(&surrogates)?;
+        let ranks = surrogates.shape()[1];
         let typed = match &environment.0 {
-            Kind::Sets(own) => {
-                srm_mechanism::Mechanism::new(own.clone(), table, ranks, &of_agent, payment).map(Typed::Sets)
+            Kind::Sets(system) => {
+                srm_mechanism::Mechanism::new(system.clone(), table, ranks, &of_agent, payment)
+                    .map(Typed::Sets)
             }
-            Kind::Fractions(own) => {
-                srm_mechanism::Mechanism::new(own.clone(), table, ranks, &of_agent, payment)
+            Kind::Fractions(system) => {
+                srm_mechanism::Mechanism::new(system.clone(), table, ranks, &of_agent, payment)
                     .map(Typed::Fractions)
             }
         };
@@ -83,24 +87,27 @@ impl Mechanism {
     ) -> PyResult<Option<Bound<'py, PyTuple>>> {
         let py = bids.py();
         let whole = |number: &Bound<PyAny>| number.cast_exact::<PyInt>().ok()?.extract::<u64>().ok();
-        let (Typed::Sets(own), Some(array), Some(key), Some(first)) =
+        let (Typed::Sets(mechanism), Some(array), Some(key), Some(first)) =
             (&self.typed, plain(bids), whole(&seed), whole(&offset))
         else {
             return Ok(None);
         };
         let shape = array.shape();
-        if !(matches!(shape, [n] | [_, n] if *n == self.agents) && own.is_quick() && array.len() <= FEW_BIDS)
+        if !(matches!(shape, [n] | [_, n] if *n == self.agents)
+            && mechanism.is_quick()
+            && array.len() <= FEW_BIDS)
         {
             return Ok(None);
         }
-        let (mut allocation, mut payments, mut ranks) =
-            (Output::new(py, shape), Output::new(py, shape), Output::new(py, shape));
+        let mut allocation = Output::new(py, shape);
+        let mut payments = Output::new(py, shape);
+        let mut ranks = Output::new(py, shape);
         let outcome =
             Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
         // SAFETY: the GIL is held and no Python code runs while the bids are borrowed.
         let Ok(values) = (unsafe { array.as_slice() }) else { return Ok(None) };
         let batch = Bids::new(values, self.agents, key, first);
-        own.run(batch, samples.get().view(Pooled::No), outcome, &Watch::default()).map_err(raise)?;
+        mechanism.run(batch, samples.get().view(Pooled::No), outcome, &Watch::default()).map_err(raise)?;
         PyTuple::new(py, [allocation.finish(), payments.finish(), ranks.finish(), seed, offset]).map(Some)
     }
 
@@ -126,8 +133,12 @@ impl Mechanism {
         let source = Source::new(samples)?;
         let samples = source.view(pooled, true)?;
         match &self.typed {
-            Typed::Sets(own) => fill(&bids, |outcome, watch| own.run(batch, samples, outcome, watch)),
-            Typed::Fractions(own) => fill(&bids, |outcome, watch| own.run(batch, samples, outcome, watch)),
+            Typed::Sets(mechanism) => {
+                fill(&bids, |outcome, watch| mechanism.run(batch, samples, outcome, watch))
+            }
+            Typed::Fractions(mechanism) => {
+                fill(&bids, |outcome, watch| mechanism.run(batch, samples, outcome, watch))
+            }
         }
     }
 }
@@ -144,12 +155,14 @@ impl Stream {
         bids: &PyReadonlyArrayDyn<'py, f64>,
         seed: u64,
     ) -> PyResult<(Arrays<'py>, u64)> {
-        let (values, mut first) = (rows(bids, agents)?, 0);
+        let values = rows(bids, agents)?;
+        let mut first = 0;
         let arrays = fill(bids, |outcome, watch| {
             let (latest, offset) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
             let batch = Bids::new(values, agents, seed, *offset);
             mechanism.run_stream(batch, latest, outcome, watch)?;
-            (first, *offset) = (*offset, offset.wrapping_add(batch.rows() as u64));
+            first = *offset;
+            *offset = offset.wrapping_add(batch.rows() as u64);
             Ok(())
         })?;
         Ok((arrays, first))
@@ -170,9 +183,10 @@ impl Stream {
         bids: PyReadonlyArrayDyn<'py, f64>,
         seed: u64,
     ) -> PyResult<(Arrays<'py>, u64)> {
+        let agents = mechanism.agents;
         match &mechanism.typed {
-            Typed::Sets(own) => self.advance(own, mechanism.agents, &bids, seed),
-            Typed::Fractions(own) => self.advance(own, mechanism.agents, &bids, seed),
+            Typed::Sets(mechanism) => self.advance(mechanism, agents, &bids, seed),
+            Typed::Fractions(mechanism) => self.advance(mechanism, agents, &bids, seed),
         }
     }
 

@@ -96,8 +96,8 @@ vectorised! {
         }
         for cell in 0..count {
             let (word, (least, per_step)) = (words[cell], table.rows[small[cell] as usize]);
-            let (entry, own) = (table.aliases[index(small[cell], word)], word as u32 & (columns as u32 - 1));
-            successes[cell] = least + select_unpredictable(word as u32 >> 8 < entry >> 8, own, entry & 0xFF) as i32;
+            let (entry, column) = (table.aliases[index(small[cell], word)], word as u32 & (columns as u32 - 1));
+            successes[cell] = least + select_unpredictable(word as u32 >> 8 < entry >> 8, column, entry & 0xFF) as i32;
             left_over[cell] *= per_step;
         }
         for cell in 0..count {
@@ -124,12 +124,14 @@ vectorised! {
 
 /// The count whose upper tail holds `u`, where the mean is small.
 fn invert(trials: i32, p: f64, u: f64) -> i32 {
-    let (mut mass, mut power) = (1.0, 1.0 - p);
+    let mut mass = 1.0;
+    let mut power = 1.0 - p;
     for bit in 0..=MOST_TRIALS.ilog2() {
         mass *= [1.0, power][(trials >> bit & 1) as usize];
         power *= power;
     }
-    let (mut count, mut tail) = (0, 1.0 - mass);
+    let mut count = 0;
+    let mut tail = 1.0 - mass;
     while u < tail && count < trials {
         mass *= f64::from(trials - count) * p / (f64::from(count + 1) * (1.0 - p));
         (count, tail) = (count + 1, tail - mass);
@@ -139,7 +141,8 @@ fn invert(trials: i32, p: f64, u: f64) -> i32 {
 
 /// The masses of `columns` counts from `least` on, scaled to a mean of 1.
 fn masses(trials: usize, p: f64, least: usize, columns: usize) -> Vec<f64> {
-    let (mut masses, mode) = (vec![0.0; columns], (trials as f64 * p) as usize - least);
+    let mut masses = vec![0.0; columns];
+    let mode = (trials as f64 * p) as usize - least;
     let growth = |column: usize| {
         trials.saturating_sub(least + column) as f64 * p / ((least + column + 1) as f64 * (1.0 - p))
     };
@@ -195,9 +198,11 @@ mod tests {
             );
             let mut seen = vec![0.0; trials + 1];
             successes.iter().for_each(|&k| seen[k as usize] += 1.0);
-            let (mut chi_square, mut cells) = (0.0, 0.0f64);
+            let mut chi_square = 0.0;
+            let mut cells = 0.0f64;
             for (k, seen) in seen.into_iter().enumerate() {
-                let (n, k) = (trials as f64, k as f64);
+                let n = trials as f64;
+                let k = k as f64;
                 let ways = libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0);
                 let expected = count as f64 * (ways + k * f64::ln(p) + (n - k) * f64::ln(1.0 - p)).exp();
                 if expected > 5.0 {
@@ -215,7 +220,8 @@ mod tests {
     #[test]
     fn certain_outcomes_are_certain() {
         for trials in [0, 1, 200, 1023, 5000] {
-            let (chances, mut successes) = ([0.0, 1.0].repeat(500), [-1; 1000]);
+            let chances = [0.0, 1.0].repeat(500);
+            let mut successes = [-1; 1000];
             Binomial::new(trials).draw(
                 &chances,
                 Draws::new(1, Purpose::PoolRank),

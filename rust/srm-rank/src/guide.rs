@@ -50,7 +50,8 @@ impl Guide {
     }
 
     pub fn new(sorted: &Sorted) -> Self {
-        let (count, agents) = (sorted.spans.len(), sorted.of_agent.len());
+        let count = sorted.spans.len();
+        let agents = sorted.of_agent.len();
         let buckets = (Self::size(sorted) / count).min(1 << 22);
         let grid = |logarithmic| Grid::new(sorted, buckets, logarithmic);
         let [linear, logarithmic] = [false, true].map(grid);
@@ -59,11 +60,13 @@ impl Guide {
 
         let mut entries = memory::table(1 + count * buckets);
         entries.resize(1 + count * buckets, 0);
-        for (table, own) in entries[1..].chunks_mut(buckets).enumerate() {
-            sorted.table(table).iter().for_each(|&sample| own[by_table.bucket(table, sample)] += 1);
+        for (table, counts) in entries[1..].chunks_mut(buckets).enumerate() {
+            sorted.table(table).iter().for_each(|&sample| counts[by_table.bucket(table, sample)] += 1);
             let mut above = 0;
-            for entry in own.iter_mut().rev() {
-                (*entry, above) = (if *entry == 0 { above + 1 } else { !above }, above + *entry);
+            for entry in counts.iter_mut().rev() {
+                let samples = *entry;
+                *entry = if samples == 0 { above + 1 } else { !above };
+                above += samples;
             }
         }
         let narrow = entries.iter().map(|&entry| i16::try_from(entry).ok()).collect::<Option<_>>();
@@ -180,7 +183,8 @@ impl Grid {
             let at = |place: usize| {
                 usable.get(place).map_or(0.0, |&x| position(x.clamp(-1e30, 1e30), logarithmic))
             };
-            let (high, low) = (at(usable.len() / 512), at(usable.len().wrapping_sub(1 + usable.len() / 512)));
+            let high = at(usable.len() / 512);
+            let low = at(usable.len().wrapping_sub(1 + usable.len() / 512));
             let margin = (high - low) / 64.0; // so that bids beyond every sample find an empty bucket
             grid.origins.push(low - margin);
             grid.densities.push((grid.last_bucket / (high - low + 2.0 * margin)).min(1e30));
@@ -209,8 +213,8 @@ impl Grid {
     fn index<const LOGARITHMIC: bool>(&self, bids: &[f64], indices: &mut [i32]) {
         let cuts = self.origins.iter().zip(&self.densities).zip(&self.firsts);
         for ((index, &bid), ((&origin, &density), first)) in indices.iter_mut().zip(bids).zip(cuts) {
-            let own = first + bucket(position(bid, LOGARITHMIC), origin, density, self.last_bucket);
-            *index = if (bid as f32).is_nan() { 0 } else { own };
+            let entry = first + bucket(position(bid, LOGARITHMIC), origin, density, self.last_bucket);
+            *index = if (bid as f32).is_nan() { 0 } else { entry };
         }
     }
 }

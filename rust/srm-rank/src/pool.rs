@@ -36,7 +36,8 @@ pub enum Pooled<'a> {
 pub(crate) struct Scratch {
     quantiles: Vec<f64>,
     sizes: Vec<u32>,
-    own: Vec<f64>,
+    /// One auction's bids that are in a table.
+    left_out: Vec<f64>,
     binomial: binomial::Scratch,
     /// The last price drawn: the bid's cell, the sample's place and its quantile.
     last: Option<(usize, usize, f64)>,
@@ -62,8 +63,8 @@ impl Pool {
     }
 
     /// Gathers the bids of auction `row` that are in `table`.
-    fn own_bids(&self, bids: Bids, pooled: Pooled, row: usize, table: usize, own: &mut Vec<f64>) {
-        own.clear();
+    fn pooled_bids(&self, bids: Bids, pooled: Pooled, row: usize, table: usize, left_out: &mut Vec<f64>) {
+        left_out.clear();
         let included = match pooled {
             Pooled::No => false,
             Pooled::All => true,
@@ -71,7 +72,8 @@ impl Pool {
         };
         if included {
             let auction = &bids.values[row * bids.agents..];
-            own.extend(self.members[table].iter().map(|&agent| auction[agent]).filter(|bid| !bid.is_nan()));
+            left_out
+                .extend(self.members[table].iter().map(|&agent| auction[agent]).filter(|bid| !bid.is_nan()));
         }
     }
 
@@ -97,7 +99,7 @@ impl Pool {
                 ties.counts_mut().iter_mut().for_each(|count| *count = (*count - 1).max(0));
                 sizes.iter_mut().for_each(|size| *size = size.saturating_sub(1));
             }
-            _ => self.leave_out_own(bids, pooled, scratch, ties.counts_mut(), ranks),
+            _ => self.leave_out_auctions(bids, pooled, scratch, ties.counts_mut(), ranks),
         }
         self.check_sizes(bids, &scratch.sizes)?;
         scratch.quantiles.resize(ranks.len(), 0.0);
@@ -110,7 +112,7 @@ impl Pool {
     }
 
     /// Takes each auction's own bids out of the counts.
-    fn leave_out_own(
+    fn leave_out_auctions(
         &self,
         bids: Bids,
         pooled: Pooled,
@@ -118,16 +120,16 @@ impl Pool {
         equal: &mut [i32],
         ranks: &mut [i32],
     ) {
-        let Scratch { sizes, own, .. } = scratch;
+        let Scratch { sizes, left_out, .. } = scratch;
         for (row, table) in (0..bids.rows()).flat_map(|row| (0..self.members.len()).map(move |t| (row, t))) {
-            self.own_bids(bids, pooled, row, table, own);
-            own.sort_unstable_by(|a, b| b.total_cmp(a));
+            self.pooled_bids(bids, pooled, row, table, left_out);
+            left_out.sort_unstable_by(|a, b| b.total_cmp(a));
             for cell in self.members[table].iter().map(|agent| row * bids.agents + agent) {
-                let above = own.partition_point(|&x| x > bids.values[cell]);
-                let tied = own[above..].partition_point(|&x| x == bids.values[cell]);
+                let above = left_out.partition_point(|&x| x > bids.values[cell]);
+                let tied = left_out[above..].partition_point(|&x| x == bids.values[cell]);
                 ranks[cell] -= above as i32;
                 equal[cell] = (equal[cell] - tied as i32).max(0);
-                sizes[cell] = sizes[cell].saturating_sub(own.len() as u32);
+                sizes[cell] = sizes[cell].saturating_sub(left_out.len() as u32);
             }
         }
     }
@@ -170,12 +172,13 @@ impl Pool {
         }
         scratch.last = Some((cell, place, quantile));
 
-        let (table, size) = (self.tables.sorted.of(agent), scratch.sizes[cell] as usize);
+        let table = self.tables.sorted.of(agent);
+        let size = scratch.sizes[cell] as usize;
         let mut index = ((quantile * size as f64) as usize).min(size - 1);
-        self.own_bids(bids, pooled, row, self.tables.sorted.of_agent[agent], &mut scratch.own);
-        scratch.own.sort_unstable_by(|a, b| b.total_cmp(a));
-        for &own in &scratch.own {
-            index += usize::from(own >= table[index]);
+        self.pooled_bids(bids, pooled, row, self.tables.sorted.of_agent[agent], &mut scratch.left_out);
+        scratch.left_out.sort_unstable_by(|a, b| b.total_cmp(a));
+        for &bid in &scratch.left_out {
+            index += usize::from(bid >= table[index]);
         }
         table[index].min(bids.values[cell]) // the bound only undoes rounding in `quantile`
     }

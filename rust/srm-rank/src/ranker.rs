@@ -49,7 +49,7 @@ impl Samples<'_> {
     pub fn number(&self, count: usize) -> bool {
         match *self {
             Self::Shared(tables) => tables.sorted.spans.iter().all(|span| span.1 == count),
-            Self::PerBid { count: own, .. } => own == count,
+            Self::PerBid { count: given, .. } => given == count,
             Self::Pool(pool, _) => pool.draws() == count,
             Self::Latest(windows) => windows.size() == count,
         }
@@ -133,8 +133,8 @@ vectorised! {
     fn scan(bids: &[f64], samples: &[f64], count: usize, ranks: &mut [i32], ties: &mut Ties) {
         ties.reset(bids.len());
         for (cell, &bid) in bids.iter().enumerate() {
-            let own = samples[cell * count..][..count].iter();
-            let both: u64 = own.map(|&x| u64::from(x > bid) | u64::from(x == bid) << 32).sum();
+            let of_bid = samples[cell * count..][..count].iter();
+            let both: u64 = of_bid.map(|&x| u64::from(x > bid) | u64::from(x == bid) << 32).sum();
             ranks[cell] = both as i32 + i32::from(!bid.is_nan());
             ties.note(cell, (both >> 32) as i32);
         }

@@ -22,17 +22,22 @@ impl Sorted {
     /// Agent `i` has the samples `ascending[of_agent[i]]`, which are given lowest first.
     pub fn new(ascending: &[&[f64]], of_agent: Vec<usize>) -> Result<Self> {
         ensure!(of_agent.iter().all(|&table| table < ascending.len()), "an agent has no samples");
-        let total: usize = ascending.iter().map(|own| own.len() + WINDOW).sum();
+        let total: usize = ascending.iter().map(|samples| samples.len() + WINDOW).sum();
         ensure!(total < 1 << 30, "there may be fewer than 2^30 samples in all, not {total}");
-        let (mut keys, mut spans, mut repeats) = (memory::table(total), Vec::new(), false);
-        for own in ascending {
-            let pairs = own.iter().zip(own.iter().skip(1));
+        let mut keys = memory::table(total);
+        let mut spans = Vec::new();
+        let mut repeats = false;
+        for samples in ascending {
+            let pairs = samples.iter().zip(samples.iter().skip(1));
             let (sorted, same) =
                 pairs.fold((true, false), |(up, same), (a, b)| (up & (a <= b), same | (a == b)));
-            ensure!(sorted && !own.first().is_some_and(|x| x.is_nan()), "samples must be sorted and not NaN");
+            ensure!(
+                sorted && !samples.first().is_some_and(|x| x.is_nan()),
+                "samples must be sorted and not NaN"
+            );
             repeats |= same;
-            spans.push((keys.len(), own.len()));
-            keys.extend(own.iter().rev());
+            spans.push((keys.len(), samples.len()));
+            keys.extend(samples.iter().rev());
             keys.extend([f64::NAN; WINDOW]);
         }
         let mut runs = vec![1; if repeats { total } else { 0 }];

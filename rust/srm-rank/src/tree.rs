@@ -14,7 +14,7 @@ use srm_runtime::simd::{self, Level};
 use crate::sorted::Sorted;
 use crate::ties::Ties;
 
-/// The most columns that a tile is read as, where that differs from its own width.
+/// The most columns that a tile is read as, where that differs from its lines width.
 const WIDEST: usize = 64;
 
 /// Every table's samples, repeated for each column that it serves.
@@ -108,9 +108,10 @@ fn locate<const LINES: usize>(
     let one = black_box(_mm512_set1_epi32(1));
     for row in lanes::first_rows(rows) {
         for column in (0..columns).step_by(COLUMNS) {
-            let (block, own) = (Block::new(columns, row, column), column * LINES..(column + COLUMNS) * LINES);
-            let (halves, highs) = (block.halves::<true>(bids), &trees.highs[own.clone()]);
-            let nodes = descend::<LINES>(&trees.nodes[own.clone()], halves, one);
+            let (block, lines) =
+                (Block::new(columns, row, column), column * LINES..(column + COLUMNS) * LINES);
+            let (halves, highs) = (block.halves::<true>(bids), &trees.highs[lines.clone()]);
+            let nodes = descend::<LINES>(&trees.nodes[lines.clone()], halves, one);
             let (mut found, mut matches) = (nodes, [0; COLUMNS]);
             for index in 0..COLUMNS {
                 let (node, half) = (nodes[index], halves[index]);
@@ -125,7 +126,7 @@ fn locate<const LINES: usize>(
             if matches == [0; COLUMNS] {
                 continue;
             }
-            let (lows, runs) = (&trees.lows[own.clone()], &trees.runs[own]);
+            let (lows, runs) = (&trees.lows[lines.clone()], &trees.runs[lines]);
             let mut counts = block.halves::<false>(bids);
             for (index, (count, matches)) in counts.iter_mut().zip(&mut matches).enumerate() {
                 let low = pick::<LINES>(&lows[index * LINES..], nodes[index]);

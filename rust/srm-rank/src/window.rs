@@ -17,7 +17,8 @@ impl Window {
         let Some(oldest) = self.oldest_first.pop_front() else { return };
         self.oldest_first.push_back(bid);
         let sorted = &mut self.highest_first;
-        let (gap, place) = (sorted.partition_point(|&x| x > oldest), sorted.partition_point(|&x| x > bid));
+        let gap = sorted.partition_point(|&x| x > oldest);
+        let place = sorted.partition_point(|&x| x > bid);
         if place <= gap {
             sorted.copy_within(place..gap, place + 1);
             sorted[place] = bid;

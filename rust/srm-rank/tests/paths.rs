@@ -37,7 +37,7 @@ proptest! {
     ) {
         let agents = samples.len();
         let bids = &bids[..bids.len() / agents * agents];
-        samples.iter_mut().for_each(|own| own.sort_by(f64::total_cmp));
+        samples.iter_mut().for_each(|table| table.sort_by(f64::total_cmp));
         let tables = Tables::new(&samples.iter().map(Vec::as_slice).collect::<Vec<_>>(), (0..agents).collect()).unwrap();
         let by_path = Level::ALL.map(|level| {
             simd::limit(level);

@@ -18,10 +18,12 @@ pub fn table<T>(capacity: usize) -> Vec<T> {
     #[cfg(target_os = "linux")]
     {
         const HUGE: usize = 1 << 21;
-        let (start, bytes) = (table.as_ptr().cast::<u8>(), capacity * size_of::<T>());
+        let start = table.as_ptr().cast::<u8>();
+        let bytes = capacity * size_of::<T>();
         let skipped = start.align_offset(HUGE);
         if bytes.saturating_sub(skipped) >= HUGE {
-            let (first, length) = (start.wrapping_add(skipped).cast_mut(), (bytes - skipped) / HUGE * HUGE);
+            let first = start.wrapping_add(skipped).cast_mut();
+            let length = (bytes - skipped) / HUGE * HUGE;
             // SAFETY: the range lies within the vector's allocation, and this advice leaves its contents alone.
             unsafe { libc::madvise(first.cast(), length, libc::MADV_HUGEPAGE) };
         }

@@ -112,7 +112,9 @@ fn share<J: Send, S>(
     thread::scope(|scope| {
         let (alive, all_done) = mpsc::channel::<()>();
         for _ in 0..helpers {
-            let (alive, drain, init) = (alive.clone(), &drain, &init);
+            let alive = alive.clone();
+            let drain = &drain;
+            let init = &init;
             // If the system refuses a thread, the others take its share.
             let _ = thread::Builder::new().spawn_scoped(scope, move || {
                 drain(init());

@@ -17,23 +17,23 @@ pub struct Query<'a> {
     /// The agent, who is present.
     pub agent: usize,
     /// Her possible scores, highest first.
-    pub ladder: &'a [f64],
+    pub possible_scores: &'a [f64],
 }
 
-/// A rise in an agent's share. One query's steps come in rising order of `rungs`.
+/// A rise in an agent's share. One query's steps come in rising order of `reach`.
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     /// The index of the query.
     pub query: usize,
-    /// She gets `share` more on this many of her ladder's top rungs.
-    pub rungs: usize,
+    /// She gets `share` more at this many of her possible scores, from the highest down.
+    pub reach: usize,
     /// The rise.
     pub share: f64,
     /// Whether other lots might have given another answer.
     pub tied: bool,
 }
 
-/// She is served on every rung before `low` and on none from `high`.
+/// She is served at every possible score before index `low`, and at none from `high`.
 #[derive(Clone, Copy)]
 struct Bracket {
     low: usize,
@@ -70,7 +70,7 @@ impl<S: Share> Probe<S> {
             self.brackets.clear();
             self.brackets.extend(queries.iter().map(|q| Bracket {
                 low: 0,
-                high: q.ladder.len(),
+                high: q.possible_scores.len(),
                 tied: true,
             }));
             if let Some(tolerance) = tolerance {
@@ -86,12 +86,12 @@ impl<S: Share> Probe<S> {
             }
             for (bracket, query) in self.brackets.iter_mut().zip(queries) {
                 let served = shares_of(query)[query.agent].amount() > 0.0;
-                bracket.learn(query.ladder, tile.row(query.row)[query.agent], served);
+                bracket.learn(query.possible_scores, tile.row(query.row)[query.agent], served);
             }
             self.bisect(maximize, tile, queries)?;
             steps.extend(self.brackets.iter().enumerate().map(|(query, bracket)| Step {
                 query: index * batch + query,
-                rungs: bracket.low,
+                reach: bracket.low,
                 share: 1.0,
                 tied: bracket.tied,
             }));
@@ -109,14 +109,16 @@ impl<S: Share> Probe<S> {
         loop {
             let open = self.brackets.iter().enumerate().filter(|(_, b)| b.low < b.high);
             self.trials.clear();
-            self.trials.extend(open.map(|(query, b)| (query, queries[query].ladder[b.low.midpoint(b.high)])));
+            self.trials.extend(
+                open.map(|(query, b)| (query, queries[query].possible_scores[b.low.midpoint(b.high)])),
+            );
             if self.trials.is_empty() {
                 return Ok(());
             }
             self.solve(maximize, tile, queries)?;
             for (&(query, score), shares) in self.trials.iter().zip(self.shares.chunks(tile.agents)) {
-                let Query { agent, ladder, .. } = queries[query];
-                self.brackets[query].learn(ladder, score, shares[agent].amount() > 0.0);
+                let Query { agent, possible_scores, .. } = queries[query];
+                self.brackets[query].learn(possible_scores, score, shares[agent].amount() > 0.0);
             }
         }
     }
@@ -143,24 +145,25 @@ impl<S: Share> Probe<S> {
 
 impl Bracket {
     /// Narrows the bracket by the outcome at one score.
-    fn learn(&mut self, ladder: &[f64], score: f64, served: bool) {
+    fn learn(&mut self, possible_scores: &[f64], score: f64, served: bool) {
         if served {
-            self.low = self.low.max(ladder.partition_point(|&rung| rung >= score));
+            self.low = self.low.max(possible_scores.partition_point(|&possible| possible >= score));
         } else {
-            self.high = self.high.min(ladder.partition_point(|&rung| rung > score));
+            self.high = self.high.min(possible_scores.partition_point(|&possible| possible > score));
         }
     }
 }
 
 /// Brackets the critical score, given the best sets with and without the agent, in either order.
 fn exchange<S: Share>(query: &Query, scores: &[f64], one: &[S], other: &[S], tolerance: f64) -> Bracket {
-    let Query { agent, ladder, .. } = *query;
+    let Query { agent, possible_scores, .. } = *query;
     let (with, without) = if one[agent].amount() > 0.0 { (one, other) } else { (other, one) };
     if with[agent].amount() == without[agent].amount() {
-        let rungs = if with[agent].amount() > 0.0 { ladder.len() } else { 0 };
-        return Bracket { low: rungs, high: rungs, tied: false };
+        let reach = if with[agent].amount() > 0.0 { possible_scores.len() } else { 0 };
+        return Bracket { low: reach, high: reach, tied: false };
     }
-    let (mut critical, mut error) = (0.0, 0.0);
+    let mut critical = 0.0;
+    let mut error = 0.0;
     for (rival, score) in
         scores.iter().enumerate().filter(|&(rival, score)| rival != agent && !score.is_nan())
     {
@@ -169,9 +172,9 @@ fn exchange<S: Share>(query: &Query, scores: &[f64], one: &[S], other: &[S], tol
         error += tolerance * score.abs() + change.abs() * f64::EPSILON * scores.len() as f64;
     }
     if !critical.is_finite() {
-        return Bracket { low: 0, high: ladder.len(), tied: true };
+        return Bracket { low: 0, high: possible_scores.len(), tied: true };
     }
-    let low = ladder.partition_point(|&rung| rung > critical + error);
-    let high = ladder.partition_point(|&rung| rung >= critical - error);
+    let low = possible_scores.partition_point(|&possible| possible > critical + error);
+    let high = possible_scores.partition_point(|&possible| possible >= critical - error);
     Bracket { low, high, tied: low < high }
 }

@@ -97,11 +97,13 @@ impl Queue {
         let least = if all { f64::NEG_INFINITY } else { f64::from_bits(1) };
         let mut count = 0;
         for (agent, &score) in scores.iter().enumerate() {
-            (self.scores[count], self.agents[count]) = (score, agent);
+            self.scores[count] = score;
+            self.agents[count] = agent;
             count += usize::from(score >= least);
         }
         self.scores[count..][..8].fill(f64::NAN);
-        let (agents, order) = (&self.agents[..count], &mut self.order[..count]);
+        let agents = &self.agents[..count];
+        let order = &mut self.order[..count];
         if count > SHORT || !place_distinct(&self.scores[..count.next_multiple_of(8)], agents, order) {
             order.copy_from_slice(agents);
             order.sort_unstable_by(|&i, &j| lots.strongest_first((scores[i], i), (scores[j], j)));
@@ -114,15 +116,15 @@ vectorised! {
     /// Puts each agent after those with higher scores. Fails if two scores are equal.
     fn place_distinct(padded: &[f64], agents: &[usize], order: &mut [usize]) -> bool {
         let mut taken = 0u64;
-        for (own, own_agents) in padded.as_chunks::<8>().0.iter().zip(agents.chunks(8)) {
+        for (scores, their_agents) in padded.as_chunks::<8>().0.iter().zip(agents.chunks(8)) {
             let mut places = [0usize; 8];
             for &rival in &padded[..agents.len()] {
-                let rival = std::hint::black_box(rival); // keeps the vectors across `own`, not across rivals
-                for (place, &score) in places.iter_mut().zip(own) {
+                let rival = std::hint::black_box(rival); // keeps the vectors across `scores`, not across rivals
+                for (place, &score) in places.iter_mut().zip(scores) {
                     *place += usize::from(rival > score);
                 }
             }
-            for (&place, &agent) in std::hint::black_box(&places).iter().zip(own_agents) {
+            for (&place, &agent) in std::hint::black_box(&places).iter().zip(their_agents) {
                 order[place] = agent;
                 taken |= 1 << place;
             }

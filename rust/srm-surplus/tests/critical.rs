@@ -1,4 +1,4 @@
-//! Critical scores against solving again at every rung.
+//! Critical scores against solving again at every possible score.
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -8,10 +8,12 @@ use srm_surplus::critical::{Probe, Query};
 use srm_surplus::*;
 
 const N: usize = 6;
-const LADDER: [f64; 11] = [1e300, 3.0, 2.0, 1.0, 1.0, 0.3, 0.1, 1e-300, 0.0, -1.0, -2.0];
+const POSSIBLE_SCORES: [f64; 11] = [1e300, 3.0, 2.0, 1.0, 1.0, 0.3, 0.1, 1e-300, 0.0, -1.0, -2.0];
 
 fn check<S: Share>(environment: &dyn Environment<S>, scores: &[f64], seed: u64) {
-    let (mut solver, mut lots, watch) = (environment.solver(), Vec::new(), Watch::default());
+    let mut solver = environment.solver();
+    let mut lots = Vec::new();
+    let watch = Watch::default();
     Lots::fill(&mut lots, Draws::new(seed, Purpose::Lots), 1, N);
     let mut shares = [S::default(); N];
     for agent in (0..N).filter(|&agent| !scores[agent].is_nan()) {
@@ -19,13 +21,14 @@ fn check<S: Share>(environment: &dyn Environment<S>, scores: &[f64], seed: u64) 
         if solver.maximize(tile, &mut shares, &watch).is_err() {
             return; // too many are absent
         }
-        let (queries, mut steps) = ([Query { row: 0, agent, ladder: &LADDER }], Vec::new());
+        let queries = [Query { row: 0, agent, possible_scores: &POSSIBLE_SCORES }];
+        let mut steps = Vec::new();
         solver.steps((tile, &shares), &queries, &mut Probe::default(), &mut steps, &watch).unwrap();
-        for (rung, score) in LADDER.into_iter().enumerate() {
+        for (index, score) in POSSIBLE_SCORES.into_iter().enumerate() {
             let mut altered = scores.to_vec();
             altered[agent] = score;
             solver.maximize(Tile { scores: &altered, ..tile }, &mut shares, &watch).unwrap();
-            let promised: f64 = steps.iter().filter(|step| rung < step.rungs).map(|step| step.share).sum();
+            let promised: f64 = steps.iter().filter(|step| index < step.reach).map(|step| step.share).sum();
             assert_eq!(promised, shares[agent].amount(), "agent {agent} at {score}");
         }
     }
@@ -36,7 +39,7 @@ proptest! {
 
     #[test]
     fn steps_agree_with_the_solver(
-        scores in prop::collection::vec(prop_oneof![9 => prop::sample::select(&LADDER[..]), 1 => Just(f64::NAN)], N),
+        scores in prop::collection::vec(prop_oneof![9 => prop::sample::select(&POSSIBLE_SCORES[..]), 1 => Just(f64::NAN)], N),
         flags in prop::collection::vec(prop::bool::weighted(0.4), 4 * N),
         sizes in prop::collection::vec((0..5).prop_map(f64::from), N),
         k in 0..=N,

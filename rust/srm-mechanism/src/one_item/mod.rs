@@ -29,15 +29,16 @@ impl OneItem {
     /// The most agents that a key can name.
     pub const MOST_AGENTS: usize = 1 << AGENT_BITS;
 
-    /// `ladders` has each agent's scores.
-    pub fn new<'a>(ladders: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
+    /// `surrogates` has a row for each agent.
+    pub fn new<'a>(surrogates: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
         let mut positive: Vec<f64> =
-            ladders.clone().flatten().copied().filter(|&score| score > 0.0).collect();
+            surrogates.clone().flatten().copied().filter(|&score| score > 0.0).collect();
         positive.sort_unstable_by(f64::total_cmp);
         positive.dedup();
-        let (mut keys, mut agents) = (Vec::new(), 0);
-        for ladder in ladders {
-            let places = ladder.iter().map(|score| positive.partition_point(|other| other <= score) as u32);
+        let mut keys = Vec::new();
+        let mut agents = 0;
+        for row in surrogates {
+            let places = row.iter().map(|score| positive.partition_point(|other| other <= score) as u32);
             keys.push(NORMAL);
             keys.extend(
                 places.map(|place| NORMAL | if place == 0 { 0 } else { place << AGENT_BITS | agents as u32 }),
@@ -61,8 +62,8 @@ impl OneItem {
 
     /// How many of an agent's ranks are above a place, and how many are at least level with it.
     fn counts(&self, agent: usize, place: u32) -> (usize, usize) {
-        let ladder = &self.keys[agent * self.stride..][1..self.stride];
-        let reaching = |least: u32| ladder.partition_point(|&key| (key - NORMAL) >> AGENT_BITS >= least);
+        let by_rank = &self.keys[agent * self.stride..][1..self.stride];
+        let reaching = |least: u32| by_rank.partition_point(|&key| (key - NORMAL) >> AGENT_BITS >= least);
         (reaching(place + 1), reaching(place.max(1)))
     }
 
@@ -92,10 +93,12 @@ impl OneItem {
 
     #[inline(always)]
     fn scan(&self, ranks: &[i32], agents: usize, leaders: &mut [Leaders], ahead: *const f64) {
-        let (keys, stride) = (&self.keys[..], self.stride);
+        let keys = &self.keys[..];
+        let stride = self.stride;
         for (row, (ranks, leaders)) in ranks.chunks_exact(agents).zip(leaders).enumerate() {
             prefetch(ahead.wrapping_add(row * agents));
-            let (mut best, mut second) = (f32::from_bits(NORMAL), f32::from_bits(NORMAL));
+            let mut best = f32::from_bits(NORMAL);
+            let mut second = f32::from_bits(NORMAL);
             for (agent, &rank) in ranks.iter().enumerate() {
                 let key = f32::from_bits(keys[agent * stride + rank as u32 as usize]);
                 let lower = if key < best { key } else { best };
@@ -113,7 +116,8 @@ impl OneItem {
             return;
         }
         for (row, leaders) in leaders.iter_mut().enumerate().filter(|(_, leaders)| level(leaders)) {
-            let (ranks, lots) = (&ranks[row * agents..][..agents], Lots::of_row(draws, row, agents));
+            let ranks = &ranks[row * agents..][..agents];
+            let lots = Lots::of_row(draws, row, agents);
             leaders.best = leaders.best & !AGENT | self.luckiest(ranks, leaders.rival(), lots) as u32;
         }
     }
@@ -121,7 +125,8 @@ impl OneItem {
     /// The worst rank at which a winner would still win.
     #[inline(always)]
     pub fn worst_rank(&self, ranks: &[i32], lots: Lots, leaders: Leaders) -> usize {
-        let (agent, rival) = (leaders.agent(), leaders.rival());
+        let agent = leaders.agent();
+        let rival = leaders.rival();
         let known = self
             .beating
             .get(rival as usize * ranks.len() + agent)

@@ -20,8 +20,9 @@ impl Keys {
     /// `keys` has `stride` for each agent, from rank 0. `None` without AVX-512, or if they are too many.
     pub fn new(keys: &[u32], stride: usize) -> Option<Self> {
         let size = (stride - 1).next_power_of_two().max(16);
-        let table =
-            |own: &[u32]| Line::table(size, |place| own.get(place + 1).map_or(0, |key| key - NORMAL) as i32);
+        let table = |by_rank: &[u32]| {
+            Line::table(size, |place| by_rank.get(place + 1).map_or(0, |key| key - NORMAL) as i32)
+        };
         let few = size <= lanes::MOST_ENTRIES && keys.len() / stride <= lanes::MOST_AGENTS;
         (few && simd::detect() == Level::Avx512)
             .then(|| Self { by_agent: keys.chunks(stride).map(table).collect(), size })

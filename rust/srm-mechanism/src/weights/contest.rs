@@ -17,11 +17,12 @@ type Field = (usize, Vec<(usize, usize)>);
 
 /// Each population's expected shares, summed over its agents and weighted by their attendance.
 pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Result<Vec<f64>> {
-    // Populations with the same ladder are of one kind, named by the first of them.
+    // Populations with the same scores and chances are of one kind, named by the first of them.
     let mut first_with = BTreeMap::new();
     let kind_of: Vec<usize> = (0..market.populations())
         .map(|population| {
-            let (scores, chances) = market.ladder(population);
+            let scores = market.scores_of(population);
+            let chances = market.chances_of(population);
             let key: Vec<u64> = scores.iter().chain(chances).map(|x| x.to_bits()).collect();
             *first_with.entry(key).or_insert(population)
         })
@@ -32,7 +33,8 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
     for (present, chance) in market.each_lineup() {
         watch.check()?;
         for (index, contest) in contests.iter().enumerate() {
-            let (mut populations, mut kinds) = (BTreeMap::new(), BTreeMap::new());
+            let mut populations = BTreeMap::new();
+            let mut kinds = BTreeMap::new();
             for &agent in contest.members.iter().filter(|&&agent| present[agent]) {
                 *populations.entry(market.of_agent[agent]).or_insert(0.0) += chance;
                 *kinds.entry(kind_of[market.of_agent[agent]]).or_insert(0) += 1;
@@ -41,22 +43,28 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
                 return Err(infeasible_lineup(present.iter().copied()));
             }
             for (population, mass) in populations {
-                let own = kind_of[population];
-                let rivals = kinds.iter().map(|(&kind, count)| (kind, count - usize::from(kind == own)));
+                let her_kind = kind_of[population];
+                let rivals = kinds.iter().map(|(&kind, count)| (kind, count - usize::from(kind == her_kind)));
                 let field = (index, rivals.filter(|&(_, count)| count > 0).collect());
-                *meetings.entry(own).or_default().entry(field).or_default().entry(population).or_default() +=
-                    mass;
+                *meetings
+                    .entry(her_kind)
+                    .or_default()
+                    .entry(field)
+                    .or_default()
+                    .entry(population)
+                    .or_default() += mass;
             }
         }
     }
 
     let mut totals = vec![0.0; market.scores.len()];
     let mut jobs = BTreeMap::<usize, BTreeMap<usize, &mut [f64]>>::new();
-    for (population, row) in totals.chunks_mut(market.rungs).enumerate() {
+    for (population, row) in totals.chunks_mut(market.width).enumerate() {
         jobs.entry(kind_of[population]).or_default().insert(population, row);
     }
-    let rivals: Vec<_> =
-        (0..market.populations()).map(|population| Cumulative::new(market.ladder(population))).collect();
+    let rivals: Vec<_> = (0..market.populations())
+        .map(|population| Cumulative::new(market.scores_of(population), market.chances_of(population)))
+        .collect();
     parallel::for_each(
         watch,
         Threading::Any,
@@ -64,10 +72,10 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
         Integrator::default,
         |integrator, (kind, mut rows)| {
             let Some(meetings) = meetings.get(&kind) else { return Ok(()) };
-            let ladder = market.ladder(kind).0;
+            let scores = market.scores_of(kind);
             let mut odds = vec![Odds::default(); rivals.len()];
-            let mut rung = 0;
-            for (index, run) in ladder.chunk_by(|a, b| a == b).enumerate() {
+            let mut first = 0;
+            for (index, run) in scores.chunk_by(|a, b| a == b).enumerate() {
                 if index % 16 == 0 {
                     watch.check()?;
                 }
@@ -80,10 +88,10 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
                         if *forced || run[0] > 0.0 { integrator.share(field, &odds, slots) } else { 0.0 };
                     for (population, mass) in populations {
                         let row = rows.get_mut(population).expect("it is of this kind");
-                        row[rung..][..run.len()].iter_mut().for_each(|total| *total += mass * share);
+                        row[first..][..run.len()].iter_mut().for_each(|total| *total += mass * share);
                     }
                 }
-                rung += run.len();
+                first += run.len();
             }
             Ok(())
         },
@@ -91,7 +99,7 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
     Ok(totals)
 }
 
-/// A rival's ladder, with the chance of being before, and from, each rung.
+/// A rival's possible scores, with the chance of being before, and from, each index.
 struct Cumulative<'a> {
     scores: &'a [f64],
     before: Vec<f64>,
@@ -104,15 +112,16 @@ struct Odds {
     above: f64,
     tied: f64,
     below: f64,
-    /// The rungs that are above it.
-    rungs: usize,
+    /// How many of her possible scores are not below it.
+    passed: usize,
 }
 
 impl<'a> Cumulative<'a> {
-    fn new((scores, chances): (&'a [f64], &[f64])) -> Self {
-        let (mut before, mut onward) = (vec![0.0; scores.len() + 1], vec![0.0; scores.len() + 1]);
-        for (rung, mirrored) in (0..scores.len()).zip((0..scores.len()).rev()) {
-            before[rung + 1] = before[rung] + chances[rung];
+    fn new(scores: &'a [f64], chances: &[f64]) -> Self {
+        let mut before = vec![0.0; scores.len() + 1];
+        let mut onward = vec![0.0; scores.len() + 1];
+        for (index, mirrored) in (0..scores.len()).zip((0..scores.len()).rev()) {
+            before[index + 1] = before[index] + chances[index];
             onward[mirrored] = onward[mirrored + 1] + chances[mirrored];
         }
         Self { scores, before, onward }
@@ -120,10 +129,11 @@ impl<'a> Cumulative<'a> {
 
     /// Moves `odds` down to a lower score.
     fn advance(&self, score: f64, odds: &mut Odds) {
-        let first = odds.rungs + self.scores[odds.rungs..].iter().take_while(|&&rung| rung > score).count();
-        let end = first + self.scores[first..].iter().take_while(|&&rung| rung == score).count();
+        let first =
+            odds.passed + self.scores[odds.passed..].iter().take_while(|&&possible| possible > score).count();
+        let end = first + self.scores[first..].iter().take_while(|&&possible| possible == score).count();
         let below = self.onward[end];
-        *odds = Odds { above: self.before[first], tied: self.onward[first] - below, below, rungs: end };
+        *odds = Odds { above: self.before[first], tied: self.onward[first] - below, below, passed: end };
     }
 }
 
@@ -174,12 +184,14 @@ impl Integrator {
 /// It is the number of rivals who tie, which is seldom far above its mean. And a mixture of
 /// binomials of degree `d` is within rounding of a polynomial of degree `9 sqrt(d)`.
 fn degree(field: &[(usize, usize)], odds: &[Odds]) -> usize {
-    let (mut most, mut mean) = (0, 0.0);
+    let mut most = 0;
+    let mut mean = 0.0;
     for &(kind, rivals) in field.iter().filter(|(kind, _)| odds[*kind].tied > 0.0) {
         most += rivals;
         mean += rivals as f64 * odds[kind].tied / (odds[kind].tied + odds[kind].below);
     }
-    let (mut ties, mut chance_of_more) = (0, mean);
+    let mut ties = 0;
+    let mut chance_of_more = mean;
     while ties < most && chance_of_more > 1e-17 {
         ties += 1;
         chance_of_more *= mean / (ties + 1) as f64;
@@ -191,7 +203,8 @@ fn degree(field: &[(usize, usize)], odds: &[Odds]) -> usize {
 fn binomial_head(trials: usize, (p, rest): (f64, f64), length: usize, terms: &mut Vec<f64>) {
     terms.clear();
     let ratio = |k: usize| (trials - k) as f64 / (k + 1) as f64;
-    let (counts, mut term) = (0..length.min(trials + 1), rest.powi(trials as i32));
+    let counts = 0..length.min(trials + 1);
+    let mut term = rest.powi(trials as i32);
     if term > 1e-280 {
         for k in counts {
             terms.push(term);

@@ -5,12 +5,12 @@ use srm_runtime::{Error, Result, ensure};
 /// Who might bid, and with what scores.
 #[derive(Clone, Copy)]
 pub struct Market<'a> {
-    /// For each population, a ladder of `rungs` scores, highest first.
+    /// For each population, a row of `width` possible scores, highest first.
     pub scores: &'a [f64],
     /// The chance of each of those scores.
     pub chances: &'a [f64],
-    /// Scores in a ladder.
-    pub rungs: usize,
+    /// The number of possible scores that each population has.
+    pub width: usize,
     /// Each agent's population.
     pub of_agent: &'a [usize],
     /// For each line-up, a flag for each agent who attends.
@@ -21,28 +21,31 @@ pub struct Market<'a> {
 
 impl<'a> Market<'a> {
     pub(super) fn check(&self, agents: usize) -> Result<()> {
-        let fits = self.rungs > 0
-            && self.scores.len().is_multiple_of(self.rungs)
+        let fits = self.width > 0
+            && self.scores.len().is_multiple_of(self.width)
             && self.chances.len() == self.scores.len()
             && self.of_agent.len() == agents
             && self.of_agent.iter().all(|&population| population < self.populations())
             && self.lineups.len() == agents * self.lineup_chances.len();
         ensure!(fits, "the market's arrays do not fit the environment");
-        let falls = |ladder: &[f64]| {
-            ladder.is_sorted_by(|a, b| a >= b) && ladder.iter().all(|score| score.is_finite())
-        };
-        ensure!(self.scores.chunks(self.rungs).all(falls), "scores must be finite and must not rise");
+        let falls =
+            |row: &[f64]| row.is_sorted_by(|a, b| a >= b) && row.iter().all(|score| score.is_finite());
+        ensure!(self.scores.chunks(self.width).all(falls), "scores must be finite and must not rise");
         Ok(())
     }
 
     pub(super) fn populations(&self) -> usize {
-        self.scores.len() / self.rungs
+        self.scores.len() / self.width
     }
 
-    /// A population's scores and their chances.
-    pub(super) fn ladder(&self, population: usize) -> (&'a [f64], &'a [f64]) {
-        let span = population * self.rungs..(population + 1) * self.rungs;
-        (&self.scores[span.clone()], &self.chances[span])
+    /// A population's possible scores, highest first.
+    pub(super) fn scores_of(&self, population: usize) -> &'a [f64] {
+        &self.scores[population * self.width..][..self.width]
+    }
+
+    /// The chance of each of a population's possible scores.
+    pub(super) fn chances_of(&self, population: usize) -> &'a [f64] {
+        &self.chances[population * self.width..][..self.width]
     }
 
     /// The line-ups that can occur, with their chances.

@@ -35,11 +35,11 @@ pub fn weights<S: Share>(
             .filter(|&agent| present[agent])
             .for_each(|agent| attendance[market.of_agent[agent]] += chance);
     }
-    for (ladder, attendance) in
-        tables.iter_mut().flat_map(|table| table.chunks_mut(market.rungs).zip(&attendance))
+    for (row, attendance) in
+        tables.iter_mut().flat_map(|table| table.chunks_mut(market.width).zip(&attendance))
     {
         let mut most: f64 = 1.0; // rounding must not make weights rise, or pass 1
-        for weight in ladder {
+        for weight in row {
             most = most.min(if *attendance > 0.0 { *weight / attendance } else { 0.0 });
             *weight = most;
         }

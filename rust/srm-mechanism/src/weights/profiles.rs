@@ -1,6 +1,6 @@
 //! Weights from profiles of rivals' scores, enumerated or simulated.
 //!
-//! One profile gives an agent's critical score, and so her share on every rung at once.
+//! One profile gives an agent's critical score, and so her share at each of her possible scores at once.
 
 use srm_runtime::parallel::{self, Tiling};
 use srm_runtime::random::{Draws, Purpose};
@@ -41,7 +41,7 @@ struct Tally<'a, S: Share> {
     shares: Vec<S>,
     steps: Vec<Step>,
     probe: Probe<S>,
-    /// For each population and rung, the mass of the steps that reach exactly that far down.
+    /// For each population and possible score, the mass of the steps that reach exactly that far down.
     sums: Vec<f64>,
     /// While this is set, profiles that depend on the lots are put here instead of being counted.
     set_aside: Option<Vec<Tied>>,
@@ -73,8 +73,8 @@ impl<'a, S: Share> Tally<'a, S> {
         lots: Lots,
         chance: f64,
     ) -> Result<()> {
-        let ladder = self.market.ladder(self.market.of_agent[agent]).0;
-        self.queries.push(Query { row: self.lots.len(), agent, ladder });
+        let possible_scores = self.market.scores_of(self.market.of_agent[agent]);
+        self.queries.push(Query { row: self.lots.len(), agent, possible_scores });
         self.scores.extend(scores);
         self.lots.push(lots);
         self.chances.push(chance);
@@ -114,9 +114,9 @@ impl<'a, S: Share> Tally<'a, S> {
                     tied.push((agent, tile.row(row).to_vec(), self.chances[row]))
                 }
                 _ => {
-                    let sums = &mut self.sums[self.market.of_agent[agent] * self.market.rungs..];
-                    for step in steps.iter().filter(|step| step.rungs > 0) {
-                        sums[step.rungs - 1] += self.chances[row] * step.share;
+                    let sums = &mut self.sums[self.market.of_agent[agent] * self.market.width..];
+                    for step in steps.iter().filter(|step| step.reach > 0) {
+                        sums[step.reach - 1] += self.chances[row] * step.share;
                     }
                 }
             }
@@ -132,8 +132,8 @@ impl<'a, S: Share> Tally<'a, S> {
     fn take(&mut self) -> Result<Vec<f64>> {
         self.flush()?;
         let mut totals = std::mem::replace(&mut self.sums, vec![0.0; self.market.scores.len()]);
-        for ladder in totals.chunks_mut(self.market.rungs) {
-            (1..ladder.len()).rev().for_each(|rung| ladder[rung - 1] += ladder[rung]);
+        for row in totals.chunks_mut(self.market.width) {
+            (1..row.len()).rev().for_each(|index| row[index - 1] += row[index]);
         }
         Ok(totals)
     }
@@ -149,7 +149,8 @@ pub(super) fn enumerate<S: Share>(
     let agents = market.of_agent.len();
     let distinct: Vec<Vec<(f64, f64)>> = (0..market.populations())
         .map(|population| {
-            let (scores, chances) = market.ladder(population);
+            let scores = market.scores_of(population);
+            let chances = market.chances_of(population);
             let pairs: Vec<_> =
                 scores.iter().copied().zip(chances.iter().copied()).filter(|pair| pair.1 > 0.0).collect();
             pairs
@@ -178,12 +179,13 @@ pub(super) fn enumerate<S: Share>(
         for agent in (0..agents).filter(|&agent| present[agent]) {
             let rivals = || (0..agents).filter(|&rival| present[rival] && rival != agent);
             scores.fill(f64::NAN);
-            scores[agent] = market.ladder(market.of_agent[agent]).0[0];
+            scores[agent] = market.scores_of(market.of_agent[agent])[0];
             for mut profile in 0..rivals().map(|rival| options(rival).len()).product() {
                 let mut chance = lineup_chance;
                 for rival in rivals() {
-                    let (score, own_chance) = options(rival)[profile % options(rival).len()];
-                    (scores[rival], chance) = (score, chance * own_chance);
+                    let (score, score_chance) = options(rival)[profile % options(rival).len()];
+                    scores[rival] = score;
+                    chance *= score_chance;
                     profile /= options(rival).len();
                 }
                 tally.add(agent, scores.iter().copied(), Lots::default(), chance)?;
@@ -210,7 +212,7 @@ pub(super) fn enumerate<S: Share>(
 /// Totals from each of several independent batches of simulated profiles.
 ///
 /// A batch's quantiles are a randomly shifted Kronecker sequence: unbiased, and more even than
-/// independent draws. A seed gives the same quantiles for any ladders, so comparisons are sharp.
+/// independent draws. A seed gives the same quantiles for any scores, so comparisons are sharp.
 pub(super) fn simulate<S: Share>(
     environment: &dyn Environment<S>,
     market: Market,
@@ -227,8 +229,8 @@ pub(super) fn simulate<S: Share>(
         let target = u * running[running.len() - 1];
         running.partition_point(|&sum| sum <= target).min(running.len() - 1)
     };
-    let rung_sums: Vec<_> =
-        market.chances.chunks(market.rungs).map(|own| running(&mut own.iter().copied())).collect();
+    let chance_sums: Vec<_> =
+        market.chances.chunks(market.width).map(|row| running(&mut row.iter().copied())).collect();
     let primes = (2usize..).filter(|&number| (2..=number.isqrt()).all(|factor| number % factor != 0));
     let strides: Vec<f64> = primes.take(agents).map(|prime| (prime as f64).sqrt().fract()).collect();
 
@@ -256,9 +258,9 @@ pub(super) fn simulate<S: Share>(
                     // Her own score does not matter, so her quantile picks the line-up.
                     let present = attended[pick(&lineup_sums, quantiles[agent])].0;
                     let scores = market.of_agent.iter().enumerate().map(|(rival, &population)| {
-                        let rung =
-                            if rival == agent { 0 } else { pick(&rung_sums[population], quantiles[rival]) };
-                        if present[rival] { market.ladder(population).0[rung] } else { f64::NAN }
+                        let index =
+                            if rival == agent { 0 } else { pick(&chance_sums[population], quantiles[rival]) };
+                        if present[rival] { market.scores_of(population)[index] } else { f64::NAN }
                     });
                     tally.add(agent, scores, lots, attendance / effort.draws as f64)?;
                 }

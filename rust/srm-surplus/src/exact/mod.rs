@@ -118,7 +118,8 @@ impl<A: Search> Solver for ExactSolver<'_, A> {
 /// The size of a finite, non-zero number as `mantissa * 2^exponent`, up to a common factor.
 #[inline]
 fn decompose(score: f64) -> (u64, u32) {
-    let (fraction, biased) = (score.to_bits() & ((1 << 52) - 1), (score.to_bits() >> 52) as u32 & 0x7FF);
+    let fraction = score.to_bits() & ((1 << 52) - 1);
+    let biased = (score.to_bits() >> 52) as u32 & 0x7FF;
     let mantissa = fraction | u64::from(biased > 0) << 52;
     (mantissa >> mantissa.trailing_zeros(), biased.max(1) + mantissa.trailing_zeros())
 }
@@ -140,7 +141,8 @@ struct Scale<'a> {
 impl<'a> Scale<'a> {
     fn new(scores: &'a [f64], lots: Lots, downward_closed: bool) -> Self {
         let least = if downward_closed { f64::from_bits(1) } else { f64::NEG_INFINITY };
-        let (mut lowest, mut highest) = (u32::MAX, 0);
+        let mut lowest = u32::MAX;
+        let mut highest = 0;
         for &score in scores.iter().filter(|&&score| score >= least && score != 0.0 && score.is_finite()) {
             let (mantissa, exponent) = decompose(score);
             (lowest, highest) = (lowest.min(exponent), highest.max(exponent + mantissa.ilog2() + 1));

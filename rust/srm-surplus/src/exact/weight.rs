@@ -76,7 +76,8 @@ impl<const N: usize> Weight for Wide<N> {
     const BITS: u32 = 64 * N as u32;
 
     fn shifted(value: u64, shift: u32) -> Self {
-        let (word, bits) = (shift as usize / 64, u128::from(value) << (shift % 64));
+        let word = shift as usize / 64;
+        let bits = u128::from(value) << (shift % 64);
         let mut wide = Self::default();
         for (slot, half) in wide.0[word..].iter_mut().zip([bits as u64, (bits >> 64) as u64]) {
             *slot = half;
@@ -91,7 +92,8 @@ mod tests {
 
     #[test]
     fn carries_and_signs_cross_words() {
-        let (one, big) = (Wide::<4>::shifted(1, 0), Wide::<4>::shifted(3, 191));
+        let one = Wide::<4>::shifted(1, 0);
+        let big = Wide::<4>::shifted(3, 191);
         assert_eq!(big - one + one, big);
         assert!(one - big < Wide::default() && big - one < big && Wide::default() - big < one - big);
     }

@@ -63,7 +63,8 @@ pub(crate) fn update(set: &mut [u64], other: &[u64], merge: impl Fn(u64, u64) ->
 #[inline]
 pub(crate) fn members(words: impl IntoIterator<Item = u64>) -> impl Iterator<Item = usize> {
     let mut words = words.into_iter();
-    let (mut word, mut end) = (0u64, 0);
+    let mut word = 0u64;
+    let mut end = 0;
     std::iter::from_fn(move || {
         while word == 0 {
             (word, end) = (words.next()?, end + 64);

@@ -55,7 +55,9 @@ struct Selector<'a> {
 
 impl Selector<'_> {
     fn cut(&mut self, scores: &[f64]) -> Cut {
-        let (k, floor, kept) = (self.units.k, self.floor, &mut self.above_floor);
+        let k = self.units.k;
+        let floor = self.floor;
+        let kept = &mut self.above_floor;
         if k == 0 {
             return Cut { last_in: f64::INFINITY, first_out: f64::INFINITY };
         }
@@ -119,15 +121,15 @@ impl Solver for Selector<'_> {
         steps: &mut Vec<Step>,
         _: &Watch,
     ) -> Result<()> {
-        steps.extend(queries.iter().enumerate().map(|(query, &Query { row, agent, ladder })| {
+        steps.extend(queries.iter().enumerate().map(|(query, &Query { row, agent, possible_scores })| {
             let cut = self.cuts[row];
             let critical = if served[row * tile.agents + agent] { cut.first_out } else { cut.last_in };
-            let mut rungs = ladder.partition_point(|&rung| rung > critical);
-            let tied = ladder.get(rungs) == Some(&critical);
+            let mut reach = possible_scores.partition_point(|&possible| possible > critical);
+            let tied = possible_scores.get(reach) == Some(&critical);
             if tied && self.wins_tie(tile.row(row), agent, critical, tile.lots[row]) {
-                rungs = ladder.partition_point(|&rung| rung >= critical);
+                reach = possible_scores.partition_point(|&possible| possible >= critical);
             }
-            Step { query, rungs, share: 1.0, tied }
+            Step { query, reach, share: 1.0, tied }
         }));
         Ok(())
     }

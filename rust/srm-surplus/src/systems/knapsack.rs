@@ -118,7 +118,8 @@ impl Search for Knapsack {
         let Scratch { items, front, next, changes } = scratch;
         let sizes = &self.sizes.of_agent;
         let mut capacity = self.sizes.capacity;
-        let (mut largest, mut forced) = (0.0f64, None);
+        let mut largest = 0.0f64;
+        let mut forced = None;
         for agent in self.sizes.candidates(row.scores) {
             if row.scores[agent].is_finite() {
                 largest = largest.max(row.scores[agent]);
@@ -147,7 +148,8 @@ impl Search for Knapsack {
         front.push(best);
         changes.clear();
         changes.push((0, 0));
-        let (mut denser, mut sparser) = (edge, edge);
+        let mut denser = edge;
+        let mut sparser = edge;
         while !front.is_empty() && (denser > 0 || sparser < items.len()) {
             budget.spend(2 * front.len())?;
             let add = sparser < items.len() && (denser == 0 || sparser - edge <= edge - denser);
@@ -162,7 +164,9 @@ impl Search for Knapsack {
             let shed_rate = denser.checked_sub(1).map_or(f64::INFINITY, |index| items[index].density);
 
             next.clear();
-            let (mut kept, mut changed, mut heaviest) = (0, 0, None);
+            let mut kept = 0;
+            let mut changed = 0;
+            let mut heaviest = None;
             while kept < front.len() || changed < front.len() {
                 let altered = front.get(changed).map(|p| Packing {
                     room: p.room - size,

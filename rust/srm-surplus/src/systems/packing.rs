@@ -69,7 +69,8 @@ impl Search for SetPacking {
         budget: &mut Budget,
         served: &mut [bool],
     ) -> Result<()> {
-        let (agents, words) = (self.agents(), self.rivals.words);
+        let agents = self.agents();
+        let words = self.rivals.words;
         let mut stack = std::mem::take(&mut scratch.stack);
         stack.resize(3 * words * (agents.min(MAX_DEPTH) + 2), 0);
         scratch.spare.resize(2 * words, 0);
@@ -106,7 +107,8 @@ impl<W: Weight> Tree<'_, '_, W> {
         let (best, stack) = stack.split_at_mut(words);
         let (taken, below) = stack.split_at_mut(words);
         taken.fill(0);
-        let (mut weight, mut found) = (W::default(), None);
+        let mut weight = W::default();
+        let mut found = None;
         loop {
             weight = weight + self.take_dominant(open, taken)?;
             if open.iter().all(|&word| word == 0) {

@@ -77,9 +77,10 @@ impl Solver<f64> for Sorter<'_> {
     ) -> Result<()> {
         let mut query = 0;
         for same_row in queries.chunk_by(|a, b| a.row == b.row) {
-            let (scores, lots) = (tile.row(same_row[0].row), tile.lots[same_row[0].row]);
+            let scores = tile.row(same_row[0].row);
+            let lots = tile.lots[same_row[0].row];
             let order = self.queue.strongest_first(scores, lots, false);
-            for &Query { agent, ladder, .. } in same_row {
+            for &Query { agent, possible_scores, .. } in same_row {
                 if query % 256 == 255 {
                     watch.check()?;
                 }
@@ -89,9 +90,10 @@ impl Solver<f64> for Sorter<'_> {
                         rivals.next().map_or((0.0, false), |&r| (scores[r], lots.of(agent) < lots.of(r)));
                     let share = weight - self.weights.get(slot + 1).unwrap_or(&0.0);
                     if share > 0.0 {
-                        let rungs =
-                            ladder.partition_point(|&rung| rung > critical || wins_tie && rung == critical);
-                        steps.push(Step { query, rungs, share, tied: true });
+                        let reach = possible_scores.partition_point(|&possible| {
+                            possible > critical || wins_tie && possible == critical
+                        });
+                        steps.push(Step { query, reach, share, tied: true });
                     }
                 }
                 query += 1;
