@@ -5,19 +5,23 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from srm_fast._base.limits import MAX_TABLE
 from srm_fast._base.types import Flags, Floats, Integers
 
 _FLOAT64 = np.dtype(np.float64)
+#: From here on, a float cannot tell neighbouring whole numbers apart.
+_EXACT_INTEGERS = 2.0**53
+_Item = TypeVar("_Item", bound=np.generic)
 _Kind = TypeVar("_Kind")
 _Option = TypeVar("_Option", bound=str)
 
 
-def floats(value: Any, name: str) -> Floats:
+def floats(value: object, name: str) -> Floats:
     """Return `value` as C-ordered float64, with NaN for what is masked or missing. Copies only if it must."""
     if type(value) is np.ndarray and value.dtype is _FLOAT64:
         layout = value.flags
@@ -40,7 +44,7 @@ def floats(value: Any, name: str) -> Floats:
         return np.require(array, np.float64, ["C", "A", "E"])
 
 
-def rows(value: Any, name: str, n: int) -> Floats:
+def rows(value: object, name: str, n: int) -> Floats:
     """Return `value` as floats of shape (m, n) or (n,)."""
     array = floats(value, name)
     shape = array.shape
@@ -51,19 +55,20 @@ def rows(value: Any, name: str, n: int) -> Floats:
     return array
 
 
-def shaped(value: Any, name: str, *axes: str) -> Floats:
+def shaped(value: object, name: str, *axes: str) -> Floats:
     """Return a parameter as floats, with one axis for each name in `axes` and none empty."""
-    if math.prod(getattr(value, "shape", ())) > MAX_TABLE:
-        raise ValueError(f"{name} has shape {value.shape}; the limit is {MAX_TABLE:,} entries")
+    declared_shape = getattr(value, "shape", ())
+    if math.prod(declared_shape) > MAX_TABLE:
+        raise ValueError(f"{name} has shape {declared_shape}; the limit is {MAX_TABLE:,} entries")
     array = floats(value, name)
     if array.ndim != len(axes) or array.size == 0:
-        expected = f"({', '.join(axes)}{',' * (len(axes) == 1)})"
+        expected = f"({axes[0]},)" if len(axes) == 1 else f"({', '.join(axes)})"
         raise ValueError(f"{name} has shape {array.shape}; expected {expected}, and not empty")
     return array
 
 
 def each(good: Flags, array: Floats, name: str, rule: str) -> None:
-    """Name the first entry of `array` that is not `good`."""
+    """Raise a ValueError that names the first entry of `array` that is not `good`, if there is one."""
     if not good.all():
         index = np.unravel_index(np.argmin(good), good.shape)
         place = f"[{', '.join(map(str, index))}]" if index else ""
@@ -71,36 +76,36 @@ def each(good: Flags, array: Floats, name: str, rule: str) -> None:
 
 
 def bids(array: Floats, name: str) -> Floats:
-    """Refuse negative and infinite bids. NaN, an absent bidder, passes."""
+    """Return `array`, unless a bid is negative or infinite. NaN, an absent bidder, passes."""
     if array.size and (np.fmin.reduce(array, None) < 0 or np.fmax.reduce(array, None) == np.inf):
         rule = "a bid is finite and not negative, or NaN for an absent bidder"
         each(~((array < 0) | (array == np.inf)), array, name, rule)
     return array
 
 
-def quantiles(value: Any) -> Floats:
+def quantiles(value: object) -> Floats:
     """Return the argument `q`, whose entries lie in [0, 1]."""
     q = floats(value, "q")
     each((q >= 0) & (q <= 1), q, "q", "a quantile lies in [0, 1]")
     return q
 
 
-def flags(value: Any, name: str, *axes: str) -> Flags:
+def flags(value: object, name: str, *axes: str) -> Flags:
     """Return a table of booleans, or of zeros and ones, as booleans."""
     array = shaped(value, name, *axes)
     each((array == 0) | (array == 1), array, name, "entries must be True or False (or 1 or 0)")
     return np.asarray(array == 1)
 
 
-def counts(value: Any, name: str, *axes: str) -> Integers:
+def counts(value: object, name: str, *axes: str) -> Integers:
     """Return an array of whole numbers from zero up."""
     array = shaped(value, name, *axes)
-    whole = (array >= 0) & (array < 2.0**53) & (array == np.floor(array))
+    whole = (array >= 0) & (array < _EXACT_INTEGERS) & (array == np.floor(array))
     each(whole, array, name, "entries must be whole numbers from 0 up, below 2^53")
     return array.astype(np.int64)
 
 
-def integer(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int:
+def integer(value: object, name: str, least: int, most: int = 2**63 - 1) -> int:
     """Return a whole number in a range."""
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):
         raise TypeError(f"{name} must be a whole number, not {value!r:.60}")
@@ -111,7 +116,7 @@ def integer(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int:
     return int(value)
 
 
-def number(value: Any, name: str) -> float:
+def number(value: object, name: str) -> float:
     """Return one finite real number."""
     array = floats(value, name)
     if array.ndim or not np.isfinite(array):
@@ -119,14 +124,15 @@ def number(value: Any, name: str) -> float:
     return float(array)
 
 
-def fraction(value: Any, name: str) -> float:
+def fraction(value: object, name: str) -> float:
     """Return a number strictly between 0 and 1."""
-    if not 0 < (result := number(value, name)) < 1:
+    result = number(value, name)
+    if not 0 < result < 1:
         raise ValueError(f"{name} is {value}; it must lie strictly between 0 and 1")
     return result
 
 
-def boolean(value: Any, name: str) -> bool:
+def boolean(value: object, name: str) -> bool:
     """Return True or False, and take nothing else for either."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r:.60}")
@@ -134,20 +140,20 @@ def boolean(value: Any, name: str) -> bool:
 
 
 def instance(value: object, name: str, kind: type[_Kind]) -> _Kind:
-    """Return one of our own objects."""
+    """Return `value`, which must be an instance of `kind`."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a {kind.__name__}, not {value!r:.60}")
     return value
 
 
-def choice(value: Any, name: str, options: Sequence[_Option]) -> _Option:
+def choice(value: object, name: str, options: Sequence[_Option]) -> _Option:
     """Return one of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} is {value!r:.60}; choose from {', '.join(map(repr, options))}")
     return options[options.index(value)]
 
 
-def frozen(array: np.ndarray[Any, Any]) -> Any:
+def frozen(array: NDArray[_Item]) -> NDArray[_Item]:
     """Return a read-only copy, which the caller can no longer change."""
     copy = array.copy()
     copy.flags.writeable = False

@@ -17,9 +17,14 @@ from srm_fast._base.limits import MAX_FILE_BYTES, MAX_FILE_NESTING
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+#: Every byte but the quotation mark and the brackets, which alone decide how deep JSON is nested.
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+#: Nesting is measured over this many of those marks at a time.
+_MARKS_AT_ONCE = 2**20
+
 
 def draft_of(path: PathLike) -> Path:
-    """An unused name beside `path`, to write to and then rename."""
+    """Return an unused name beside `path`, to write to and then rename."""
     return Path(path).with_name(f".srm-fast-{os.urandom(8).hex()}.tmp")
 
 
@@ -59,7 +64,7 @@ def write_json(path: PathLike, document: dict[str, Any]) -> None:
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
-    """Read a JSON object."""
+    """Return the JSON object that a file holds."""
     with open(path, "rb") as file:
         _check_size(os.fstat(file.fileno()).st_size, path)
         content = file.read(MAX_FILE_BYTES + 1)
@@ -80,21 +85,29 @@ def read_json(path: PathLike) -> dict[str, Any]:
 
 def _check_size(size: int, path: PathLike) -> None:
     if size > MAX_FILE_BYTES:
-        raise ValueError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+        raise ValueError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
 
 
 def _check_limits(content: bytes, path: PathLike) -> None:
     _check_size(len(content), path)
-    marks = re.sub(rb"\\.", b"", content).translate(None, bytes(set(range(256)) - set(b'"[]{}')))
-    depth, quoted = 0, False
-    for start in range(0, len(marks), 1 << 20):
-        codes = np.frombuffer(marks[start : start + (1 << 20)], np.uint8)
-        in_text = np.logical_xor.accumulate(codes == ord('"')) ^ quoted
-        moves = np.isin(codes, list(b"[{")).astype(int) - np.isin(codes, list(b"]}"))
-        depths = depth + np.cumsum(moves * ~in_text)
+    _check_nesting(content, path)
+
+
+def _check_nesting(content: bytes, path: PathLike) -> None:
+    without_escapes = re.sub(rb"\\.", b"", content)
+    marks = without_escapes.translate(None, _NOT_STRUCTURE)
+    depth = 0
+    starts_in_string = False
+    for start in range(0, len(marks), _MARKS_AT_ONCE):
+        codes = np.frombuffer(marks[start : start + _MARKS_AT_ONCE], np.uint8)
+        in_string = np.logical_xor.accumulate(codes == ord('"')) ^ starts_in_string
+        opens = np.isin(codes, list(b"[{")) & ~in_string
+        closes = np.isin(codes, list(b"]}")) & ~in_string
+        depths = depth + np.cumsum(opens.astype(int) - closes)
         if depths.max() > MAX_FILE_NESTING:
             raise ValueError(f"{path} is nested more than {MAX_FILE_NESTING} deep, which is the limit")
-        depth, quoted = depths[-1], in_text[-1]
+        depth = depths[-1]
+        starts_in_string = in_string[-1]
 
 
 @contextlib.contextmanager

@@ -9,6 +9,9 @@ import numpy as np
 
 from srm_fast._base.types import Rng
 
+_SEED_BITS = 64
+_SEED_COUNT = 2**_SEED_BITS
+
 # Fresh seeds come from a private generator, since asking the system costs as much as an auction.
 _fresh = random.Random()
 fresh_bits = _fresh.getrandbits
@@ -26,9 +29,9 @@ def generator(rng: Rng) -> np.random.Generator:
 
 
 def seed(rng: Rng) -> int:
-    """Return a seed. One that fits 64 bits is its own, so `rng=outcome.seed` replays an outcome."""
+    """Return a seed. An integer of 64 bits is used as it is, so `rng=outcome.seed` replays an outcome."""
     if rng is None:
-        return fresh_bits(64)
-    if isinstance(rng, (int, np.integer)) and 0 <= int(rng) < 1 << 64:
+        return fresh_bits(_SEED_BITS)
+    if isinstance(rng, (int, np.integer)) and 0 <= int(rng) < _SEED_COUNT:
         return int(rng)
-    return int(generator(rng).integers(1 << 64, dtype=np.uint64))
+    return int(generator(rng).integers(_SEED_COUNT, dtype=np.uint64))

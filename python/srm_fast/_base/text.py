@@ -13,8 +13,12 @@ def printable(text: object) -> str:
 def table(rows: Sequence[Sequence[str]]) -> str:
     """Align cells in columns: the first to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows)
-    return "\n".join("  ".join(line).rstrip() for line in lines)
+    lines = []
+    for row in rows:
+        label = row[0].ljust(widths[0])
+        figures = [cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True)]
+        lines.append("  ".join([label, *figures]).rstrip())
+    return "\n".join(lines)
 
 
 def estimate(value: float, standard_error: float) -> str:
@@ -23,14 +27,16 @@ def estimate(value: float, standard_error: float) -> str:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """Quote the first few items."""
+    """Quote the first `most` items, and count the rest."""
     names = [f"{item!r:.60}" for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
 def plural(count: int, noun: str) -> str:
     """Count things: "1 bid", "2,000 bids"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def spans(numbers: Iterable[int]) -> str:

@@ -30,6 +30,7 @@ def get_num_threads() -> int:
 
 
 def _from_environment() -> int | None:
+    """Return the number of threads that the environment variables ask for, if they do."""
     for name in ("SRM_FAST_NUM_THREADS", "OMP_NUM_THREADS"):
         text = os.environ.get(name, "").split(",")[0].strip()
         if text.isdecimal() and 1 <= int(text) <= _MAX_THREADS:
