@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import abc
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from srm_fast import _core
 from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_T
 from srm_fast._base.types import Floats, Rng
+
+#: Half the least positive number that NumPy's `random` can draw.
+_LEAST_QUANTILE = 2.0**-54
 
 
 class Distribution(abc.ABC):
@@ -35,19 +39,17 @@ class Distribution(abc.ABC):
 
     def sample(self, size: int | tuple[int, ...], *, rng: Rng = None) -> Floats:
         """Draw independent values, in an array of shape `size`."""
-        shape = [
-            checks.integer(length, "size", 0)
-            for length in (size if isinstance(size, tuple | list) else [size])
-        ]
+        lengths = size if isinstance(size, tuple | list) else [size]
+        shape = [checks.integer(length, "size", 0) for length in lengths]
         return np.asarray(self.value(open_uniform(seeds.generator(rng), shape)))
 
     @abc.abstractmethod
     def _value(self, q: Floats) -> Floats:
-        """`value`, for checked one-dimensional quantiles. At a jump it is the higher value."""
+        """Return the values at checked one-dimensional quantiles. At a jump it is the higher value."""
 
     @abc.abstractmethod
     def _order_statistics(self, T: int) -> Floats:
-        """`order_statistics`, for a checked T."""
+        """Return the expected order statistics, highest first, for a checked T."""
 
     @abc.abstractmethod
     def _bins(self) -> tuple[Floats, Floats]:
@@ -58,14 +60,14 @@ class Distribution(abc.ABC):
         """Say in a few words where the distribution came from."""
 
     def _finite_bins(self) -> tuple[Floats, Floats]:
-        """`_bins`, for adding up welfare."""
+        """Return the edges and mean values of `_bins`, unless a mean, and so welfare, is infinite."""
         edges, means = self._bins()
         if not np.isfinite(means).all():
             raise ValueError(f"welfare is infinite: {self._describe()} has no finite mean")
         return edges, means
 
     def _revenue(self, q: Floats) -> Floats:
-        """The revenue curve: what the price at each positive quantile earns."""
+        """Return the revenue curve: what the price at each positive quantile earns."""
         return q * self._value(q)
 
     def __repr__(self) -> str:
@@ -74,13 +76,13 @@ class Distribution(abc.ABC):
         return f"<Distribution: {self._describe()}; {spread}>"
 
 
-def open_uniform(generator: np.random.Generator, shape: Any) -> Floats:
+def open_uniform(generator: np.random.Generator, shape: int | Sequence[int]) -> Floats:
     """Draw quantiles that are never 0, where a value may be infinite."""
-    return np.maximum(generator.random(shape), 2.0**-54)
+    return np.maximum(generator.random(shape), _LEAST_QUANTILE)
 
 
 def arcsine_grid(bins: int) -> Floats:
-    """Edges from 0 to 1 that crowd toward both ends, as order statistics do."""
+    """Return edges from 0 to 1 that crowd toward both ends, as order statistics do."""
     return np.sin(np.linspace(0, np.pi / 2, bins + 1)) ** 2
 
 
@@ -90,6 +92,7 @@ def _rule(count: int) -> Floats:
 
 
 def gauss(edges: Floats, count: int) -> tuple[Floats, Floats]:
-    """Nodes and weights of a Gauss rule in each bin between `edges`, both of shape (bins, count)."""
-    (nodes, weights), widths = _rule(count), np.diff(edges)[:, None]
+    """Return the nodes and weights of a Gauss rule in each bin between `edges`, as (bins, count) arrays."""
+    nodes, weights = _rule(count)
+    widths = np.diff(edges)[:, None]
     return edges[:-1, None] + widths * nodes, widths * weights

@@ -8,6 +8,7 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,36 @@ from srm_fast._market.distributions.base import Distribution, arcsine_grid, gaus
 #: Gauss nodes in a panel. That many follow the kernel to rounding over three standard deviations.
 _NODES = 16
 _MOST_PANELS = 2048
+#: A panel is smooth enough once its error in area is this small beside the curve's scale,
+_AREA_TOLERANCE = 1e-13
+#: or its error in value is this small beside its own range,
+_VALUE_TOLERANCE = 1e-7
+#: or its width is this small beside its quantile.
+_NARROWEST_PANEL = 1e-13
+
+#: Toward a tail, each edge is this many times nearer than the last.
+_TAIL_RATIO = 4.0
+#: A tail has at least this many edges, and more while it matters, down to `_DEEPEST_QUANTILE`.
+_TAIL_EDGES = 17
+_DEEPEST_QUANTILE = 1e-30
+#: A tail stops mattering once one more edge adds this little area, beside the curve's scale.
+_NEGLIGIBLE_AREA = 1e-15
+#: A tail's exponent is taken to be a whole number if it is this close to one.
+_EXPONENT_TOLERANCE = 1e-6
+
+#: Bins for mean values: how many the main grid has, and the Gauss nodes in each.
+_BINS = 2048
+_BIN_NODES = 4
+#: Further edges in each tail, eight to a halving.
+_TAIL_QUANTILES = 2.0 ** -np.arange(8, 30, 0.125)
+#: Panels' edges that are nearer than this to quantile 1 are not edges of bins.
+_NEAREST_TO_ONE = 1e-9
+#: Over a bin that is narrower than this, beside its quantile, a slope is noise.
+_NARROWEST_BIN = 1e-10
+#: The weakest quantile at which a price is read, since the value at 1 may be infinite.
+_LAST_QUANTILE = 1 - 2.0**-45
+
+_QuantileFunction: TypeAlias = Callable[[Floats], Floats]
 
 
 class Curve(Distribution):
@@ -25,14 +56,14 @@ class Curve(Distribution):
 
     @abc.abstractmethod
     def _upper(self, q: Floats) -> Floats:
-        """The value at quantile `q`."""
+        """Return the value at quantile `q`."""
 
     def _lower(self, p: Floats) -> Floats:
-        """The value at quantile ``1 - p``."""
+        """Return the value at quantile ``1 - p``."""
         return self._upper(1 - p)
 
     def _knots(self) -> Floats:
-        """Quantiles where the curve is known to bend. Others are found by bisection."""
+        """Return the quantiles where the curve is known to bend. Others are found by bisection."""
         return np.empty(0)
 
     def _value(self, q: Floats) -> Floats:
@@ -40,6 +71,7 @@ class Curve(Distribution):
 
     @functools.cached_property
     def _halves(self) -> tuple[_Half, _Half]:
+        """The panels of the upper half of the values, and of the lower."""
         scale = float(np.abs(self._value(np.array([0.01, 0.5, 0.99]))).max())
         knots = self._knots()
         return _Half.plan(self._upper, knots, scale), _Half.plan(self._lower, 1 - knots, scale)
@@ -55,26 +87,28 @@ class Curve(Distribution):
     @functools.cached_property
     def _binned(self) -> tuple[Floats, Floats]:
         upper, lower = self._halves
-        tail = 2.0 ** -np.arange(8, 30, 0.125)
-        edges = np.concatenate(
-            [arcsine_grid(2048), tail, 1 - tail, upper.edges, 1 - lower.edges[lower.edges > 1e-9]]
-        )
-        edges = np.unique(edges)
-        edges = edges[np.diff(edges, append=2) > 1e-10 * edges]  # slopes over less than this are noise
-        nodes, weights = gauss(edges, 4)
-        means = np.average(self._value(nodes.ravel()).reshape(nodes.shape), axis=1, weights=weights)
-        means[0] = upper.last_value / (1 - upper.exponent) if upper.exponent < 1 - 1e-6 else np.inf
+        lower_edges = 1 - lower.edges[lower.edges > _NEAREST_TO_ONE]
+        grids = [arcsine_grid(_BINS), _TAIL_QUANTILES, 1 - _TAIL_QUANTILES, upper.edges, lower_edges]
+        edges = np.unique(np.concatenate(grids))
+        widths = np.diff(edges, append=2)  # the last edge always stays
+        edges = edges[widths > _NARROWEST_BIN * edges]
+        nodes, weights = gauss(edges, _BIN_NODES)
+        values = self._value(nodes.ravel()).reshape(nodes.shape)
+        means = np.average(values, axis=1, weights=weights)
+        has_mean = upper.exponent < 1 - _EXPONENT_TOLERANCE
+        means[0] = upper.last_value / (1 - upper.exponent) if has_mean else np.inf
         return edges, means
 
     def _revenue(self, q: Floats) -> Floats:
-        if self._halves[0].exponent > 1 + 1e-6:
+        upper, _ = self._halves
+        if upper.exponent > 1 + _EXPONENT_TOLERANCE:
             raise ValueError(
                 f"revenue is infinite: the higher the price, the more it earns from {self._describe()}"
             )
-        return q * self._value(np.minimum(q, 1 - 2.0**-45))
+        return q * self._value(np.minimum(q, _LAST_QUANTILE))
 
 
-def _quietly(function: Callable[[Floats], Floats], q: Floats) -> Floats:
+def _quietly(function: _QuantileFunction, q: Floats) -> Floats:
     """Call a quantile function, which may complain far in a tail."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -93,59 +127,88 @@ class _Half:
     exponent: float
 
     @classmethod
-    def plan(cls, function: Callable[[Floats], Floats], knots: Floats, scale: float) -> _Half:
-        edges = list(0.5 / 4.0 ** np.arange(17))
-        values = list(_quietly(function, np.array(edges)))
-
-        def tail_matters() -> bool:
-            return bool(abs(values[-1] - values[-2]) * edges[-1] > 1e-15 * scale)
-
-        while tail_matters() and edges[-1] > 1e-30:
-            try:
-                deeper = _quietly(function, np.array([edges[-1] / 4]))[0]
-            except (ValueError, RuntimeError, OverflowError):  # a root finder, out of its depth
-                break
-            if not np.isfinite(deeper) or abs(deeper) <= abs(values[-1]):
-                break
-            edges.append(edges[-1] / 4)
-            values.append(deeper)
-        if not np.isfinite(values).all():
-            raise ValueError("the distribution's quantile function is not finite; check its parameters")
-        grows = tail_matters() and abs(values[-1]) > abs(values[-2]) > scale
-        exponent = math.log(abs(values[-1] / values[-2]), 4) if grows else 0.0
+    def plan(cls, function: _QuantileFunction, knots: Floats, scale: float) -> _Half:
+        """Return the panels for a curve that bends at `knots`, and whose values are of about `scale`."""
+        edges, values = _follow_tail(function, scale)
+        _check_finite(np.array(values))
+        grows = _tail_matters(edges, values, scale) and abs(values[-1]) > abs(values[-2]) > scale
+        exponent = math.log(abs(values[-1] / values[-2]), _TAIL_RATIO) if grows else 0.0
         start = np.union1d(edges, knots[(knots > edges[-1]) & (knots < 0.5)])
         return cls(_refine(function, start, scale), values[-1], exponent)
 
-    def order_statistics(self, function: Callable[[Floats], Floats], T: int) -> Floats:
-        """This half's part of each expected order statistic."""
+    def order_statistics(self, function: _QuantileFunction, T: int) -> Floats:
+        """Return this half's part of each expected order statistic."""
+        # Each of these panels spans about three standard deviations of an order statistic's quantile.
         grid = arcsine_grid(2 * math.ceil(0.55 * math.sqrt(T)))
-        nodes, weights = gauss(np.union1d(self.edges, grid[(grid > 0) & (grid < 0.5)]), _NODES)
-        parts = _core.of_quadrature(nodes.ravel(), weights.ravel() * _quietly(function, nodes.ravel()), T)
-        remainder = self.last_value * T * self.edges[0]
-        for j in range(1, min(T, math.ceil(self.exponent) + 1) + 1):
-            diverges = j < self.exponent + 1e-6
-            parts[j - 1] += (
-                math.copysign(math.inf, self.last_value) if diverges else remainder / (j - self.exponent)
-            )
-            remainder *= (T - j) / j * self.edges[0]
+        edges = np.union1d(self.edges, grid[(grid > 0) & (grid < 0.5)])
+        nodes, weights = gauss(edges, _NODES)
+        masses = weights.ravel() * _quietly(function, nodes.ravel())
+        parts = _core.of_quadrature(nodes.ravel(), masses, T)
+        self._add_tail(parts, T)
         return parts
 
+    def _add_tail(self, parts: Floats, T: int) -> None:
+        """Add what lies before the first edge, which only the first few order statistics feel."""
+        remainder = self.last_value * T * self.edges[0]
+        last_rank = min(T, math.ceil(self.exponent) + 1)
+        for rank in range(1, last_rank + 1):
+            if rank < self.exponent + _EXPONENT_TOLERANCE:
+                parts[rank - 1] += math.copysign(math.inf, self.last_value)
+            else:
+                parts[rank - 1] += remainder / (rank - self.exponent)
+            remainder *= (T - rank) / rank * self.edges[0]
 
-def _refine(function: Callable[[Floats], Floats], edges: Floats, scale: float) -> Floats:
-    """Halve panels until a polynomial through the curve at the Gauss nodes also meets it at both ends."""
-    nodes = gauss(np.array([0.0, 1.0]), _NODES)[0][0]
+
+def _follow_tail(function: _QuantileFunction, scale: float) -> tuple[list[float], list[float]]:
+    """Return quantiles that fall from 1/2 for as long as the tail matters, and the values there."""
+    edges = list(0.5 / _TAIL_RATIO ** np.arange(_TAIL_EDGES))
+    values = list(_quietly(function, np.array(edges)))
+    while _tail_matters(edges, values, scale) and edges[-1] > _DEEPEST_QUANTILE:
+        edge = edges[-1] / _TAIL_RATIO
+        try:
+            value = _quietly(function, np.array([edge]))[0]
+        except (ValueError, RuntimeError, OverflowError):  # a root finder, out of its depth
+            break
+        if not np.isfinite(value) or abs(value) <= abs(values[-1]):
+            break
+        edges.append(edge)
+        values.append(value)
+    return edges, values
+
+
+def _tail_matters(edges: list[float], values: list[float], scale: float) -> bool:
+    return bool(abs(values[-1] - values[-2]) * edges[-1] > _NEGLIGIBLE_AREA * scale)
+
+
+def _check_finite(values: Floats) -> None:
+    if not np.isfinite(values).all():
+        raise ValueError("the distribution's quantile function is not finite; check its parameters")
+
+
+def _refine(function: _QuantileFunction, edges: Floats, scale: float) -> Floats:
+    """Return `edges` and enough more that the curve is smooth between each two.
+
+    A panel is halved until a polynomial through the curve at the Gauss nodes also meets it at both ends.
+    """
+    (nodes,), _ = gauss(np.array([0.0, 1.0]), _NODES)
     basis = np.polynomial.legendre.legvander
     to_ends = basis(np.array([-1.0, 1.0]), _NODES - 1) @ np.linalg.inv(basis(2 * nodes - 1, _NODES - 1))
-    lows, highs, found = edges[:-1], edges[1:], [edges]
+    found = [edges]
+    lows = edges[:-1]
+    highs = edges[1:]
     while 0 < len(lows) <= _MOST_PANELS:
-        points = lows[:, None] + (highs - lows)[:, None] * np.append(nodes, [0, 1])
+        widths = highs - lows
+        points = lows[:, None] + widths[:, None] * np.append(nodes, [0, 1])
         values = _quietly(function, points.ravel()).reshape(points.shape)
-        if not np.isfinite(values).all():
-            raise ValueError("the distribution's quantile function is not finite; check its parameters")
-        miss = np.abs(values[:, :-2] @ to_ends.T - values[:, -2:]).max(axis=1)
-        rough = (miss * (highs - lows) > 1e-13 * scale) & (miss > 1e-7 * np.ptp(values, axis=1))
-        rough &= highs - lows > 1e-13 * highs
+        _check_finite(values)
+        at_nodes = values[:, :_NODES]
+        at_ends = values[:, _NODES:]
+        miss = np.abs(at_nodes @ to_ends.T - at_ends).max(axis=1)
+        rough = miss * widths > _AREA_TOLERANCE * scale
+        rough &= miss > _VALUE_TOLERANCE * np.ptp(values, axis=1)
+        rough &= widths > _NARROWEST_PANEL * highs
         middles = (lows + highs)[rough] / 2
-        lows, highs = np.append(lows[rough], middles), np.append(middles, highs[rough])
         found.append(middles)
+        lows = np.append(lows[rough], middles)
+        highs = np.append(middles, highs[rough])
     return np.unique(np.concatenate(found))

@@ -9,6 +9,10 @@ from srm_fast._base.types import Floats, Integers
 from srm_fast._market.distributions.base import Distribution, arcsine_grid
 
 _MOST_BINS = 4096
+#: Ironing needs every step to have some width.
+_LEAST_WIDTH = 1e-300
+#: Just under 1, so that the quantile k / size, times size, does not round up to k + 1.
+_SHRINK = 1 - 4e-16
 
 
 class Steps(Distribution):
@@ -19,8 +23,11 @@ class Steps(Distribution):
     """
 
     def __init__(self, edges: Floats, values: Floats, origin: str) -> None:
-        self.edges, self.raw, self.origin = np.ascontiguousarray(edges), np.ascontiguousarray(values), origin
-        self.values = _core.iron(self.raw, np.maximum(np.diff(edges, prepend=0, append=1), 1e-300))
+        self.edges = np.ascontiguousarray(edges)
+        self.raw = np.ascontiguousarray(values)
+        self.origin = origin
+        widths = np.diff(edges, prepend=0, append=1)
+        self.values = _core.iron(self.raw, np.maximum(widths, _LEAST_WIDTH))
 
     def _value(self, q: Floats) -> Floats:
         return self.values[np.searchsorted(self.edges, q)]
@@ -35,7 +42,8 @@ class Steps(Distribution):
         if len(values) <= _MOST_BINS:
             return edges, values
         kept = np.unique(np.searchsorted(edges, arcsine_grid(_MOST_BINS)))
-        return edges[kept], np.add.reduceat(values * np.diff(edges), kept[:-1]) / np.diff(edges[kept])
+        areas = np.add.reduceat(values * np.diff(edges), kept[:-1])
+        return edges[kept], areas / np.diff(edges[kept])
 
     def _describe(self) -> str:
         return self.origin
@@ -45,13 +53,14 @@ class Sample(Distribution):
     """Equally likely values. With `unbiased`, order statistics are U-statistics for their source."""
 
     def __init__(self, ascending: Floats, *, unbiased: bool = False) -> None:
-        self.ascending, self.unbiased = ascending, unbiased
+        self.ascending = ascending
+        self.unbiased = unbiased
         if unbiased:
             self._max_T = min(self._max_T, len(ascending))
 
     def _value(self, q: Floats) -> Floats:
         size = len(self.ascending)
-        places = np.ceil(q * size * (1 - 4e-16)).astype(np.int64)  # k / size must not round up to k + 1
+        places = np.ceil(q * size * _SHRINK).astype(np.int64)
         return self.ascending[size - np.maximum(places, 1)]
 
     def _order_statistics(self, T: int) -> Floats:
@@ -70,10 +79,11 @@ class Sample(Distribution):
 
 
 def bin_starts(ascending: Floats, bins: int) -> Integers:
-    """Where to cut sorted values into about `bins` bins. Equal values get a bin of their own."""
+    """Return the index at which each of about `bins` bins starts. Equal values get a bin of their own."""
     size = len(ascending)
     if size <= bins:
         return np.flatnonzero(np.diff(ascending, prepend=-np.inf))
     marks = ascending[np.rint(arcsine_grid(bins) * (size - 1)).astype(np.int64)]
-    first, after = np.searchsorted(ascending, marks), np.searchsorted(ascending, marks, "right")
+    first = np.searchsorted(ascending, marks)
+    after = np.searchsorted(ascending, marks, "right")
     return np.union1d(first, after[(after > first + 1) & (after < size)])

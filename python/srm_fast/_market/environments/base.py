@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from srm_fast import _core
 from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_AGENTS
 from srm_fast._base.types import Rng
+
+#: An array with more entries than this is shown by its shape.
+_MOST_SHOWN = 8
 
 
 class Environment:
@@ -28,11 +32,12 @@ class Environment:
     #: Whether weights have a closed form, and so are exact and quick at any size.
     _has_formula = False
 
-    def _define(self, agents: int, **arguments: Any) -> None:
+    def _define(self, agents: int, **arguments: object) -> None:
         """Record the number of agents and the checked arguments, from which a copy can be built."""
         self._n = checks.integer(agents, "the number of agents", 1, MAX_AGENTS)
         self._arguments = {
-            k: checks.frozen(v) if isinstance(v, np.ndarray) else v for k, v in arguments.items()
+            name: checks.frozen(value) if isinstance(value, np.ndarray) else value
+            for name, value in arguments.items()
         }
 
     @property
@@ -63,12 +68,12 @@ class Environment:
         except KeyError:
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         if name in self.__dict__.get("_arguments", ()):
             raise AttributeError(f"{name} cannot be changed; make a new {type(self).__name__}")
         super().__setattr__(name, value)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[], Environment], tuple[()]]:
         return functools.partial(type(self), **self._arguments), ()
 
     def __eq__(self, other: object) -> bool:
@@ -80,9 +85,14 @@ class Environment:
         return hash((type(self), self._n))
 
     def __repr__(self) -> str:
-        def brief(value: Any) -> str:
-            if not isinstance(value, np.ndarray):
-                return repr(value)
-            return repr(value.tolist()) if value.size <= 8 else f"<{' x '.join(map(str, value.shape))}>"
+        arguments = ", ".join(f"{name}={_brief(value)}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
 
-        return f"{type(self).__name__}({', '.join(f'{k}={brief(v)}' for k, v in self._arguments.items())})"
+
+def _brief(value: object) -> str:
+    """Return an argument's repr, or for a large array its shape."""
+    if not isinstance(value, np.ndarray):
+        return repr(value)
+    if value.size <= _MOST_SHOWN:
+        return repr(value.tolist())
+    return f"<{' x '.join(map(str, value.shape))}>"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +16,10 @@ from srm_fast._market.environments.base import Environment
 
 #: Ties are broken by lowering each score by a random part, up to this, of its size.
 _NUDGE = 2.0**-38
+#: The core's penalties, which say how large a part, are whole numbers below this.
+_PENALTY_RANGE = 2**32
+#: An absent agent's score is this many times the total size of the row's scores.
+_ABSENT = -4
 
 
 class Custom(Environment):
@@ -48,23 +51,30 @@ class Custom(Environment):
             raise TypeError(f"maximize must be a function from (m, n) scores to flags, not {maximize!r:.60}")
         n = checks.integer(n, "n", 1, MAX_AGENTS)
         self._define(n, n=n, maximize=maximize)
-        self._core = _core.Environment.callback(n, functools.partial(_solve, maximize), None, 0)
+        solve = functools.partial(_solve, maximize)
+        self._core = _core.Environment.callback(n, solve, tolerance=None, work_limit=0)
 
 
 def _solve(
-    maximize: Callable[[Floats], Any], scores: Floats, penalties: NDArray[np.uint32]
+    maximize: Callable[[Floats], ArrayLike], scores: Floats, penalties: NDArray[np.uint32]
 ) -> tuple[Flags, None]:
-    sizes = np.abs(np.nan_to_num(scores))
-    total = sizes.sum(axis=1, keepdims=True)
-    total[total == 0] = 1
-    # A zero must end up below zero, but above every negative score.
-    least = np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
-    sizes = np.where(sizes > 0, sizes, np.minimum(total, least / (2 * _NUDGE)))
-    nudged = scores - sizes * _NUDGE * (penalties + 1.0) / 2**32
-    answer = maximize(np.where(np.isnan(scores), -4 * total, nudged))
+    """Return whom the user's solver serves, and None for the row it gave up on, since it never does."""
+    answer = maximize(_finite_and_distinct(scores, penalties))
     served = checks.flags(answer, "the result of Custom's maximize", "m", "n")
     if served.shape != scores.shape:
         raise ValueError(
             f"Custom's maximize returned shape {served.shape} for scores of shape {scores.shape}"
         )
     return served, None
+
+
+def _finite_and_distinct(scores: Floats, penalties: NDArray[np.uint32]) -> Floats:
+    """Return the scores with ties broken, and with a very low one for each absent agent."""
+    sizes = np.abs(np.nan_to_num(scores))
+    total = sizes.sum(axis=1, keepdims=True)
+    total[total == 0] = 1
+    # A zero must end up below zero, but above every negative score.
+    least = np.where(sizes > 0, sizes, np.inf).min(axis=1, keepdims=True)
+    sizes = np.where(sizes > 0, sizes, np.minimum(total, least / (2 * _NUDGE)))
+    nudged = scores - sizes * _NUDGE * (penalties + 1.0) / _PENALTY_RANGE
+    return np.where(np.isnan(scores), _ABSENT * total, nudged)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from srm_fast._base import checks
-from srm_fast._base import text as _text
+from srm_fast._base.text import listing
 from srm_fast._market.environments.base import Environment
 from srm_fast._market.environments.custom import Custom
 
@@ -17,6 +17,7 @@ _UNBOUNDED = {"lb": -np.inf, "ub": np.inf}
 
 
 def _types() -> dict[str, type[Environment]]:
+    """Return the environments that can be saved, by name."""
     ours = (kind for kind in Environment.__subclasses__() if kind.__module__.startswith(f"{__package__}."))
     return {kind.__name__: kind for kind in ours if kind is not Custom}
 
@@ -36,17 +37,19 @@ def to_spec(environment: Environment) -> dict[str, Any]:
     return spec
 
 
-def from_spec(spec: Any) -> Environment:
+def from_spec(spec: object) -> Environment:
     """Build the environment that `to_spec` described."""
     if not isinstance(spec, dict):
         raise ValueError(f"an environment is a JSON object, not {spec!r:.60}")
-    arguments, types = dict(spec), _types()
-    kind = types[checks.choice(arguments.pop("type", None), 'the environment\'s "type"', sorted(types))]
+    arguments = dict(spec)
+    types = _types()
+    name = checks.choice(arguments.pop("type", None), 'the environment\'s "type"', sorted(types))
+    kind = types[name]
     signature = inspect.signature(kind)
     try:
         signature.bind(**arguments)
     except TypeError as error:
-        raise ValueError(f"{kind.__name__} takes {_text.listing(signature.parameters)}: {error}") from None
+        raise ValueError(f"{kind.__name__} takes {listing(signature.parameters)}: {error}") from None
     for key in _UNBOUNDED.keys() & arguments.keys():
         bounds = arguments[key] if isinstance(arguments[key], list) else [arguments[key]]
         arguments[key] = [_UNBOUNDED[key] if bound is None else bound for bound in bounds]

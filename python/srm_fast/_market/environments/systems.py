@@ -26,7 +26,8 @@ class KUnits(Environment):
     _has_formula = True
 
     def __init__(self, n: int, k: int = 1, *, exact: bool = False) -> None:
-        n, k = checks.integer(n, "n", 1, MAX_AGENTS), checks.integer(k, "k", 0)
+        n = checks.integer(n, "n", 1, MAX_AGENTS)
+        k = checks.integer(k, "k", 0)
         self._define(n, n=n, k=k, exact=checks.boolean(exact, "exact"))
         self._core = _core.Environment.k_units(n, k, self.exact)
 
@@ -41,10 +42,8 @@ class Partition(Environment):
     _has_formula = True
 
     def __init__(self, groups: ArrayLike, capacities: ArrayLike, *, exact: bool = False) -> None:
-        groups, capacities = (
-            checks.counts(groups, "groups", "n"),
-            checks.counts(capacities, "capacities", "groups"),
-        )
+        groups = checks.counts(groups, "groups", "n")
+        capacities = checks.counts(capacities, "capacities", "groups")
         self._define(len(groups), groups=groups, capacities=capacities, exact=checks.boolean(exact, "exact"))
         self._core = _core.Environment.partition(groups.tolist(), capacities.tolist(), self.exact)
 
@@ -124,7 +123,8 @@ class Knapsack(Environment):
         method: Literal["exact", "greedy"] = "exact",
         work_limit: int = _WORK_LIMIT,
     ) -> None:
-        sizes, capacity = checks.shaped(sizes, "sizes", "n"), checks.number(capacity, "capacity")
+        sizes = checks.shaped(sizes, "sizes", "n")
+        capacity = checks.number(capacity, "capacity")
         greedy = checks.choice(method, "method", _METHODS) == "greedy"
         work_limit = checks.integer(work_limit, "work_limit", 1)
         self._define(len(sizes), sizes=sizes, capacity=capacity, method=method, work_limit=work_limit)
