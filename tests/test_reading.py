@@ -121,7 +121,7 @@ def test_workbooks(tmp_path):
     titled = [[], ["Bids of 2024"], [], HEADER, *ROWS[:2], [], *ROWS[2:]]
     assert read(workbook(tmp_path / "a.xlsx", notes=[["read me"]], bids=titled))[0] == EXPECTED
     twice = workbook(tmp_path / "b.xlsx", one=titled, two=[HEADER, [1, 2, 1 / 3], [1, 2, 1e-12]])
-    with pytest.raises(ValueError, match="--sheet"):
+    with pytest.raises(ValueError, match="Dialect.sheet"):
         read(twice)
     assert read(twice, sheet="two")[0] == [["1", "2", 1 / 3], ["1", "2", 1e-12]]
     with pytest.raises(ValueError, match="row 11, column 'bid': 'soon'"):
@@ -134,7 +134,7 @@ def test_workbooks(tmp_path):
 )
 def test_an_ambiguous_number_is_not_guessed(content, point, comma, tmp_path):
     (tmp_path / "log.csv").write_text(content)
-    with pytest.raises(ValueError, match=r"row 2, column 'bid': '1.234' is ambiguous.*--decimal"):
+    with pytest.raises(ValueError, match=r"row 2, column 'bid': '1.234' is ambiguous.*Dialect.decimal"):
         read(tmp_path / "log.csv")
     assert [read(tmp_path / "log.csv", decimal=mark)[0][0][2] for mark in ".,"] == [point, comma]
 

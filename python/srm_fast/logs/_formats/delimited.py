@@ -13,16 +13,34 @@ import io
 import itertools
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import IO, Any
+from dataclasses import dataclass
+from typing import IO, Protocol, cast
 
 import numpy as np
 import polars as pl
 
-from srm_fast.logs._formats import encoding as _encoding
-from srm_fast.logs._formats.table import HEADER_ROWS, Table, header_row, numbered
+from srm_fast._base.naming import argument
+from srm_fast.logs._formats.encoding import detect
+from srm_fast.logs._formats.table import HEADER_ROWS, HeaderRow, Table, header_row, numbered
 
 _CHUNK_CHARACTERS = 2**22
+#: A header is looked for in this much of the text.
+_HEAD_CHARACTERS = 2**20
 _DELIMITERS = ",;\t|"
+_GZIP_MAGIC = b"\x1f\x8b"
+#: Old programs end a file with Ctrl-Z.
+_END_OF_FILE = "\x1a"
+
+
+@dataclass(frozen=True)
+class _Header:
+    """The header that a file has, if its cells are split at `delimiter`."""
+
+    delimiter: str
+    row: HeaderRow
+    names: list[str]
+    #: The lines up to its end. A row takes several if a cell holds a line break.
+    lines: int
 
 
 class Delimited(Table):
@@ -33,53 +51,51 @@ class Delimited(Table):
     ) -> None:
         super().__init__(name, [])
         self._opener = opener
+        self._encoding = self._settle_encoding(encoding)
+        self._header = self._find_header(wanted)
+        self._delimiter = self._header.delimiter
+        self.header = self._header.names
+        self.comma_is_likely = self._delimiter == ";"
+
+    def _settle_encoding(self, encoding: str | None) -> str:
+        """Return the codec to read with: that of `encoding`, or else the one that the file seems to have."""
+        setting = argument("Dialect.encoding")
         if encoding is None:
             with self._bytes() as file:
-                encoding, guessed = _encoding.detect(name, file)
+                encoding, guessed = detect(self.name, file)
             if guessed:
                 self.notes.append(
-                    f"The file is not UTF-8, and was read as {encoding}; --encoding changes that."
+                    f"The file is not UTF-8, and was read as {encoding}; {setting} changes that."
                 )
         try:
             io.TextIOWrapper(io.BytesIO(), encoding)
         except LookupError:
-            raise ValueError(f"--encoding is {encoding!r}, which is unknown; try cp1252 or utf-16") from None
-        self._encoding = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
-        self._find_header(wanted)
+            raise ValueError(f"{setting} is {encoding!r}, which is unknown; try cp1252 or utf-16") from None
+        return "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
 
-    def _find_header(self, wanted: Sequence[str]) -> None:
+    def _find_header(self, wanted: Sequence[str]) -> _Header:
+        """Return the best header that any delimiter gives."""
         with self._text() as text:
-            lines = list(itertools.islice(io.StringIO(text.read(2**20), newline=""), HEADER_ROWS))
+            head = io.StringIO(text.read(_HEAD_CHARACTERS), newline="")
+        lines = list(itertools.islice(head, HEADER_ROWS))
         for number, line in enumerate(lines, 1):
             if "\0" in line:
                 raise ValueError(
                     f"{self.name} has a NUL on line {number}; a log is text, gzip, Parquet or xlsx"
                 )
-        candidates = []
-        for delimiter in _DELIMITERS:
-            records, reader = [], _reader(lines, delimiter, strict=False)
-            ends = []
-            with contextlib.suppress(csv.Error):
-                for record in reader:
-                    records.append(record)
-                    ends.append(reader.line_num)
-            if records:
-                merit, row = header_row(records, wanted)
-                candidates.append((merit, delimiter, row, records[row], ends[row]))
-        if not candidates or not any(merit[1] for merit, *_ in candidates):
+        found = (_header_with(delimiter, lines, wanted) for delimiter in _DELIMITERS)
+        headers = [header for header in found if header is not None]
+        if not any(header.row.width for header in headers):
             raise ValueError(f"{self.name} is empty")
-        _, self._delimiter, self._titles, self.header, self._header_lines = max(
-            candidates, key=lambda c: c[0]
-        )
-        self.comma_is_likely = self._delimiter == ";"
+        return max(headers, key=lambda header: header.row.merit)
 
     @contextlib.contextmanager
-    def _bytes(self) -> Iterator[Any]:
+    def _bytes(self) -> Iterator[IO[bytes]]:
         with self._opener() as file:
-            zipped = file.read(2) == b"\x1f\x8b"
+            zipped = file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
             file.seek(0)
             try:
-                yield gzip.GzipFile(fileobj=file) if zipped else file
+                yield cast("IO[bytes]", gzip.GzipFile(fileobj=file)) if zipped else file
             except (gzip.BadGzipFile, EOFError, zlib.error) as error:
                 raise ValueError(f"{self.name} is a damaged gzip file: {error}") from None
 
@@ -89,14 +105,17 @@ class Delimited(Table):
             try:
                 yield io.TextIOWrapper(file, self._encoding, newline="")
             except UnicodeError as error:
-                raise ValueError(f"{self.name} cannot be decoded ({error}); set --encoding") from None
+                setting = argument("Dialect.encoding")
+                raise ValueError(f"{self.name} cannot be decoded ({error}); set {setting}") from None
 
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         self.skipped.clear()
-        self.skipped["rows above the header"] = self._titles
-        schema, row = {str(place): pl.String for place in range(len(self.header))}, self._titles + 2
+        self.skipped["rows above the header"] = self._header.row.index
+        schema = {str(place): pl.String for place in range(len(self.header))}
+        first_row = self._header.row.first_data_row
+        row = first_row
         with self._text() as text:
-            for _ in range(self._header_lines):
+            for _ in range(self._header.lines):
                 text.readline()
             while block := text.read(_CHUNK_CHARACTERS) + text.readline():
                 frame = self._quickly(block, schema)
@@ -104,23 +123,25 @@ class Delimited(Table):
                     frame = pl.DataFrame(list(self._carefully(block, text, row)), schema, orient="row")
                 yield self._without_blank_rows(numbered(frame, row))
                 row += frame.height
-        if row == self._titles + 2:
+        if row == first_row:
             yield numbered(pl.DataFrame(schema=schema), row)
 
-    def _quickly(self, block: str, schema: Any) -> pl.DataFrame | None:
-        content = block.removesuffix("\x1a").encode()
+    def _quickly(self, block: str, columns: Iterable[str]) -> pl.DataFrame | None:
+        """Return the block as polars reads it, or None if it is too irregular for that."""
+        content = block.removesuffix(_END_OF_FILE).encode()
         lone_returns = b"\r" in content and content.count(b"\r") != content.count(b"\r\n")
         if lone_returns or (b'"' in content and not _well_quoted(content, self._delimiter)):
             return None
-        header = self._delimiter.join(schema).encode() + b"\n"  # without one, leading blank lines are lost
+        header = self._delimiter.join(columns).encode() + b"\n"  # without one, leading blank lines are lost
         try:
             return pl.read_csv(header + content, separator=self._delimiter, infer_schema=False)
         except pl.exceptions.PolarsError:
             return None
 
     def _carefully(self, block: str, rest: IO[str], row: int) -> Iterator[list[str | None]]:
-        """Read the block's records, and as much of the rest as finishes the last one."""
-        lines, width = list(io.StringIO(block, newline="")), len(self.header)
+        """Yield the block's records, reading as much of the rest as finishes the last one."""
+        lines = list(io.StringIO(block, newline=""))
+        width = len(self.header)
         reader = _reader(itertools.chain(lines, iter(rest.readline, "")), self._delimiter, strict=True)
         while reader.line_num < len(lines):
             try:
@@ -138,13 +159,40 @@ class Delimited(Table):
             row += 1
 
 
-def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Any:
+class _Reader(Protocol):
+    """What `csv.reader` returns."""
+
+    @property
+    def line_num(self) -> int: ...
+    def __iter__(self) -> Iterator[list[str]]: ...
+    def __next__(self) -> list[str]: ...
+
+
+def _header_with(delimiter: str, lines: Sequence[str], wanted: Sequence[str]) -> _Header | None:
+    """Return the best header in `lines` when they are split at `delimiter`, or None if they hold no row."""
+    reader = _reader(lines, delimiter, strict=False)
+    records = []
+    last_lines = []
+    with contextlib.suppress(csv.Error):
+        for record in reader:
+            records.append(record)
+            last_lines.append(reader.line_num)
+    if not records:
+        return None
+    row = header_row(records, wanted)
+    return _Header(delimiter, row, names=records[row.index], lines=last_lines[row.index])
+
+
+def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> _Reader:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _well_quoted(content: bytes, delimiter: str) -> bool:
     """Whether every quotation mark opens a cell, closes one, or is doubled inside one."""
     codes = np.frombuffer(b"\n" + content + b"\n", np.uint8)
-    quotes, borders = np.flatnonzero(codes == ord('"')), list(f'{delimiter}\r\n"'.encode())
-    outside = np.concatenate([codes[quotes[::2] - 1], codes[quotes[1::2] + 1]])
+    quotes = np.flatnonzero(codes == ord('"'))
+    borders = list(f'{delimiter}\r\n"'.encode())
+    before_opening = codes[quotes[::2] - 1]
+    after_closing = codes[quotes[1::2] + 1]
+    outside = np.concatenate([before_opening, after_closing])
     return len(quotes) % 2 == 0 and bool(np.isin(outside, borders).all())

@@ -2,38 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from srm_fast._base import checks
-from srm_fast._base import text as _text
+from srm_fast._base.naming import argument
+from srm_fast._base.text import plural
 from srm_fast._base.types import Floats
-from srm_fast.logs._formats.table import ROW, Table
+from srm_fast.logs._formats.table import ROW, TEXT_TYPES, Table
 
-_TEXT = pl.String, pl.Categorical, pl.Enum
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\N{EN DASH}", "\N{EM DASH}"]
 _CODES = "USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW|SGD|HKD|TRY|RUB"
 _CURRENCY = rf"[A-Z]{{0,2}}\p{{Sc}}|{_CODES}|kr\.?|zł|Kč|Ft|円|元"
 #: A number with decimal mark M, whose whole part may be grouped by G in thousands or in the Indian way.
 _PATTERN = r"^[+-]?(\d*|[1-9]\d{0,2}([G ']\d{2,3})*[G ']\d{3})([M]\d*)?([eE][+-]?\d+)?$"
-_SPELLING = {mark: _PATTERN.replace("M", mark).replace("G", group) for mark, group in (".,", ",.")}
+#: For each decimal mark, the pattern of a number.
+_SPELLING = {
+    ".": _PATTERN.replace("M", ".").replace("G", ","),
+    ",": _PATTERN.replace("M", ",").replace("G", "."),
+}
+#: This many cells nearly always reveal the decimal mark, so they are tried before the rest.
+_FIRST_CELLS = 256
 
 
 class Numbers:
     """Reads a table's numeric columns. One decimal mark holds for all, and any cell may reveal it."""
 
     def __init__(self, table: Table, positions: Sequence[int], decimal: str | None) -> None:
-        self._table, self._positions = table, positions
-        self._decimal = None if decimal is None else checks.choice(decimal, "--decimal", (".", ","))
+        self._table = table
+        self._positions = positions
+        if decimal is not None:
+            checks.choice(decimal, argument("Dialect.decimal"), (".", ","))
+        self._decimal = decimal
         self._currencies: dict[int, str] = {}
 
     def read(self, chunk: pl.DataFrame, position: int) -> Floats:
-        """One column of a chunk, with NaN for empty cells."""
+        """Return one column of a chunk, with NaN for empty cells."""
         column = chunk[str(position)]
         if column.dtype.is_numeric() or column.dtype == pl.Null:
             values = column.cast(pl.Float64)
-        elif column.dtype in _TEXT:
+        elif column.dtype in TEXT_TYPES:
             text, stored = self._text(chunk, position)
             values = self._from_text(chunk, position, text)
             values = values if stored is None else stored.zip_with(stored.is_not_null(), values)
@@ -45,66 +54,103 @@ class Numbers:
         return values.to_numpy()
 
     def _text(self, chunk: pl.DataFrame, position: int) -> tuple[pl.Series, pl.Series | None]:
-        """A column's text, less any cells that are stored as numbers and so have no spelling; and those."""
-        text, stored = chunk[str(position)].cast(pl.String), self._table.stored_numbers(chunk, position)
+        """Return a column's text, and apart from it any cells that are stored as numbers."""
+        text = chunk[str(position)].cast(pl.String)
+        stored = self._table.stored_numbers(chunk, position)
         return (text if stored is None else text.set(stored.is_not_null(), None)), stored
 
     def _from_text(self, chunk: pl.DataFrame, position: int, text: pl.Series) -> pl.Series:
+        """Return the numbers that `text` spells, with null for empty cells."""
         values = text.cast(pl.Float64, strict=False)
         if values.null_count() == text.null_count() and self._mark(text) == ".":
             return values
+        self._check_currency(chunk, position, text)
+        bare = _bare(text)
+        mark = self._mark(bare)
+        separators = r"[. ']" if mark == "," else r"[, ']"
+        digits = bare.str.replace_all(separators, "").str.replace(",", ".")
+        values = digits.cast(pl.Float64, strict=False)
+        bad = bare.is_not_null() & (values.is_null() | ~bare.str.contains(_SPELLING[mark]))
+        if bad.any():
+            problem = "is not a number"
+            first_bad = bare.filter(bad)[0]
+            if "." in first_bad or "," in first_bad:
+                problem += f" with {mark!r} as the decimal mark (see {argument('Dialect.decimal')})"
+            self._refuse(chunk, position, bad, problem)
+        return values
+
+    def _check_currency(self, chunk: pl.DataFrame, position: int, text: pl.Series) -> None:
+        """Refuse a cell in another currency than its column's first."""
         currencies = text.str.extract(f"({_CURRENCY})")
         if currencies.null_count() < len(text):
             first = self._currencies.setdefault(position, currencies.drop_nulls()[0])
             self._refuse(chunk, position, currencies != first, f"is not in {first}, as earlier cells are")
-        bare = _bare(text)
-        mark = self._mark(bare)
-        digits = bare.str.replace_all(r"[. ']" if mark == "," else r"[, ']", "").str.replace(",", ".")
-        values = digits.cast(pl.Float64, strict=False)
-        bad = bare.is_not_null() & (values.is_null() | ~bare.str.contains(_SPELLING[mark]))
-        hint = f" with {mark!r} as the decimal mark (see --decimal)"
-        if bad.any() and not any(c in bare.filter(bad)[0] for c in ".,"):
-            hint = ""
-        self._refuse(chunk, position, bad, f"is not a number{hint}")
-        return values
 
     def _mark(self, text: pl.Series) -> str:
-        """The decimal mark. It is looked for only once some cell depends on it."""
+        """Return the decimal mark. It is looked for only once some cell depends on it."""
         if self._decimal is None and text.str.contains("[.,]").any():
             self._decimal = self._search()
         return self._decimal or "."
 
     def _search(self) -> str:
-        doubtful, skipped = None, self._table.skipped.copy()
+        """Return the decimal mark of the first cell that reveals it, or "." if no cell is in doubt."""
+        skipped = self._table.skipped.copy()  # this pass must not disturb the count of the one under way
+        first_doubt = None
         try:
-            for chunk in self._table.chunks(self._positions):
-                for position in (p for p in self._positions if chunk[str(p)].dtype in _TEXT):
-                    text = self._text(chunk, position)[0]
-                    for bare in map(_bare, (text.head(256), text)):  # the first few cells nearly always tell
-                        point, comma = (bare.str.contains(_SPELLING[mark]) for mark in ".,")
-                        if (telling := (point != comma).arg_true()).len():
-                            return "." if point[telling[0]] else ","
-                    either = point & bare.str.contains("[.,]" if self._table.comma_is_likely else ",")
-                    doubtful = doubtful or ((chunk, position, either) if either.any() else None)
+            for chunk, position, text in self._text_columns():
+                for bare in map(_bare, (text.head(_FIRST_CELLS), text)):
+                    mark = _revealed_mark(bare)
+                    if mark is not None:
+                        return mark
+                if first_doubt is None:
+                    ambiguous = self._ambiguous(bare)
+                    if ambiguous.any():
+                        first_doubt = chunk, position, ambiguous
         finally:
             self._table.skipped = skipped
-        if doubtful:
-            problem = (
-                "is ambiguous: is that a decimal mark or a thousands separator? Set --decimal . or "
-                "--decimal ,"
+        if first_doubt is not None:
+            chunk, position, ambiguous = first_doubt
+            setting = argument("Dialect.decimal")
+            question = "is that a decimal mark or a thousands separator?"
+            self._refuse(
+                chunk, position, ambiguous, f"is ambiguous: {question} Set {setting} . or {setting} ,"
             )
-            self._refuse(*doubtful, problem)
         return "."
 
+    def _text_columns(self) -> Iterator[tuple[pl.DataFrame, int, pl.Series]]:
+        """Yield the chunk, the position and the text of each numeric column that is stored as text."""
+        for chunk in self._table.chunks(self._positions):
+            for position in self._positions:
+                if chunk[str(position)].dtype in TEXT_TYPES:
+                    text, _ = self._text(chunk, position)
+                    yield chunk, position, text
+
+    def _ambiguous(self, bare: pl.Series) -> pl.Series:
+        """Flag the cells, of a column that reveals no mark, for which "." is not a safe guess."""
+        doubtful_marks = "[.,]" if self._table.comma_is_likely else ","
+        return bare.str.contains(_SPELLING["."]) & bare.str.contains(doubtful_marks)
+
     def _refuse(self, chunk: pl.DataFrame, position: int, bad: pl.Series, problem: str) -> None:
+        """Raise an error that names the first `bad` cell, if there is one."""
         if bad.any():
             row, cell = chunk.filter(bad).select(ROW, str(position)).row(0)
-            others = f" (and {_text.plural(int(bad.sum()) - 1, 'later cell')})" if bad.sum() > 1 else ""
+            later = int(bad.sum()) - 1
+            others = f" (and {plural(later, 'later cell')})" if later else ""
             raise self._table.bad_cell(row, position, f"{cell!r:.60}{others} {problem}")
 
 
+def _revealed_mark(bare: pl.Series) -> str | None:
+    """Return the decimal mark of the first cell that is a number with only one of the two, if any is."""
+    with_point = bare.str.contains(_SPELLING["."])
+    with_comma = bare.str.contains(_SPELLING[","])
+    telling = (with_point != with_comma).arg_true()
+    if telling.is_empty():
+        return None
+    return "." if with_point[telling[0]] else ","
+
+
 def _bare(text: pl.Series) -> pl.Series:
-    """Cells without currency, padding or typographic variants. The empty ones are null."""
+    """Return cells without currency, padding or typographic variants. The empty ones are null."""
     bare = text.str.normalize("NFKC").str.replace(_CURRENCY, "").str.strip_chars(" \t\r\n\u200b\ufeff")
     bare = bare.str.replace_many(["\N{MINUS SIGN}", "\N{RIGHT SINGLE QUOTATION MARK}"], ["-", "'"])
     bare = bare.str.replace(r"^\((.*)\)$", "-$1").str.strip_prefix("'")
@@ -113,7 +159,7 @@ def _bare(text: pl.Series) -> pl.Series:
 
 def mostly_numbers(column: pl.Series) -> bool:
     """Whether a column holds quantities. Codes such as "007" are not."""
-    if column.dtype not in _TEXT:
+    if column.dtype not in TEXT_TYPES:
         return column.dtype.is_numeric()
     bare = _bare(column.cast(pl.String)).drop_nulls()
     numeric = bare.str.contains(_SPELLING["."]) | bare.str.contains(_SPELLING[","])

@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-import contextlib
 import gzip
 import itertools
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import BinaryIO
 
 import polars as pl
 
 from srm_fast._base import files
 from srm_fast.logs._formats.labels import FORMULA
+from srm_fast.logs._formats.table import TEXT_TYPES
 
 #: A signed number is no formula, however it is spelled.
 _NUMBER = r"^\s*[+-][\s\p{Sc}]*[\d.,' ]*([eE][+-]?\d+)?[\s\p{Sc}%]*$"
+_NOT_WRITTEN = (".xlsx", ".xls", ".ods", ".json", ".jsonl", ".zip", ".zst", ".bz2", ".xz", ".parquet.gz")
+_GZIP_LEVEL = 6
 
 
 def check_path(path: files.PathLike) -> str:
     """Return the format that a name asks for."""
     name = os.fspath(path).lower()
-    if name.endswith(
-        (".xlsx", ".xls", ".ods", ".json", ".jsonl", ".zip", ".zst", ".bz2", ".xz", ".parquet.gz")
-    ):
+    if name.endswith(_NOT_WRITTEN):
         raise ValueError(f"{path}: that format is not written; name a .csv, .tsv, .csv.gz or .parquet file")
     if name.endswith((".parquet", ".pq")):
         return "parquet"
@@ -38,21 +38,15 @@ def write(path: files.PathLike, header: Sequence[str], frames: Iterable[pl.DataF
         if kind == "parquet":
             _write_parquet(file, (named(frame, header) for frame in frames))
             return 0
-        zipped = os.fspath(path).lower().endswith(".gz")
-        stream: Any = gzip.GzipFile("", "wb", 6, file, mtime=0) if zipped else contextlib.nullcontext(file)
-        titles = pl.DataFrame([[name or None for name in header]], orient="row").cast(pl.String)
-        defused = 0
-        with stream as target:
-            for frame in itertools.chain([titles], frames):
-                frame, count = _defused(frame, header)
-                text = frame.write_csv(include_header=False, separator="\t" if kind == "tsv" else ",")
-                target.write(text.encode())
-                defused += count
-        return defused
+        separator = "\t" if kind == "tsv" else ","
+        if not os.fspath(path).lower().endswith(".gz"):
+            return _write_text(file, header, frames, separator)
+        with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as zipped:
+            return _write_text(zipped, header, frames, separator)
 
 
 def named(frame: pl.DataFrame, header: Sequence[str]) -> pl.DataFrame:
-    """Give a frame the header's names. A frame cannot repeat one, so repeats are numbered."""
+    """Return the frame with the header's names. A frame cannot repeat one, so repeats are numbered."""
     names: list[str] = []
     for name in header:
         options = itertools.chain([name], (f"{name}_{copy}" for copy in itertools.count(2)))
@@ -60,26 +54,41 @@ def named(frame: pl.DataFrame, header: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame([column.alias(name) for column, name in zip(frame, names, strict=True)])
 
 
+def _write_text(
+    file: BinaryIO | gzip.GzipFile, header: Sequence[str], frames: Iterable[pl.DataFrame], separator: str
+) -> int:
+    """Write the header and the frames as delimited text. Returns how many cells were marked as text."""
+    titles = pl.DataFrame([[name or None for name in header]], orient="row").cast(pl.String)
+    marked = 0
+    for frame in itertools.chain([titles], frames):
+        safe, count = _defused(frame, header)
+        file.write(safe.write_csv(include_header=False, separator=separator).encode())
+        marked += count
+    return marked
+
+
 def _defused(frame: pl.DataFrame, header: Sequence[str]) -> tuple[pl.DataFrame, int]:
+    """Return the frame with an apostrophe before each cell that could run as a formula, and their count."""
     count = 0
     for column, name in zip(frame, header, strict=True):
         if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Duration):
             raise ValueError(
                 f"column {name!r} holds {column.dtype}, which text cannot; write a .parquet file"
             )
-        if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-            text = column.cast(pl.String)
-            if (risky := text.str.contains(f"^(?:{FORMULA})")).any():
-                risky = (risky & ~text.str.contains(_NUMBER)).fill_null(False)
-                frame, count = (
-                    frame.with_columns(("'" + text).zip_with(risky, text).alias(column.name)),
-                    count + int(risky.sum()),
-                )
+        if column.dtype not in TEXT_TYPES:
+            continue
+        text = column.cast(pl.String)
+        like_formula = text.str.contains(f"^(?:{FORMULA})")
+        if like_formula.any():
+            risky = (like_formula & ~text.str.contains(_NUMBER)).fill_null(False)
+            marked = ("'" + text).zip_with(risky, text)
+            frame = frame.with_columns(marked.alias(column.name))
+            count += int(risky.sum())
     return frame, count
 
 
-def _write_parquet(file: Any, frames: Iterator[pl.DataFrame]) -> None:
-    """polars cannot append to a Parquet file, so the parts wait on disk."""
+def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame]) -> None:
+    """Write frames as one Parquet file. polars cannot append to one, so the parts wait on disk."""
     with tempfile.TemporaryDirectory() as folder:
         parts = []
         for index, frame in enumerate(frames):

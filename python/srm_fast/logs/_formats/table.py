@@ -6,23 +6,30 @@ import abc
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
-from srm_fast._base import text as _text
+from srm_fast._base.text import listing
 
 #: The column of each chunk that holds row numbers. The others are named by position: "0", "1", ...
 ROW = "row"
 CHUNK_ROWS = 2**17
 #: A header is looked for this far down.
 HEADER_ROWS = 100
+#: The types of column that hold text.
+TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
+_MOST_COLUMNS_LISTED = 40
+#: In the search for a header, a row of words counts as this many cells wider than it is.
+_WORDY_BONUS = 2
 
 
 class Table(abc.ABC):
     """Rows that can be read in chunks, as often as needed."""
 
     def __init__(self, name: str, header: Sequence[str]) -> None:
-        self.name, self.header = name, list(header)
+        self.name = name
+        self.header = list(header)
         #: What was skipped in the latest pass, by reason.
         self.skipped: Counter[str] = Counter()
         #: Guesses that the user should hear of.
@@ -35,11 +42,11 @@ class Table(abc.ABC):
         """Yield at least one frame, with row numbers and at least the columns at `positions`, or all."""
 
     def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
-        """Where a column mixes text and numbers, the cells stored as numbers, and null for the rest."""
+        """Return a mixed column's cells that are stored as numbers, with null for its text; else None."""
         return None
 
     def find(self, column: str) -> int | None:
-        """The position of a column, whatever its case and spacing."""
+        """Return the position of a column, whatever its case and spacing, or None if it is not there."""
         matches = [place for place, name in enumerate(self.header) if fold(name) == fold(column)]
         if len(matches) > 1:
             exact = [place for place in matches if self.header[place] == column]
@@ -51,51 +58,74 @@ class Table(abc.ABC):
         return matches[0] if matches else None
 
     def require(self, column: str, flag: str) -> int:
-        """The position of a column that must be there."""
-        if (position := self.find(column)) is None:
-            present = _text.listing(self.header, 40)
+        """Return the position of a column that must be there. `flag` is the argument that chooses it."""
+        position = self.find(column)
+        if position is None:
+            present = listing(self.header, _MOST_COLUMNS_LISTED)
             raise ValueError(
                 f"{self.name} has no column {column!r}; it has {present}. Choose one with {flag}"
             )
         return position
 
     def bad_cell(self, row: int, position: int, problem: str) -> ValueError:
-        """An error that names a cell."""
+        """Return an error that names a cell."""
         return ValueError(f"{self.name}, row {row}, column {self.header[position]!r}: {problem}")
 
     def _without_blank_rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        """Return the chunk's rows that hold something, and count the others as skipped."""
         blank = chunk
         for name, dtype in chunk.drop(ROW).schema.items():
             cell = pl.col(name).str.strip_chars().replace("", None) if dtype == pl.String else pl.col(name)
-            if (blank := blank.filter(cell.is_null())).is_empty():
+            blank = blank.filter(cell.is_null())
+            if blank.is_empty():
                 return chunk
         self.skipped["blank rows"] += blank.height
         return chunk.join(blank.select(ROW), on=ROW, how="anti", maintain_order="left")
 
 
 def fold(name: str) -> str:
-    """A column's name without what people vary by accident."""
+    """Return a column's name without what people vary by accident."""
     visible = "".join(c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")
     return " ".join(visible.casefold().replace("_", " ").split())
 
 
-def header_row(records: Sequence[Sequence[str | None]], wanted: Iterable[str]) -> tuple[tuple[int, int], int]:
-    """How well the best of the first rows serves as a header, and which it is.
+@dataclass(frozen=True)
+class HeaderRow:
+    """The row that serves best as a header."""
 
-    It is the first row with the most of the wanted names. Failing any, it is the first of the widest.
-    """
+    #: How many rows are above it.
+    index: int
+    #: How many of the wanted names it has.
+    matches: int
+    #: How many of its cells are not blank.
+    width: int
+
+    @property
+    def merit(self) -> tuple[int, int]:
+        """A key that is greater for the likelier header, among delimiters or among sheets."""
+        return self.matches, self.width
+
+    @property
+    def first_data_row(self) -> int:
+        """The number of the row below it, as a spreadsheet counts."""
+        return self.index + 2
+
+
+def header_row(records: Sequence[Sequence[str | None]], wanted: Iterable[str]) -> HeaderRow:
+    """Return the first row with the most of the wanted names or, failing any, the first of the widest."""
     names = set(map(fold, wanted))
-    cells = [[fold(cell) for cell in record if cell and cell.strip()] for record in records] or [[]]
-    matches = [len(names.intersection(row)) for row in cells]
-    merits = matches if any(matches) else [len(row) + 2 * (len(row) > 1 and _wordy(row)) for row in cells]
+    rows = [[fold(cell) for cell in record if cell and cell.strip()] for record in records] or [[]]
+    matches = [len(names.intersection(row)) for row in rows]
+    merits = matches if any(matches) else [len(row) + (_WORDY_BONUS if _wordy(row) else 0) for row in rows]
     best = merits.index(max(merits))
-    return (matches[best], len(cells[best])), best
+    return HeaderRow(index=best, matches=matches[best], width=len(rows[best]))
 
 
 def _wordy(cells: Sequence[str]) -> bool:
-    return all(any(map(str.isalpha, cell)) for cell in cells)
+    """Whether there are several cells, each with a letter in it."""
+    return len(cells) > 1 and all(any(map(str.isalpha, cell)) for cell in cells)
 
 
 def numbered(frame: pl.DataFrame, first_row: int) -> pl.DataFrame:
-    """Add the row numbers."""
+    """Return the frame with a column of row numbers."""
     return frame.with_columns(pl.int_range(first_row, first_row + frame.height, eager=True).alias(ROW))

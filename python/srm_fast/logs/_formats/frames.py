@@ -1,0 +1,62 @@
+"""pandas and polars data frames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from srm_fast.logs._formats.table import CHUNK_ROWS, ROW, Table, numbered
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def is_pandas(source: object) -> bool:
+    """Whether this is a pandas frame. pandas need not be installed."""
+    return hasattr(source, "iloc") and hasattr(source, "columns")
+
+
+class Frame(Table):
+    """A pandas or polars frame. Rows are numbered by position, from 0."""
+
+    def __init__(self, frame: pl.DataFrame | pd.DataFrame) -> None:
+        super().__init__("the frame", [str(name) for name in frame.columns])
+        self._frame = frame
+
+    def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
+        """Yield the columns at `positions`, or all, some rows at a time."""
+        places = range(len(self.header)) if positions is None else positions
+        for start in range(0, max(len(self._frame), 1), CHUNK_ROWS):
+            columns = {str(place): self._cells(place, start) for place in places}
+            yield numbered(pl.DataFrame(columns), start)
+
+    def _cells(self, position: int, start: int) -> pl.Series:
+        """Return one column of the chunk that begins at row `start`."""
+        if isinstance(self._frame, pl.DataFrame):
+            return self._frame.to_series(position).slice(start, CHUNK_ROWS)
+        return _from_pandas(self._frame.iloc[start : start + CHUNK_ROWS, position])
+
+    def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
+        """Return the numbers in a pandas column of objects, with null for its other cells; else None."""
+        if isinstance(self._frame, pl.DataFrame) or self._frame.dtypes.iloc[position].kind != "O":
+            return None
+        cells = self._frame.iloc[chunk[ROW].to_numpy(), position].tolist()
+        return pl.Series([_as_number(cell) for cell in cells], dtype=pl.Float64)
+
+
+def _as_number(cell: object) -> float | None:
+    return float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else None
+
+
+def _from_pandas(column: pd.Series) -> pl.Series:
+    """Return the column as numbers or as text. This needs no pyarrow, which pandas does not require."""
+    missing = column.isna()
+    if column.dtype.kind in "iuf":
+        numbers = pl.Series(column.fillna(0).to_numpy())
+        return numbers.set(pl.Series(missing.to_numpy()), None)
+    cells = zip(column.tolist(), missing.tolist(), strict=True)
+    return pl.Series([None if is_missing else str(cell) for cell, is_missing in cells], dtype=pl.String)
