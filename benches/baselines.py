@@ -5,11 +5,12 @@ import numpy as np
 
 def rank(bids, samples, view=np.float64):
     """Bids that are not negative sort as their bits do, and `view=np.int64` searches those."""
-    ascending, ranks = np.sort(samples).view(view), np.empty(bids.shape, np.int32)
-    for agent, own in enumerate(ascending):
+    ascending = np.sort(samples).view(view)
+    ranks = np.empty(bids.shape, np.int32)
+    for agent, row in enumerate(ascending):
         np.subtract(
-            len(own) + 1,
-            np.searchsorted(own, bids[:, agent].view(view), "right"),
+            len(row) + 1,
+            np.searchsorted(row, bids[:, agent].view(view), "right"),
             ranks[:, agent],
             casting="unsafe",
         )
@@ -23,8 +24,10 @@ def one_item(bids, ranks, surrogates):
     )
     cells = scores.argmax(axis=1) + np.arange(0, bids.size, bids.shape[1])
     cells = cells[scores.ravel().take(cells) > 0]
-    allocation, payments = np.zeros(bids.shape, bool), np.zeros(bids.shape)
-    allocation.ravel()[cells], payments.ravel()[cells] = True, bids.ravel().take(cells)
+    allocation = np.zeros(bids.shape, bool)
+    payments = np.zeros(bids.shape)
+    allocation.ravel()[cells] = True
+    payments.ravel()[cells] = bids.ravel().take(cells)
     return allocation, payments, ranks
 
 
@@ -35,16 +38,17 @@ def pool_ranks(bids, ascending, T, rng, view=np.float64):
 
 def rank_in_sorted(bids, ascending, view):
     below = np.empty(bids.shape)
-    for agent, own in enumerate(ascending):
-        below[:, agent] = np.searchsorted(own.view(view), bids[:, agent].view(view), "right")
+    for agent, row in enumerate(ascending):
+        below[:, agent] = np.searchsorted(row.view(view), bids[:, agent].view(view), "right")
     return below
 
 
 def batch_ranks(bids, T, rng):
     """Within the batch, one argsort places every bid, which is far faster than searching."""
-    shares, places = np.empty(bids.shape[::-1]), np.linspace(1, 0, len(bids))
-    for own, column in zip(shares, np.ascontiguousarray(bids.T), strict=True):
-        own[np.argsort(column)] = places
+    shares = np.empty(bids.shape[::-1])
+    places = np.linspace(1, 0, len(bids))
+    for of_agent, column in zip(shares, np.ascontiguousarray(bids.T), strict=True):
+        of_agent[np.argsort(column)] = places
     return (rng.binomial(T - 1, shares.T) + 1).astype(np.int32)
 
 

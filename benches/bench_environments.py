@@ -32,7 +32,8 @@ def contest(race, name, environment, count, rivals):
 
 
 def test_units(race):
-    scores, environment = np.random.default_rng(0).normal(size=(100_000, 64)), srm.KUnits(64, 8)
+    scores = np.random.default_rng(0).normal(size=(100_000, 64))
+    environment = srm.KUnits(64, 8)
     assert_array_equal(environment.maximize(scores), baselines.top_k(scores, 8))
     rival = {"argpartition": (4, lambda: baselines.top_k(scores, 8))}
     race("KUnits(64, 8)", lambda: environment.maximize(scores), rival, per=len(scores))
@@ -43,7 +44,7 @@ def test_matching(race):
 
     def loop(scores):
         gains = np.maximum(scores, 0)[:, :, None] * eligible
-        return [own[optimize.linear_sum_assignment(own, maximize=True)].sum() for own in gains]
+        return [table[optimize.linear_sum_assignment(table, maximize=True)].sum() for table in gains]
 
     contest(race, "Matching", srm.Matching(eligible), 5000, {"linear_sum_assignment": (15, loop)})
 
@@ -76,10 +77,8 @@ def test_knapsack(race):
 
 
 def test_two_threads(race):
-    environment, scores = (
-        srm.SetPacking(np.random.default_rng(1).random((32, 16)) < 0.15),
-        np.tile(SCORES, (4, 1)),
-    )
+    environment = srm.SetPacking(np.random.default_rng(1).random((32, 16)) < 0.15)
+    scores = np.tile(SCORES, (4, 1))
 
     def on(threads):
         srm.set_num_threads(threads)

@@ -8,15 +8,19 @@ from scipy import special
 
 import srm_fast as srm
 
-SIZE, T = 10**6, 256
+SIZE = 10**6
+T = 256
 BIDS = np.random.default_rng(0).random(SIZE) * 7 / 8  # first price among eight U[0, 1] bidders
 
 
 def by_weights():
     """The U-statistic as one dot product for each rank, from a table of log factorials."""
-    descending, logs = np.sort(BIDS)[::-1].copy(), special.gammaln(np.arange(1, SIZE + 2))
-    ends, count = logs[:-1] + logs[-2::-1], SIZE - T + 1
-    rest, all_ways = logs[:count] + logs[count - 1 :: -1], logs[SIZE] - logs[T] - logs[SIZE - T]
+    descending = np.sort(BIDS)[::-1].copy()
+    logs = special.gammaln(np.arange(1, SIZE + 2))
+    ends = logs[:-1] + logs[-2::-1]
+    count = SIZE - T + 1
+    rest = logs[:count] + logs[count - 1 :: -1]
+    all_ways = logs[SIZE] - logs[T] - logs[SIZE - T]
     return [
         np.exp(ends[j : j + count] - rest - (logs[j] + logs[T - 1 - j] + all_ways))
         @ descending[j : j + count]
@@ -55,4 +59,5 @@ def test_estimate_and_design(race, plain):
         return srm.design(found, srm.KUnits(8), populations=[0] * 8)
 
     assert_allclose(ours().surrogates[0, 0], 1, atol=0.05)
-    race(f"estimate{'_auction' * plain} and design", ours, {"numpy.sort": (-4, lambda: np.sort(BIDS))}, per=1)
+    estimator = "estimate_auction" if plain else "estimate"
+    race(f"{estimator} and design", ours, {"numpy.sort": (-4, lambda: np.sort(BIDS))}, per=1)

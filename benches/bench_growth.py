@@ -53,14 +53,17 @@ def test_run(record, m, n, T):
 
 @pytest.mark.parametrize("rows", [10**6, 10**7])
 def test_commands(record, tmp_path, rows):
-    rng, auction = np.random.default_rng(0), np.arange(rows) // 4
+    rng = np.random.default_rng(0)
+    auction = np.arange(rows) // 4
     appraisal = rng.lognormal(9, 0.5, rows // 4).round()[auction]
     columns = {"auction": auction, "population": pl.Series(["a", "b"]).gather(rng.integers(0, 2, rows))}
     log = pl.DataFrame(
         columns | {"appraisal": appraisal, "bid": (0.75 * rng.random(rows) * appraisal).round(2)}
     )
-    log.write_csv(path := tmp_path / "log.csv")
-    mechanism, outcomes = tmp_path / "m.json", tmp_path / "outcomes.csv"
+    path = tmp_path / "log.csv"
+    log.write_csv(path)
+    mechanism = tmp_path / "m.json"
+    outcomes = tmp_path / "outcomes.csv"
     for words in (
         ["design", path, "--scale", "appraisal", "-o", mechanism],
         ["run", mechanism, path, "-o", outcomes],

@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import srm_fast as srm
 from srm_fast import _core
 
-M, N = 10**6, 8
+M = 10**6
+N = 8
 VIEWS = np.float64, np.int64
 BIDS = np.random.default_rng(0).random((M, N))
 
@@ -34,10 +35,11 @@ def assert_same(outcome, arrays):
     ("T", "goal", "draw"), [(64, 20, "random"), (1024, 12, "random"), (64, None, "lognormal")]
 )
 def test_rank(race, T, goal, draw):
-    samples, bids = market(T, draw=draw)[1], getattr(np.random.default_rng(0), draw)(size=(M, N))
+    samples = market(T, draw=draw)[1]
+    bids = getattr(np.random.default_rng(0), draw)(size=(M, N))
     searches = [functools.partial(baselines.rank, bids, samples, view) for view in VIEWS]
     assert_array_equal(srm.rank(bids, samples), searches[1]())
-    work = f"rank, T={T}" + ", lognormal bids" * (draw == "lognormal")
+    work = f"rank, T={T}, lognormal bids" if draw == "lognormal" else f"rank, T={T}"
     race(work, lambda: srm.rank(bids, samples), {"searchsorted": (goal, *searches)}, per=bids.size)
 
 
@@ -59,12 +61,15 @@ def test_run(race):
 
 @pytest.mark.parametrize("source", ["Pool", "batch"])
 def test_drawn_samples(race, source):
-    mechanism, rng = market(1024)[0], np.random.default_rng(0)
-    past, surrogates = rng.random((100_000, N)), mechanism.surrogates
-    pool, ascending = srm.Pool(past) if source == "Pool" else None, np.sort(past.T.copy())
+    mechanism = market(1024)[0]
+    rng = np.random.default_rng(0)
+    past = rng.random((100_000, N))
+    surrogates = mechanism.surrogates
+    pool = srm.Pool(past) if source == "Pool" else None
+    ascending = np.sort(past.T.copy())
     ranks = [functools.partial(baselines.pool_ranks, BIDS, ascending, 1024, rng, view) for view in VIEWS]
     ranks = ranks if pool else [lambda: baselines.batch_ranks(BIDS, 1024, rng)]
-    rivals = [lambda own=own: baselines.one_item(BIDS, own(), surrogates) for own in ranks]
+    rivals = [lambda rank=rank: baselines.one_item(BIDS, rank(), surrogates) for rank in ranks]
     assert_allclose(mechanism.run(BIDS, pool).payments.sum(), rivals[0]()[1].sum(), rtol=1e-3)
     race(
         f"run, T=1024, {source}",
@@ -76,14 +81,16 @@ def test_drawn_samples(race, source):
 
 
 def test_truthful(race):
-    (truthful, samples), plain = market(64, "truthful"), market(64)[0]
+    truthful, samples = market(64, "truthful")
+    plain = market(64)[0]
     rival = {"winner-pays-bid": (-1.5, lambda: plain.run(BIDS, samples))}
     race("run, truthful", lambda: truthful.run(BIDS, samples), rival, per=BIDS.size)
 
 
 @pytest.mark.parametrize("name", ["rank", "run"])
 def test_ties(race, name):
-    (mechanism, samples), cents = market(64), BIDS.round(2)
+    mechanism, samples = market(64)
+    cents = BIDS.round(2)
     call = srm.rank if name == "rank" else mechanism.run
     rival = {"unrounded": (-2, lambda: call(BIDS, samples))}
     race(f"{name}, bids in cents", lambda: call(cents, samples.round(2)), rival, per=BIDS.size)
@@ -108,10 +115,8 @@ def test_paths(race, name, level):
         if name == "rank"
         else functools.partial(numpy_run, samples, mechanism.surrogates)
     )
-    call, rivals = (
-        srm.rank if name == "rank" else mechanism.run,
-        [functools.partial(numpy, view) for view in VIEWS],
-    )
+    call = srm.rank if name == "rank" else mechanism.run
+    rivals = [functools.partial(numpy, view) for view in VIEWS]
     race(
         f"{name}, T=64, {path} path",
         lambda: call(BIDS, samples),
@@ -123,7 +128,8 @@ def test_paths(race, name, level):
 
 @pytest.mark.parametrize("source", ["Samples", "Pool", "stream"])
 def test_one_auction(benchmark, record, source):
-    (mechanism, samples), rows = market(64), list(BIDS[:20_000])
+    mechanism, samples = market(64)
+    rows = list(BIDS[:20_000])
     prepared = srm.Pool(BIDS[-10_000:]) if source == "Pool" else srm.Samples(samples)
     stream = mechanism.stream(samples.T)
 

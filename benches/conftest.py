@@ -8,9 +8,10 @@ import pytest
 
 import srm_fast as srm
 from srm_fast import _core
-from srm_fast._base import text as _text
+from srm_fast._base.text import table
 
-RATIOS, FIGURES = [], []
+RATIOS = []
+FIGURES = []
 
 
 @pytest.fixture(autouse=True)
@@ -43,15 +44,15 @@ def race(benchmark):
                 best[name] = min(best[name], *map(seconds, calls))
 
         benchmark.pedantic(ours, setup=time_baselines, rounds=rounds)
-        own = benchmark.stats.stats.min / per
+        our_time = benchmark.stats.stats.min / per
         for name, (goal, *_) in baselines.items():
-            other = best[name] / (baseline_per or per)
-            ratio = own / other if goal and goal < 0 else other / own
+            their_time = best[name] / (baseline_per or per)
+            ratio = our_time / their_time if goal and goal < 0 else their_time / our_time
             shown = f"{ratio:,.{0 if ratio > 100 else 1 if ratio > 3 else 2}f}x"
             aim = "" if not goal else f"{goal:,}x" if goal > 0 else f"within {-goal}x"
             missed = goal and (ratio < goal if goal > 0 else ratio > -goal)
             RATIOS.append(
-                [work, name, duration(own), duration(other), shown, aim, "MISSED" if missed else ""]
+                [work, name, duration(our_time), duration(their_time), shown, aim, "MISSED" if missed else ""]
             )
 
     return run
@@ -76,4 +77,4 @@ def pytest_terminal_summary(terminalreporter):
         (["", ""], FIGURES),
     ]:
         if rows:
-            terminalreporter.write_line(_text.table([header, *rows]))
+            terminalreporter.write_line(table([header, *rows]))

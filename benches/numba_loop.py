@@ -23,11 +23,13 @@ def _fill(bits, bids, descending, surrogates, allocation, payments, ranks):
                 key = descending[agent, above[agent] + step - np.uint64(1)]
                 above[agent] += step & np.uint64((bits[row, agent] - key) >> 63)
             step >>= np.uint64(1)
-        best, winner = 0.0, -1
+        best = 0.0
+        winner = -1
         for agent in range(n):
             ranks[row, agent] = above[agent] + np.uint64(1)
             score = surrogates[agent, above[agent]]
             winner = agent if score > best else winner
             best = max(score, best)
         if winner >= 0:
-            allocation[row, winner], payments[row, winner] = True, bids[row, winner]
+            allocation[row, winner] = True
+            payments[row, winner] = bids[row, winner]

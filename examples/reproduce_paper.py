@@ -29,9 +29,11 @@ def main(arguments=None):
         parser.error("--seed must not be negative")
     options.output.mkdir(parents=True, exist_ok=True)
 
-    start, failed = time.perf_counter(), []
+    start = time.perf_counter()
+    failed = []
     for number in options.claims:
-        claim, study = CLAIMS[number], Study(options.quick, seed=[options.seed, number])
+        claim = CLAIMS[number]
+        study = Study(options.quick, seed=[options.seed, number])
         print(f"\n{number}. {claim.__doc__.splitlines()[0]}")
         name = claim.__name__.rpartition(".")[2]
         claim.run(study).savefig(options.output / f"{name}.png")

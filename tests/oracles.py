@@ -66,7 +66,8 @@ def instance(kind, n, rng):
         feasible = (parts == nodes - every.sum(1)) & ((parts == 1) | (kind == "forest"))
         return srm.Graphic(edges, spanning=kind == "tree"), every[feasible]
     if kind == "knapsack":
-        sizes, capacity = rng.integers(0, 12, n) / 4, rng.integers(0, 24) / 4
+        sizes = rng.integers(0, 12, n) / 4
+        capacity = rng.integers(0, 24) / 4
         return srm.Knapsack(sizes, capacity), every[every @ sizes <= capacity]
     if kind == "packing":
         bundles = rng.random((n, 4)) < 0.35
@@ -76,7 +77,8 @@ def instance(kind, n, rng):
     if kind == "linear":
         A = rng.integers(-2, 4, (2, n))
         middle = A @ every[rng.integers(2**n)]
-        lb, ub = middle - [1, np.inf], middle + 1
+        lb = middle - [1, np.inf]
+        ub = middle + 1
         return srm.Linear(A, lb, ub), every[((every @ A.T >= lb) & (every @ A.T <= ub)).all(1)]
     sets = every[rng.choice(2**n, min(2**n, 6), replace=False)]
     return srm.Explicit(sets) if kind == "explicit" else srm.Custom(n, BestOf(sets)), sets
@@ -103,11 +105,12 @@ def agrees(draws, expected, sigmas=4.5):
 
 def play(mechanism, distributions, m, source="pool", rng=0):
     """Each auction's welfare and revenue when bidders follow the equilibrium."""
-    generator, solved = np.random.default_rng(rng), srm.equilibrium(mechanism, distributions)
+    generator = np.random.default_rng(rng)
+    solved = srm.equilibrium(mechanism, distributions)
     values, bids = solved.sample(m, generator)
     if source == "explicit":
-        own = [solved.bid(i, generator.random((m, mechanism.T - 1))) for i in range(bids.shape[1])]
-        outcome = mechanism.run(bids, np.stack(own, axis=1), rng=generator)
+        samples = [solved.bid(i, generator.random((m, mechanism.T - 1))) for i in range(bids.shape[1])]
+        outcome = mechanism.run(bids, np.stack(samples, axis=1), rng=generator)
     elif source == "stream":
         outcome = mechanism.stream(solved.sample(20 * mechanism.T, generator)[1], rng=generator).run(bids)
     else:

@@ -16,7 +16,9 @@ def run(study):
         ("Ranks are uniform", "rank", "share of bids"),
         ("Totals, with two standard errors", "", "share of the forecast"),
     )
-    p_values, distances, regrets = [], [], []
+    p_values = []
+    distances = []
+    regrets = []
     for place, payment in enumerate(PAYMENTS):
         mechanism = srm.design(MARKET, ONE_ITEM, payment=payment, T=T)
         equilibrium = srm.equilibrium(mechanism, MARKET)
@@ -33,7 +35,8 @@ def run(study):
 
         totals = np.array([(values * outcome.allocation).sum(axis=1), outcome.payments.sum(axis=1)])
         ratios = totals / [[equilibrium.welfare], [equilibrium.revenue]]
-        means, errors = ratios.mean(axis=1), stats.sem(ratios, axis=1)
+        means = ratios.mean(axis=1)
+        errors = stats.sem(ratios, axis=1)
         distances.extend(np.abs(means - 1) / errors)
         right.errorbar(np.arange(2) + (place - 1) / 5, means, 2 * errors, fmt="o", capsize=3)
 

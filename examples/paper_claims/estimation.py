@@ -45,10 +45,8 @@ def run(study):
     loss, confidence = study.size((0.05, 0.95), (0.2, 0.5))
     plan = srm.plan(MARKET, ONE_ITEM, loss=loss, confidence=confidence, rng=study.rng)
     amount = loss * srm.optimal(MARKET, ONE_ITEM, objective="revenue").value
-    ranks, bids = (
-        theory.run_time_rate(4, loss=amount),
-        theory.design_time_rate(4, loss=amount, confidence=confidence),
-    )
+    ranks = theory.run_time_rate(4, loss=amount)
+    bids = theory.design_time_rate(4, loss=amount, confidence=confidence)
     study.check(
         f"Theorem 30: its polynomials suffice to lose {loss:.0%} of revenue at {confidence:.0%} confidence",
         plan.T <= ranks and plan.bids <= bids,
@@ -59,7 +57,8 @@ def run(study):
 
 def measure(study, kind, values, payment, methods, sizes, trials):
     """Each method's mean error and mean share of revenue lost, at each size. All see the same bids."""
-    pilot, ideal = Pilot(values, payment), srm.design(values, ONE_ITEM, T=T)
+    pilot = Pilot(values, payment)
+    ideal = srm.design(values, ONE_ITEM, T=T)
     most = achieved(ideal, values, "revenue")
 
     def trial(size):
@@ -72,7 +71,8 @@ def measure(study, kind, values, payment, methods, sizes, trials):
     results = np.array([[list(trial(size)) for _ in range(trials)] for size in sizes])
     curves = []
     for name, (bounds, losses) in zip(methods, results.transpose(2, 3, 0, 1), strict=True):
-        errors, shares = bounds.mean(axis=1) / (2 * len(values)), losses.mean(axis=1) / most
+        errors = bounds.mean(axis=1) / (2 * len(values))
+        shares = losses.mean(axis=1) / most
         slope = np.polyfit(np.log(sizes), np.log(errors), 1)[0]
         study.check(
             f"{payment}, {name}, {kind}: error falls as N^{SLOPES[payment]} or faster and caps the loss",
@@ -88,7 +88,8 @@ def interpolation(study):
     """Put the revenue curve's peak, of height 1, midway between the first two of K exact grid points."""
     misses = {}
     for K in 16, 256:
-        values, peak = theory.worst_case(3, 2 * K, objective="revenue"), 1.5 / K
+        values = theory.worst_case(3, 2 * K, objective="revenue")
+        peak = 1.5 / K
         exact = values.value(np.arange(1, K**2) / K**2)
         misses[K] = 1 - peak * srm.estimate(exact, payment="truthful", method="grid").value(peak)
     study.counterexample(

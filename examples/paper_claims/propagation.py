@@ -40,7 +40,8 @@ def run(study):
         axes.loglog(np.sort(bounds), np.sort(bounds), label="bound", **BOUND)
 
     # On U[10, 11] marginal revenue is 11 - 2q, which is positive at every rank.
-    values, alone = stats.uniform(10, 1), srm.KUnits(1)
+    values = stats.uniform(10, 1)
+    alone = srm.KUnits(1)
     as_stated = srm.Mechanism(11 - 2 * np.arange(1, T + 1) / (T + 1), alone)
     stated, mended = (achieved(one, values, "revenue") for one in (as_stated, srm.design(values, alone, T=T)))
     study.counterexample(

@@ -23,7 +23,8 @@ CASES = [
 def run(study):
     chains, rounds = study.size((5, 10), (1, 3))
     titles = [
-        f"{payment.capitalize()}{', prior' * prior}, {size:,} bids" for payment, prior, size, _ in CASES
+        f"{payment.capitalize()}{', prior' if prior else ''}, {size:,} bids"
+        for payment, prior, size, _ in CASES
     ]
     figure, row = panels(*((title, "redesigns", "share of the optimal revenue") for title in titles))
     optimum = srm.optimal(MARKET, ONE_ITEM, objective="revenue").value

@@ -52,5 +52,7 @@ def run(study):
 
 def from_the_proof(environment, objective, T, rng):
     k = round((T / environment.n) ** (2 / 3))
-    surrogates = [theory.resampled_surrogates(own, T, k, objective=objective, rng=rng) for own in MARKET]
+    surrogates = [
+        theory.resampled_surrogates(values, T, k, objective=objective, rng=rng) for values in MARKET
+    ]
     return srm.Mechanism(surrogates, environment)

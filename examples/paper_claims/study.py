@@ -29,7 +29,9 @@ class Study:
     """One claim's random draws and the outcome of its checks."""
 
     def __init__(self, quick, seed):
-        self.quick, self.rng, self.failed = quick, np.random.default_rng(seed), []
+        self.quick = quick
+        self.rng = np.random.default_rng(seed)
+        self.failed = []
 
     def size(self, full, quick):
         return quick if self.quick else full
@@ -55,14 +57,16 @@ class Pilot:
     def __init__(self, distributions, payment):
         n = len(distributions)
         mechanism = srm.Mechanism([1, -1], srm.KUnits(n, n), payment=payment)
-        self.n, self.payment, self.equilibrium = n, payment, srm.equilibrium(mechanism, distributions)
+        self.n = n
+        self.payment = payment
+        self.equilibrium = srm.equilibrium(mechanism, distributions)
 
     def bids(self, size, rng):
         """A row of `size` bids for each agent."""
         return [self.equilibrium.bid(agent, 1 - rng.random(size)) for agent in range(self.n)]
 
     def estimates(self, bids, method="convex"):
-        return [srm.estimate(own, payment=self.payment, weights=self.WEIGHTS, method=method) for own in bids]
+        return [srm.estimate(row, payment=self.payment, weights=self.WEIGHTS, method=method) for row in bids]
 
 
 def achieved(mechanism, distributions, objective):

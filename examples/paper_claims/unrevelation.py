@@ -29,11 +29,14 @@ def run(study):
 
         results = np.array([[compare(one, objective) for one in same_size] for same_size in estimates])
         ranking, unrevelation, regrets = results.transpose(2, 0, 1)
-        ranking, unrevelation = 1 - ranking / optimum, 1 - unrevelation / optimum
+        ranking = 1 - ranking / optimum
+        unrevelation = 1 - unrevelation / optimum
         means = ranking.mean(axis=1), unrevelation.mean(axis=1)
-        statement, holds = "fictitious play finds an equilibrium", regrets.max() <= TOLERANCE
+        statement = "fictitious play finds an equilibrium"
+        holds = regrets.max() <= TOLERANCE
         if objective == "revenue":
-            statement, holds = f"{statement}, and ranking earns more", holds and np.all(means[0] < means[1])
+            statement = f"{statement}, and ranking earns more"
+            holds = holds and np.all(means[0] < means[1])
         study.check(
             f"From estimates, {objective}: {statement}",
             holds,
