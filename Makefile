@@ -5,10 +5,13 @@ EXTENSION := python/srm_fast/_core.abi3.so
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
+# Runs a command, and shows its output only if it fails.
+quietly = output=$$($(1) 2>&1) || { printf '%s\n' "$$output" >&2; exit 1; }
+
 .PHONY: demo test lint bench coverage wheel build
 
 demo: build
-	$(BIN)/python examples/demo.py demo
+	@$(BIN)/python examples/demo.py demo
 
 test: build .venv/.test
 	cargo test --locked --quiet --workspace --exclude srm-python
@@ -17,6 +20,7 @@ test: build .venv/.test
 lint: build .venv/.lint
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest srm_fast._core --mypy-config-file pyproject.toml
 	cargo fmt --check
@@ -35,14 +39,17 @@ wheel: .venv/.base
 build: $(EXTENSION)
 
 $(EXTENSION): .venv/.base Cargo.toml Cargo.lock pyproject.toml $(shell find rust -type f)
-	$(BIN)/maturin develop --release --extras plot,dask
-	touch $@
+	@echo "Building srm_fast (a few minutes the first time)"
+	@$(call quietly,$(BIN)/maturin develop --release --extras plot)
+	@touch $@
 
 .venv/.base:
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --upgrade "pip>=25.1" "maturin>=1.9,<2"
-	touch $@
+	@echo "Setting up .venv"
+	@$(PYTHON) -m venv .venv
+	@$(call quietly,$(BIN)/pip install --upgrade "pip>=25.1" "maturin>=1.9" "maturin<2")
+	@touch $@
 
 .venv/.test .venv/.lint .venv/.bench: .venv/.%: .venv/.base pyproject.toml
-	$(BIN)/pip install --quiet --group $*
-	touch $@
+	@echo "Installing the $* tools"
+	@$(call quietly,$(BIN)/pip install --group $*)
+	@touch $@

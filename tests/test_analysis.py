@@ -185,7 +185,7 @@ def test_a_procurement_design_costs_the_same_as_an_incumbent():
     new = logs.simulate(first.mechanism, 20_000, rng=0)  # it has no bidder column, and needs none
     again = design(new, previous=first.mechanism)
     assert_allclose(again.to_dict()["incumbent"]["cost"], first.to_dict()["designed"]["cost"], rtol=0.02)
-    with pytest.raises(ValueError, match="another '--reserve'"):
+    with pytest.raises(ValueError, match="another 'Layout.reserve'"):
         logs.run(first.mechanism, new, layout=logs.Layout(reserve="2", procurement=True))
 
 
@@ -212,12 +212,12 @@ def test_ranks_that_never_win_are_not_identified():
         ({"bid": 1}, {}, "they are all equal"),
         ({"auction": pl.int_range(pl.len())}, {}, "say nothing about values"),
         ({"population": pl.col("auction") == 7}, {}, "'true' bids in only one auction"),
-        ({"population": pl.col("auction")}, {}, "give it to --bidder instead"),
+        ({"population": pl.col("auction")}, {}, "give it to Layout.bidder instead"),
         ({}, {"units": 3, "must_award": True}, "2 eligible bids, but 3 units"),
         ({}, {"layout": logs.Layout(reserve=0.1), "payment": "all-pay"}, "the shift is not exact"),
-        ({}, {"cap": "lots"}, "--cap"),
+        ({}, {"cap": "lots"}, "^cap is 'lots'"),
         ({}, {"T": 10**6}, "the limit is 65,536"),
-        ({}, {"environment": srm.PublicGood(2)}, "--bidder"),
+        ({}, {"environment": srm.PublicGood(2)}, "Layout.bidder"),
     ],
 )
 def test_what_cannot_be_designed_from(change, options, message):

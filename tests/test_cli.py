@@ -104,7 +104,10 @@ def test_an_environment_file(cli, tmp_path):
         ("run log.csv log.csv -o out", "not a JSON file"),
         ("run m.json bad.csv -o out", "bad.csv, row 202, column 'bid': 'x\\x1b' is not a number"),
         ("run m.json log.csv -o out.xlsx", "that format is not written"),
-        ("simulate m.json --auctions 0 -o out", "must be at least 1"),
+        ("simulate m.json --auctions 0 -o out", "--auctions is 0; it must be at least 1"),
+        ("design log.csv -T 1 -o out", "-T is 1; it must be at least 2"),
+        ("design log.csv --cap lots -o out", "--cap is 'lots'"),
+        ("design log.csv --encoding runes -o out", "--encoding is 'runes'"),
     ],
 )
 def test_errors_are_one_line_and_leave_files_alone(cli, tmp_path, command, message):

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import srm_fast as srm
-from srm_fast._cli.commands import _environment, app
+from srm_fast._cli.commands import app, read_environment
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,7 +36,9 @@ def test_code_blocks(page, folder, capsys):
             exec(block, names)
         elif language == "json":
             (folder / "environment.json").write_text(block)
-            assert _environment(folder / "environment.json")[0].n == len(json.loads(block)["bidders"])
+            assert read_environment(folder / "environment.json").environment.n == len(
+                json.loads(block)["bidders"]
+            )
         elif language == "sh":
             for words in (
                 shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()

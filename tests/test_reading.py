@@ -10,7 +10,7 @@ import xlsxwriter
 
 from srm_fast import logs
 from srm_fast.logs._bids.log import Log
-from srm_fast.logs._formats import delimited as _delimited
+from srm_fast.logs._formats import delimited
 
 HEADER = ["auction", "population", "bid"]
 ROWS = [
@@ -64,7 +64,7 @@ VARIANTS = {
 @pytest.mark.parametrize("chunk", [2**22, 7])
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_text_variants(variant, chunk, tmp_path, monkeypatch):
-    monkeypatch.setattr(_delimited, "_CHUNK_CHARACTERS", chunk)
+    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", chunk)
     (tmp_path / "log.csv").write_bytes(VARIANTS[variant])
     found, log = read(tmp_path / "log.csv")
     assert found == EXPECTED
@@ -82,7 +82,7 @@ def test_other_code_pages(tmp_path):
 
 @pytest.mark.parametrize("chunk", [2**22, 3])
 def test_quotation_marks_and_line_breaks_in_cells(chunk, tmp_path, monkeypatch):
-    monkeypatch.setattr(_delimited, "_CHUNK_CHARACTERS", chunk)
+    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", chunk)
     (tmp_path / "log.csv").write_text('auction,population,bid\n1,5" pipe,1\n1,"a\n""b"", c",2\n2,6" pipe,3\n')
     assert read(tmp_path / "log.csv")[0] == [["1", '5" pipe', 1], ["1", 'a\n"b", c', 2], ["2", '6" pipe', 3]]
 
@@ -140,7 +140,7 @@ def test_an_ambiguous_number_is_not_guessed(content, point, comma, tmp_path):
 
 
 def test_a_late_cell_settles_the_decimal_mark(tmp_path, monkeypatch):
-    monkeypatch.setattr(_delimited, "_CHUNK_CHARACTERS", 20)
+    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", 20)
     (tmp_path / "log.tsv").write_text("auction\tbid\n\n" + "1\t1.234\n" * 50 + "2\t7,5\n")
     found, log = read(tmp_path / "log.tsv")
     assert [row[2] for row in found] == [1234] * 50 + [7.5]
@@ -153,7 +153,7 @@ def test_a_late_cell_settles_the_decimal_mark(tmp_path, monkeypatch):
     [
         (b"", "is empty"),
         (b"auction,bid\n", "no eligible bids"),
-        (b"lot,offer\n1,2\n", "no column 'auction'; it has 'lot', 'offer'. Choose one with --auction"),
+        (b"lot,offer\n1,2\n", "no column 'auction'; it has 'lot', 'offer'. Choose one with Layout.auction"),
         (b"auction,Bid,BID\n1,2,3\n", "2 columns named 'bid'"),
         (b"auction,bid\n1,2\n\n1,two\n", "row 4, column 'bid': 'two' is not a number"),
         (b"auction,bid\n1,2\n1,-3\n", "row 3, column 'bid': '-3' is negative"),
@@ -173,7 +173,7 @@ def test_a_late_cell_settles_the_decimal_mark(tmp_path, monkeypatch):
     ],
 )
 def test_what_is_wrong_is_named(content, message, chunk, tmp_path, monkeypatch):
-    monkeypatch.setattr(_delimited, "_CHUNK_CHARACTERS", chunk)
+    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", chunk)
     (tmp_path / "log.csv").write_bytes(content)
     with pytest.raises(ValueError, match=message):
         read(tmp_path / "log.csv")
@@ -191,7 +191,7 @@ def test_reserves_and_scales():
     assert log.set_aside == {"bids above the ceiling": 1}
     with pytest.raises(ValueError, match="row 3, column 'size': 0 is not positive"):
         read(frame.with_columns(size=pl.col("size") - 1), logs.Layout(scale="size"))
-    with pytest.raises(ValueError, match="needs --reserve"):
+    with pytest.raises(ValueError, match="Layout.procurement needs Layout.reserve"):
         logs.Layout(procurement=True)
 
 

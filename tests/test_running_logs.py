@@ -13,8 +13,8 @@ from scipy import stats
 
 import srm_fast as srm
 from srm_fast import logs
-from srm_fast.logs._formats import delimited as _delimited
-from srm_fast.logs._running import runner as _runner
+from srm_fast.logs._formats import delimited
+from srm_fast.logs._running import batch_runner, first_pass
 
 LOG = Plain(stats.uniform(), (1, 2, 5)).log(1500)
 
@@ -65,12 +65,12 @@ def test_covariates_are_remembered(tmp_path):
 @pytest.mark.parametrize("shuffle", [False, True])
 @pytest.mark.parametrize("pool", [2**18, 300])
 def test_outcomes_do_not_depend_on_how_a_file_is_cut(shuffle, pool, tmp_path, monkeypatch):
-    monkeypatch.setattr(_runner, "POOL", pool)
+    monkeypatch.setattr(first_pass, "POOL_SIZE", pool)
     log, mechanism = LOG.sample(fraction=1, shuffle=shuffle, seed=0), designed(payment="truthful").mechanism
     log.write_csv(tmp_path / "log.csv")
     whole = logs.run(mechanism, log, rng=3)
-    monkeypatch.setattr(_delimited, "_CHUNK_CHARACTERS", 5000)
-    monkeypatch.setattr(_runner, "_CELLS", 100)
+    monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", 5000)
+    monkeypatch.setattr(batch_runner, "_CELLS_AT_ONCE", 100)
     receipt = logs.run_to_file(mechanism, tmp_path / "log.csv", tmp_path / "out.csv", rng=3)
     assert_frame_equal(pl.read_csv(tmp_path / "out.csv"), whole, check_dtypes=False, check_exact=True)
     assert_frame_equal(whole.select("auction", "bid"), log)
@@ -116,7 +116,7 @@ def test_must_award_always_allocates():
 
 
 def test_errors_name_the_log_s_own_terms():
-    with pytest.raises(ValueError, match=r"too few samples.*--samples"):
+    with pytest.raises(ValueError, match=r"too few samples.*Give past bids with samples,"):
         logs.run(designed().mechanism, LOG[:6])
     with pytest.raises(ValueError, match="row 0: population 'new' is not one of 'strong', 'weak'"):
         logs.run(designed(Asymmetric().log(100)).mechanism, LOG.with_columns(population=pl.lit("new")))

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 Integers: TypeAlias = NDArray[np.int64]
+#: An object in a JSON file. Whoever reads one checks each entry.
+JsonObject: TypeAlias = dict[str, Any]
 Label: TypeAlias = str | int | float
 Payment: TypeAlias = Literal["winner-pays-bid", "all-pay", "truthful"]
 Objective: TypeAlias = Literal["welfare", "revenue"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import sys
 
-from srm_fast._base import text as _text
+from srm_fast._base.text import printable
 from srm_fast._cli.commands import app
 
 
@@ -20,4 +20,4 @@ def main() -> None:
         message = str(error) or "out of memory"
         if isinstance(error, OSError) and error.filename:
             message = f"{error.filename}: {error.strerror}"
-        sys.exit(f"error: {_text.printable(message)}")
+        sys.exit(f"error: {printable(message)}")

@@ -4,17 +4,20 @@ import dataclasses
 import itertools
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, NamedTuple
 
 import typer
 
-from srm_fast import __version__
+from srm_fast import _core
 from srm_fast._base import files, seeds
-from srm_fast._base import text as _text
+from srm_fast._base.naming import arguments_spelled
+from srm_fast._base.text import plural
 from srm_fast._base.types import Objective, Payment
 from srm_fast._cli import options, terminal
 from srm_fast._cli.options import option
 from srm_fast._market.environments import Environment, spec
+from srm_fast._record.layout import Layout
+from srm_fast._record.record import bidder_names
 from srm_fast._running.mechanism import Mechanism
 
 app = typer.Typer(
@@ -27,17 +30,19 @@ app = typer.Typer(
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"srm-fast {__version__}")
+        print(f"srm-fast {_core.version()}")
         raise typer.Exit
 
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[
-        bool, option(None, None, "Show the version.", "--version", callback=_version, is_eager=True)
+        bool, typer.Option("--version", help="Show the version.", callback=_version, is_eager=True)
     ] = False,
 ) -> None:
     """Learn a near-optimal auction from past bids, and run it."""
+    context.with_resource(arguments_spelled(options.flag_for))
 
 
 @app.command()
@@ -49,7 +54,7 @@ def design(
     report: Annotated[Path | None, option(None, "FILE", "Also write an HTML report.")] = None,
     as_json: Annotated[bool, option(None, None, "Print the result as JSON.", "--json")] = False,
     seed: Annotated[
-        int, option(None, "N", "Seeds the held-out halves and the resamples. Default: 0.", min=0)
+        int, option(None, "N", "Seeds the held-out halves and the resamples. Default: 0.", least=0)
     ] = 0,
     auction: options.Auction = None,
     bid: options.Bid = None,
@@ -112,20 +117,39 @@ def design(
     terminal.check_outputs([report], [previous])
     if report:
         from srm_fast import plot  # noqa: F401  (a missing extra is reported before the work, not after)
-    mechanism = _load(previous) if previous else None
-    feasible, bidders = _environment(environment) if environment else (None, None)
-    layout = _changed(
-        logs.layout_of(mechanism) if mechanism else logs.Layout(),
-        auction=auction, bid=bid, population=population, bidder=bidder, scale=scale, reserve=reserve,
-        procurement=procurement or None, covariates=_names(covariates), categorical=_names(categorical),
-    )  # fmt: skip
-    dialect = logs.Dialect(decimal=decimal, encoding=encoding, sheet=sheet)
+    mechanism = Mechanism.load(previous) if previous else None
+    feasible, bidders = read_environment(environment) if environment else (None, None)
+    layout = _with_flags(
+        logs.layout_of(mechanism) if mechanism else Layout(),
+        auction=auction,
+        bid=bid,
+        population=population,
+        bidder=bidder,
+        scale=scale,
+        reserve=reserve,
+        procurement=procurement or None,
+        covariates=_column_list(covariates),
+        categorical=_column_list(categorical),
+    )
     with terminal.progress() as progress:
         analysis = logs.design(
-            log, layout, dialect=dialect, units=units, must_award=must_award, environment=feasible,
-            bidders=bidders, previous=mechanism, objective=objective, payment=payment,
-            log_payment=log_payment, T=ranks, cap=cap, bootstrap=bootstrap, rng=seed, progress=progress,
-        )  # fmt: skip
+            log,
+            layout,
+            dialect=logs.Dialect(decimal=decimal, encoding=encoding, sheet=sheet),
+            units=units,
+            must_award=must_award,
+            environment=feasible,
+            bidders=bidders,
+            previous=mechanism,
+            objective=objective,
+            payment=payment,
+            log_payment=log_payment,
+            T=ranks,
+            cap=cap,
+            bootstrap=bootstrap,
+            rng=seed,
+            progress=progress,
+        )
         if report:
             analysis.report(report)
     if output:
@@ -156,11 +180,17 @@ def run(
     from srm_fast import logs
 
     terminal.check_outputs([output], [mechanism, log, samples])
-    loaded, dialect = _load(mechanism), logs.Dialect(decimal=decimal, encoding=encoding, sheet=sheet)
-    layout = _changed(
+    loaded = Mechanism.load(mechanism)
+    dialect = logs.Dialect(decimal=decimal, encoding=encoding, sheet=sheet)
+    layout = _with_flags(
         logs.layout_of(loaded),
-        auction=auction, bid=bid, population=population, bidder=bidder, scale=scale, reserve=reserve,
-    )  # fmt: skip
+        auction=auction,
+        bid=bid,
+        population=population,
+        bidder=bidder,
+        scale=scale,
+        reserve=reserve,
+    )
     with terminal.progress() as progress:
         receipt = logs.run_to_file(
             loaded, log, output, samples=samples, layout=layout, dialect=dialect, rng=seed, progress=progress
@@ -176,36 +206,39 @@ def simulate(
     seed: options.Seed = None,
 ) -> None:
     """Write a log of equilibrium bids in a mechanism, from the values that were estimated for it."""
-    from srm_fast.logs._formats import output as _output
-    from srm_fast.logs._running import simulate as _simulate
+    from srm_fast.logs._formats.output import write
+    from srm_fast.logs._running.simulate import simulated_frames
 
     terminal.check_outputs([output], [mechanism])
-    frames = _simulate.frames(_load(mechanism), auctions, seed := seeds.seed(seed))
+    seed = seeds.seed(seed)
+    frames = simulated_frames(Mechanism.load(mechanism), auctions, seed)
     first = next(frames)
-    _output.write(output, first.columns, itertools.chain([first], frames))
-    terminal.say(f"Simulated {_text.plural(auctions, 'auction')} with seed {seed}.", output)
+    write(output, first.columns, itertools.chain([first], frames))
+    terminal.say(f"Simulated {plural(auctions, 'auction')} with seed {seed}.", output)
 
 
-def _load(path: Path) -> Mechanism:
-    from srm_fast.logs._bids.record import Record
+class EnvironmentFile(NamedTuple):
+    """An environment, and its agents' names in the bidder column if the file gives them."""
 
-    mechanism = Mechanism.load(path)
-    Record.of(mechanism, path)
-    return mechanism
+    environment: Environment
+    bidders: list[str] | None
 
 
-def _environment(path: Path) -> tuple[Environment, list[str] | None]:
-    from srm_fast.logs._bids.record import bidder_names
-
+def read_environment(path: Path) -> EnvironmentFile:
+    """Read the file that is given to ``--environment``."""
     document = files.read_json(path)
     with files.blame(path, "environment"):
-        names, environment = document.pop("bidders", None), spec.from_spec(document)
-        return environment, None if names is None else bidder_names(names, environment.n)
+        names = document.pop("bidders", None)
+        environment = spec.from_spec(document)
+        return EnvironmentFile(environment, None if names is None else bidder_names(names, environment.n))
 
 
-def _changed(layout: Any, **flags: Any) -> Any:
-    return dataclasses.replace(layout, **{name: value for name, value in flags.items() if value is not None})
+def _with_flags(layout: Layout, **flags: str | bool | list[str] | None) -> Layout:
+    """Return the layout with the fields whose flags were given."""
+    given = {field: value for field, value in flags.items() if value is not None}
+    return dataclasses.replace(layout, **given)  # type: ignore[arg-type]
 
 
-def _names(text: str | None) -> list[str] | None:
+def _column_list(text: str | None) -> list[str] | None:
+    """Return the names in "A,B"."""
     return None if text is None else [name.strip() for name in text.split(",") if name.strip()]

@@ -1,21 +1,43 @@
-"""The flags that several commands share."""
+"""The flags that several commands share, and the flag that stands for each Python argument."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+#: The flags that are not just their Python argument's name with hyphens.
+_RENAMED = {"previous": "--from", "rng": "--seed", "T": "-T"}
 
-def option(panel: str | None, metavar: str | None, text: str, *names: str, **more: Any) -> Any:
-    """A flag, listed under `panel` in the help."""
+
+def flag_for(argument: str) -> str:
+    """Return the flag for a Python argument or field: "--must-award" for "must_award"."""
+    name = argument.rpartition(".")[2]
+    return _RENAMED.get(name, f"--{name.replace('_', '-')}")
+
+
+def option(
+    panel: str | None,
+    metavar: str | None,
+    text: str,
+    *names: str,
+    least: int | None = None,
+    most: int | None = None,
+) -> object:
+    """Return a flag that is listed under `panel` in the help."""
     return typer.Option(
-        *names, metavar=metavar or " ", help=text, rich_help_panel=panel, show_default=False, **more
+        *names,
+        metavar=metavar or " ",
+        help=text,
+        rich_help_panel=panel,
+        show_default=False,
+        min=least,
+        max=most,
     )
 
 
-def _column(text: str) -> Any:
+def _column(text: str) -> object:
     return option("Columns", "COLUMN", text)
 
 
@@ -37,8 +59,8 @@ Seed = Annotated[
         None,
         "N",
         "Makes the result repeatable. Default: a fresh one, which is printed.",
-        min=0,
-        max=2**64 - 1,
+        least=0,
+        most=2**64 - 1,
     ),
 ]
 

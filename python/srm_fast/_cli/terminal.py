@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
+
+from srm_fast._base.progress import Progress
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
@@ -31,15 +33,15 @@ def say(text: object, output: Path | None = None) -> None:
 
 
 @contextlib.contextmanager
-def progress() -> Iterator[Callable[[str, float | None], None] | None]:
-    """A progress bar on standard error, if that is a terminal."""
+def progress() -> Iterator[Progress | None]:
+    """Show a progress bar on standard error, if that is a terminal."""
     if not sys.stderr.isatty():
         yield None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress as Bar
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         tasks = {}
 
         def show(stage: str, share: float | None) -> None:

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
-from srm_fast._base.limits import MAX_TABLE
+from srm_fast._base.limits import MAX_T, MAX_TABLE
 from srm_fast._base.types import OBJECTIVES, PAYMENTS, Label, Objective, Payment
-from srm_fast._economics import surrogates as _surrogates
 from srm_fast._economics.optimum import optimum
+from srm_fast._economics.surrogates import best_surrogates, order_statistics, rank_gains
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Market
-from srm_fast._running.mechanism import Mechanism, check_size
+from srm_fast._market.populations import DistributionsLike
+from srm_fast._running.mechanism import Mechanism, mechanism_of
+from srm_fast._running.rule import RankingRule, checked_T
 
+#: Where T is chosen: the share of the optimum that may be lost, and the most ranks to try.
 TOLERANCE = 0.005
 MAX_AUTOMATIC_T = 1024
 
 
 def design(
-    distributions: Any,
+    distributions: DistributionsLike,
     environment: Environment,
     *,
     objective: Objective = "revenue",
@@ -59,49 +61,45 @@ def design(
     >>> design([stats.uniform()] * 2, KUnits(2), T=2).weights()[0]
     array([0.75, 0.  ])
     """
-    objective, payment = (
-        checks.choice(objective, "objective", OBJECTIVES),
-        checks.choice(payment, "payment", PAYMENTS),
-    )
-    tolerance, max_T = (
-        checks.fraction(tolerance, "tolerance"),
-        check_size(1, checks.integer(max_T, "max_T", 2)),
-    )
+    objective = checks.choice(objective, "objective", OBJECTIVES)
+    payment = checks.choice(payment, "payment", PAYMENTS)
+    tolerance = checks.fraction(tolerance, "tolerance")
+    max_T = checks.integer(max_T, "max_T", 2, MAX_T)
     market = Market.of(environment, populations, lineups)
-    own = market.populations.distributions(distributions)
+    values = market.populations.distributions(distributions)
     if T is None:
-        return smallest(own, market, objective, payment, tolerance, max_T)
-    return with_ranks(own, market, objective, payment, T)
+        return mechanism_of(smallest_rule(values, market, objective, payment, tolerance, max_T))
+    return mechanism_of(best_rule(values, market, objective, payment, T))
 
 
-def with_ranks(
-    distributions: Sequence[Distribution], market: Market, objective: Objective, payment: Payment, T: int
-) -> Mechanism:
-    """The design with `T` ranks, from one checked distribution for each population."""
-    statistics = _surrogates.order_statistics(distributions, check_size(market.environment.n, T))
-    return Mechanism._of(_surrogates.ironed(statistics, objective), market, payment)
+def best_rule(
+    values: Sequence[Distribution], market: Market, objective: Objective, payment: Payment, T: int
+) -> RankingRule:
+    """Return the best rule with `T` ranks, given each population's `values`."""
+    statistics = order_statistics(values, checked_T(T, market.environment.n))
+    return RankingRule(market, best_surrogates(statistics, objective), payment)
 
 
-def forecast(mechanism: Mechanism, distributions: Sequence[Distribution], objective: Objective) -> float:
-    """The mechanism's welfare or revenue per auction, if values follow `distributions`."""
-    worth = _surrogates.worth(_surrogates.order_statistics(distributions, mechanism.T), objective)
-    return mechanism._market.total(mechanism._weights(), worth / mechanism.T)[0]
+def forecast(rule: RankingRule, values: Sequence[Distribution], objective: Objective) -> float:
+    """Return a rule's welfare or revenue per auction, given each population's `values`."""
+    gains = rank_gains(order_statistics(values, rule.T), objective)
+    return rule.market.total(rule.weights(), gains / rule.T).value
 
 
-def smallest(
-    distributions: Sequence[Distribution],
+def smallest_rule(
+    values: Sequence[Distribution],
     market: Market,
     objective: Objective,
     payment: Payment,
     tolerance: float,
     max_T: int,
-) -> Mechanism:
-    """The design with the smallest power of two for T that comes within `tolerance` of the optimum."""
-    best = optimum(distributions, market, objective).value
-    max_T = min(max_T, MAX_TABLE // market.environment.n, *(own._max_T for own in distributions))
-    mechanism = with_ranks(distributions, market, objective, payment, 2)
-    while 2 * mechanism.T <= max_T:
-        if best - forecast(mechanism, distributions, objective) <= tolerance * abs(best):
+) -> RankingRule:
+    """Return the best rule for the smallest power of two that comes within `tolerance` of the optimum."""
+    best = optimum(values, market, objective).value
+    max_T = min(max_T, MAX_TABLE // market.environment.n, *(distribution._max_T for distribution in values))
+    rule = best_rule(values, market, objective, payment, 2)
+    while 2 * rule.T <= max_T:
+        if best - forecast(rule, values, objective) <= tolerance * abs(best):
             break
-        mechanism = with_ranks(distributions, market, objective, payment, 2 * mechanism.T)
-    return mechanism
+        rule = best_rule(values, market, objective, payment, 2 * rule.T)
+    return rule

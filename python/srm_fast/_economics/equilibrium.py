@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks, seeds
-from srm_fast._base import text as _text
+from srm_fast._base.text import estimate
 from srm_fast._base.types import Floats, Rng
-from srm_fast._economics import surrogates as _surrogates
-from srm_fast._economics.strategy import Strategy, log_allocation
-from srm_fast._market.distributions import Distribution
+from srm_fast._economics.strategy import Strategy
+from srm_fast._economics.surrogates import order_statistics, rank_gains
 from srm_fast._market.distributions.base import open_uniform
-from srm_fast._running.mechanism import Mechanism
+from srm_fast._market.market import Effort
+from srm_fast._market.populations import DistributionsLike, Populations
+from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast._running.rule import RankingRule
+
+#: Bids are drawn about this many at a time, since short calls keep Ctrl-C working.
+_BIDS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,55 +42,63 @@ class Equilibrium:
     welfare_standard_error: float
     revenue_standard_error: float
     method: Literal["exact", "simulated"]
-    _mechanism: Mechanism
-    _distributions: list[Distribution]
-    _weights: Floats
-    _strategies: dict[int, Strategy] = field(default_factory=dict)
+    _rule: RankingRule
+    _strategies: list[Strategy]
 
-    def bid(self, agent: int, q: ArrayLike) -> Any:
+    def bid(self, agent: int, q: ArrayLike) -> Floats:
         """Return the agent's equilibrium bid at each quantile `q`."""
-        population, quantiles = self._population(agent), checks.quantiles(q)
-        if population not in self._strategies:
-            own = self._distributions[population], self._weights[population]
-            self._strategies[population] = Strategy(*own, self._mechanism.payment)
-        return self._strategies[population](quantiles.ravel()).reshape(quantiles.shape)[()]
+        strategy = self._strategy_of(agent)
+        quantiles = checks.quantiles(q)
+        return strategy.bids(quantiles.ravel()).reshape(quantiles.shape)[()]
 
-    def allocation(self, agent: int, q: ArrayLike) -> Any:
+    def allocation(self, agent: int, q: ArrayLike) -> Floats:
         """Return the agent's chance of being served, if she attends, at each quantile `q`."""
-        weights, quantiles = self._weights[self._population(agent)], checks.quantiles(q)
-        return np.exp(log_allocation(weights, quantiles.ravel())).reshape(quantiles.shape)[()]
+        strategy = self._strategy_of(agent)
+        quantiles = checks.quantiles(q)
+        return strategy.allocations(quantiles.ravel()).reshape(quantiles.shape)[()]
 
     def sample(self, m: int, rng: Rng = None) -> tuple[Floats, Floats]:
         """Draw the values and the equilibrium bids of `m` auctions, each (m, n) with NaN for the absent."""
-        m, generator, market = checks.integer(m, "m", 0), seeds.generator(rng), self._mechanism._market
+        m = checks.integer(m, "m", 0)
+        generator = seeds.generator(rng)
+        market = self._rule.market
         values, bids = np.empty((2, m, market.environment.n))
-        for distribution, members in zip(self._distributions, market.populations.members, strict=True):
-            for start in range(
-                0, m, rows := max(1, 2**16 // len(members))
-            ):  # short calls keep Ctrl-C working
-                q = open_uniform(generator, (min(rows, m - start), len(members)))
-                values[start : start + rows, members] = distribution.value(q)
-                bids[start : start + rows, members] = self.bid(members[0], q)
+        for strategy, members in zip(self._strategies, market.populations.members, strict=True):
+            step = max(1, _BIDS_AT_ONCE // len(members))
+            for start in range(0, m, step):
+                quantiles = open_uniform(generator, (min(step, m - start), len(members)))
+                values[start : start + step, members] = strategy.distribution.value(quantiles)
+                bids[start : start + step, members] = self.bid(members[0], quantiles)
         if not market.lineups.present.all():
             absent = ~market.lineups.draw(m, generator)
-            values[absent] = bids[absent] = np.nan
+            values[absent] = np.nan
+            bids[absent] = np.nan
         return values, bids
 
-    def _population(self, agent: int) -> int:
-        of_agent = self._mechanism._market.populations.of_agent
-        return of_agent[checks.integer(agent, "agent", 0, len(of_agent) - 1)]
+    def _strategy_of(self, agent: int) -> Strategy:
+        of_agent = self._rule.market.populations.of_agent
+        return self._strategies[of_agent[checks.integer(agent, "agent", 0, len(of_agent) - 1)]]
 
     def __repr__(self) -> str:
-        mechanism = self._mechanism
         return (
-            f"Equilibrium per auction ({mechanism.payment}, T={mechanism.T}, {self.method} weights)\n"
-            f"welfare  {_text.estimate(self.welfare, self.welfare_standard_error)}\n"
-            f"revenue  {_text.estimate(self.revenue, self.revenue_standard_error)}"
+            f"Equilibrium per auction ({self._rule.payment}, T={self._rule.T}, {self.method} weights)\n"
+            f"welfare  {estimate(self.welfare, self.welfare_standard_error)}\n"
+            f"revenue  {estimate(self.revenue, self.revenue_standard_error)}"
         )
 
 
+def populations_of(solved: Equilibrium) -> Populations:
+    """Return the populations that play an equilibrium."""
+    return solved._rule.market.populations
+
+
+def strategies_of(solved: Equilibrium) -> list[Strategy]:
+    """Return each population's strategy in an equilibrium."""
+    return solved._strategies
+
+
 def equilibrium(
-    mechanism: Mechanism, distributions: Any, *, draws: int | None = None, rng: Rng = 0
+    mechanism: Mechanism, distributions: DistributionsLike, *, draws: int | None = None, rng: Rng = 0
 ) -> Equilibrium:
     """Find a mechanism's equilibrium bids, welfare and revenue.
 
@@ -107,13 +120,22 @@ def equilibrium(
     welfare  0.583333
     revenue  0.166667
     """
-    checks.instance(mechanism, "mechanism", Mechanism)
-    market, T = mechanism._market, mechanism.T
-    own = market.populations.distributions(distributions)
-    statistics, weights = _surrogates.order_statistics(own, T), mechanism._weights(draws, rng)
-    welfare, welfare_error = market.total(weights, statistics / T)
-    revenue, revenue_error = market.total(weights, _surrogates.worth(statistics, "revenue") / T)
-    method: Any = "exact" if len(weights) == 1 else "simulated"
+    rule = rule_of(mechanism)
+    market = rule.market
+    values = market.populations.distributions(distributions)
+    statistics = order_statistics(values, rule.T)
+    weights = rule.weights(Effort(draws, seeds.seed(rng)))
+    welfare = market.total(weights, statistics / rule.T)
+    revenue = market.total(weights, rank_gains(statistics, "revenue") / rule.T)
     return Equilibrium(
-        welfare, revenue, welfare_error, revenue_error, method, mechanism, own, weights.mean(axis=0)
+        welfare=welfare.value,
+        revenue=revenue.value,
+        welfare_standard_error=welfare.standard_error,
+        revenue_standard_error=revenue.standard_error,
+        method="exact" if len(weights) == 1 else "simulated",
+        _rule=rule,
+        _strategies=[
+            Strategy(distribution, population_weights, rule.payment)
+            for distribution, population_weights in zip(values, weights.mean(axis=0), strict=True)
+        ],
     )

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks, seeds
-from srm_fast._base import text as _text
+from srm_fast._base.text import estimate
 from srm_fast._base.types import OBJECTIVES, Floats, Objective, Rng
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.environments import Environment
-from srm_fast._market.market import Market
+from srm_fast._market.market import USUAL_EFFORT, Effort, Market
+from srm_fast._market.populations import DistributionsLike
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,11 +38,11 @@ class Optimum:
     objective: Objective
 
     def __repr__(self) -> str:
-        return f"Optimal {self.objective} per auction: {_text.estimate(self.value, self.standard_error)}"
+        return f"Optimal {self.objective} per auction: {estimate(self.value, self.standard_error)}"
 
 
 def optimal(
-    distributions: Any,
+    distributions: DistributionsLike,
     environment: Environment,
     *,
     objective: Objective,
@@ -74,44 +75,55 @@ def optimal(
     >>> round(optimal([stats.uniform()] * 2, KUnits(2), objective="revenue").value, 5)
     0.41667
     """
-    objective, market = (
-        checks.choice(objective, "objective", OBJECTIVES),
-        Market.of(environment, None, lineups),
-    )
-    return optimum(market.populations.distributions(distributions), market, objective, draws, seeds.seed(rng))
+    objective = checks.choice(objective, "objective", OBJECTIVES)
+    market = Market.of(environment, None, lineups)
+    values = market.populations.distributions(distributions)
+    return optimum(values, market, objective, Effort(draws, seeds.seed(rng)))
 
 
 def optimum(
-    distributions: Sequence[Distribution],
-    market: Market,
-    objective: Objective,
-    draws: int | None = None,
-    seed: int = 0,
+    values: Sequence[Distribution], market: Market, objective: Objective, effort: Effort = USUAL_EFFORT
 ) -> Optimum:
-    """`optimal`, for one checked distribution for each population."""
-    edges, scores = ladders(distributions, objective)
-    weights = market.weights(scores, np.diff(edges), draws=draws, seed=seed)
-    return Optimum(*market.total(weights, scores * np.diff(edges)), objective)
+    """Return the optimal welfare or revenue, given each population's `values`."""
+    binned = optimal_scores(values, objective)
+    weights = market.weights(binned.scores, binned.chances, effort)
+    total = market.total(weights, binned.scores * binned.chances)
+    return Optimum(total.value, total.standard_error, objective)
 
 
-def ladders(distributions: Sequence[Distribution], objective: Objective) -> tuple[Floats, Floats]:
-    """Each distribution's bins of quantile, and its mean value or ironed marginal revenue in them.
+class BinnedScores(NamedTuple):
+    """K + 1 `edges` of bins of quantile, and a score in each bin, along the last axis."""
 
-    The shapes are (distributions, K + 1) and (distributions, K), padded with empty bins.
+    edges: Floats
+    scores: Floats
+
+    @property
+    def chances(self) -> Floats:
+        """The chance of each bin."""
+        return np.diff(self.edges)
+
+
+def optimal_scores(distributions: Sequence[Distribution], objective: Objective) -> BinnedScores:
+    """Return what the optimal mechanism maximises: values for welfare, and virtual values for revenue.
+
+    There is a row for each distribution, ironed, and padded with empty bins to one length.
     """
-    made = {key: _ladder(own, objective) for key, own in {id(own): own for own in distributions}.items()}
-    bins = max(len(scores) for _, scores in made.values())
-    padded = [
-        [np.pad(part, (0, bins - len(made[id(own)][1])), "edge") for part in made[id(own)]]
-        for own in distributions
-    ]
-    return np.array([edges for edges, _ in padded]), np.array([scores for _, scores in padded])
+    computed = {distinct: _ironed_scores(distinct, objective) for distinct in dict.fromkeys(distributions)}
+    longest = max(len(binned.scores) for binned in computed.values())
+    edges = []
+    scores = []
+    for distribution in distributions:
+        binned = computed[distribution]
+        padding = (0, longest - len(binned.scores))
+        edges.append(np.pad(binned.edges, padding, "edge"))
+        scores.append(np.pad(binned.scores, padding, "edge"))
+    return BinnedScores(np.array(edges), np.array(scores))
 
 
-def _ladder(distribution: Distribution, objective: Objective) -> tuple[Floats, Floats]:
+def _ironed_scores(distribution: Distribution, objective: Objective) -> BinnedScores:
     if objective == "revenue":
-        edges = distribution._bins()[0]
+        edges, _ = distribution._bins()
         scores = np.diff(distribution._revenue(edges[1:]), prepend=0) / np.diff(edges)
     else:
         edges, scores = distribution._finite_bins()
-    return edges, _core.iron(np.ascontiguousarray(scores), np.diff(edges))
+    return BinnedScores(edges, _core.iron(np.ascontiguousarray(scores), np.diff(edges)))

@@ -6,29 +6,32 @@ import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks, seeds
-from srm_fast._base import text as _text
-from srm_fast._base.types import OBJECTIVES, PAYMENTS, Floats, Label, Objective, Payment, Rng
+from srm_fast._base.limits import MAX_T
+from srm_fast._base.text import table
+from srm_fast._base.types import OBJECTIVES, PAYMENTS, Label, Objective, Payment, Rng
 from srm_fast._base.warnings import EstimationWarning
-from srm_fast._economics import design as _design
-from srm_fast._economics import surrogates as _surrogates
+from srm_fast._economics.design import MAX_AUTOMATIC_T, forecast, smallest_rule
 from srm_fast._economics.estimation import estimate
 from srm_fast._economics.optimum import optimum
 from srm_fast._economics.strategy import Strategy
+from srm_fast._economics.surrogates import best_surrogates, order_statistics, rank_gains
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.distributions.base import open_uniform
 from srm_fast._market.environments import Environment
-from srm_fast._market.market import Market
-from srm_fast._running.mechanism import Mechanism, check_size
+from srm_fast._market.market import Effort, Market, has_formula
+from srm_fast._market.populations import DistributionsLike
+from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast._running.rule import RankingRule
 
 #: Trials are so many that this number may be expected to fail at the stated confidence. Allowing
 #: half of it lets a number of bids that only just falls short pass about once in fifteen times.
 _EXPECTED_FAILURES = 10
+_ALLOWED_FAILURES = _EXPECTED_FAILURES // 2
 _MAX_CONFIDENCE = 0.999
 _FEWEST_BIDS = 16
 #: Auctions simulated for each agent in a trial, where the weights have no formula.
@@ -72,11 +75,11 @@ class Plan:
             ["loss with endless bids", f"{self.representation_loss:.2%}"],
         ]
         title = f"Plan for {self.objective} ({self.failures} of {self.trials:,} trials failed)"
-        return f"{title}\n{_text.table(rows)}"
+        return f"{title}\n{table(rows)}"
 
 
 def plan(
-    distributions: Any,
+    distributions: DistributionsLike,
     environment: Environment,
     *,
     loss: float,
@@ -86,7 +89,7 @@ def plan(
     incumbent: Mechanism | None = None,
     populations: Iterable[Label] | None = None,
     lineups: ArrayLike | None = None,
-    max_T: int = _design.MAX_AUTOMATIC_T,
+    max_T: int = MAX_AUTOMATIC_T,
     max_bids: int = 2**20,
     rng: Rng = 0,
 ) -> Plan:
@@ -131,98 +134,116 @@ def plan(
     """
     objective = checks.choice(objective, "objective", OBJECTIVES)
     payment = checks.choice(payment, "payment", PAYMENTS)
-    loss, confidence = checks.fraction(loss, "loss"), checks.fraction(confidence, "confidence")
+    loss = checks.fraction(loss, "loss")
+    confidence = checks.fraction(confidence, "confidence")
     if confidence > _MAX_CONFIDENCE:
         raise ValueError(f"confidence is {confidence}; simulation can vouch for at most {_MAX_CONFIDENCE}")
-    max_T = check_size(1, checks.integer(max_T, "max_T", 2))
-    max_bids, generator = checks.integer(max_bids, "max_bids", _FEWEST_BIDS), seeds.generator(rng)
+    max_T = checks.integer(max_T, "max_T", 2, MAX_T)
+    max_bids = checks.integer(max_bids, "max_bids", _FEWEST_BIDS)
+    generator = seeds.generator(rng)
     market = Market.of(environment, populations, lineups)
-    own = market.populations.distributions(distributions)
-    sources = _sources(own, market, payment, incumbent)
+    truth = market.populations.distributions(distributions)
+    past_play = _past_play(truth, market, payment, incumbent)
 
-    best = optimum(own, market, objective).value
+    best = optimum(truth, market, objective).value
     if best <= 0:
         raise ValueError(f"the optimal {objective} is {best:.3g}, so no share of it can be planned for")
-    ideal = _design.smallest(own, market, objective, payment, loss / 2, max_T)
-    floor = max(1 - _design.forecast(ideal, own, objective) / best, 0)
-    if floor >= loss:
+    ideal = smallest_rule(truth, market, objective, payment, loss / 2, max_T)
+    representation_loss = max(1 - forecast(ideal, truth, objective) / best, 0)
+    if representation_loss >= loss:
         raise ValueError(
-            f"even with exact distributions, T={ideal.T:,} loses {floor:.2%} of the optimal {objective}; "
-            "allow a larger loss or a larger max_T"
+            f"even with exact distributions, T={ideal.T:,} loses {representation_loss:.2%} of the optimal "
+            f"{objective}; allow a larger loss or a larger max_T"
         )
 
-    judge = _Judge(ideal, own, objective)
+    scorer = _Scorer(ideal, truth, objective)
     trials = math.ceil(round(_EXPECTED_FAILURES / (1 - confidence), 6))
-    bids = min(max(_FEWEST_BIDS, ideal.T), max_bids)
-    while bids >= ideal.T or sources[0].payment != "truthful":  # the U-statistic needs T bids
+    for bids in _doubling(max(_FEWEST_BIDS, ideal.T), max_bids):
+        if bids < ideal.T and past_play[0].payment == "truthful":  # the U-statistic needs T bids
+            break
         losses: list[float] = []
         failures = 0
-        while len(losses) < trials and failures <= _EXPECTED_FAILURES // 2:
-            estimates = [source.estimate(bids, generator) for source in sources]
-            losses.append(floor + judge.shortfall(estimates) / best)
+        while len(losses) < trials and failures <= _ALLOWED_FAILURES:
+            estimates = [_estimate_from_play(strategy, bids, generator) for strategy in past_play]
+            losses.append(representation_loss + scorer.shortfall(estimates) / best)
             failures += losses[-1] > loss
-        if failures <= _EXPECTED_FAILURES // 2:
-            reached = float(np.quantile(losses, confidence, method="inverted_cdf"))
-            return Plan(ideal.T, bids, reached, floor, trials, failures, confidence, objective)
-        if bids == max_bids:
-            break
-        bids = min(2 * bids, max_bids)
+        if failures <= _ALLOWED_FAILURES:
+            return Plan(
+                T=ideal.T,
+                bids=bids,
+                loss=float(np.quantile(losses, confidence, method="inverted_cdf")),
+                representation_loss=representation_loss,
+                trials=trials,
+                failures=failures,
+                confidence=confidence,
+                objective=objective,
+            )
+
+    remedy = "allow a larger loss or a larger max_bids"
+    if incumbent is not None:
+        remedy += ", or leave out incumbent, whose bids may say little about some ranks"
     raise ValueError(
         f"{max_bids:,} bids from each population are too few to lose at most {loss:.2%} with T={ideal.T:,}; "
-        "allow a larger loss or a larger max_bids"
-        + ", or leave out incumbent, whose bids may say little about some ranks"
-        * (incumbent is not None)
+        f"{remedy}"
     )
 
 
-class _Source:
-    """One population's past bids: equilibrium play in a position auction."""
-
-    def __init__(self, distribution: Distribution, weights: Floats, payment: Payment) -> None:
-        self.weights, self.payment = weights, payment
-        self.strategy = Strategy(distribution, weights, payment)
-
-    def estimate(self, size: int, generator: np.random.Generator) -> Distribution:
-        """Estimate the values from `size` fresh bids."""
-        bids = self.strategy(np.sort(open_uniform(generator, size)))
-        with warnings.catch_warnings():  # what the bids leave unknown shows in the trial's loss
-            warnings.simplefilter("ignore", EstimationWarning)
-            return estimate(bids, payment=self.payment, weights=self.weights)
+def _doubling(first: int, last: int) -> list[int]:
+    """Return `first`, twice that, and so on, ending at `last`."""
+    sizes = [min(first, last)]
+    while sizes[-1] < last:
+        sizes.append(min(2 * sizes[-1], last))
+    return sizes
 
 
-def _sources(
-    distributions: Sequence[Distribution], market: Market, payment: Payment, incumbent: Mechanism | None
-) -> list[_Source]:
+def _past_play(
+    truth: Sequence[Distribution], market: Market, payment: Payment, incumbent: Mechanism | None
+) -> list[Strategy]:
+    """Return the strategy that each population's past bids come from."""
     if incumbent is None:
-        return [_Source(own, np.array([1.0, 0.0]), payment) for own in distributions]
-    checks.instance(incumbent, "incumbent", Mechanism)
-    if incumbent._market.populations.of_agent != market.populations.of_agent:
+        return [Strategy(distribution, np.array([1.0, 0.0]), payment) for distribution in truth]
+    rule = rule_of(incumbent, "incumbent")
+    if rule.market.populations.of_agent != market.populations.of_agent:
         raise ValueError("incumbent has other agents or populations; pass populations=incumbent.populations")
-    weights = incumbent._weights().mean(axis=0)
-    for name, row in zip(market.populations.names, weights, strict=True):
-        if incumbent.payment != "truthful" and row[0] == row[-1]:
+    strategies = []
+    for name, distribution, weights in zip(
+        market.populations.names, truth, rule.weights().mean(axis=0), strict=True
+    ):
+        if rule.payment != "truthful" and weights[0] == weights[-1]:
             raise ValueError(
                 f"incumbent serves population {name!r} alike at every rank, so its bids say nothing"
             )
-    return [_Source(own, row, incumbent.payment) for own, row in zip(distributions, weights, strict=True)]
+        strategies.append(Strategy(distribution, weights, rule.payment))
+    return strategies
 
 
-class _Judge:
+def _estimate_from_play(strategy: Strategy, size: int, generator: np.random.Generator) -> Distribution:
+    """Return the values that are estimated from `size` fresh bids of one population."""
+    bids = strategy.bids(np.sort(open_uniform(generator, size)))
+    with warnings.catch_warnings():  # what the bids leave unknown shows in the trial's loss
+        warnings.simplefilter("ignore", EstimationWarning)
+        return estimate(bids, payment=strategy.payment, weights=strategy.weights)
+
+
+class _Scorer:
     """Scores designs against the truth.
 
     Simulated weights share one seed with the ideal design's, so most of their noise cancels.
     """
 
-    def __init__(self, ideal: Mechanism, truth: Sequence[Distribution], objective: Objective) -> None:
-        self.market, self.T, self.objective = ideal._market, ideal.T, objective
-        self.gains = _surrogates.worth(_surrogates.order_statistics(truth, self.T), objective) / self.T
-        self.draws = None if ideal.environment._has_formula else _DRAWS
-        self.ideal = self._total(truth)
+    def __init__(self, ideal: RankingRule, truth: Sequence[Distribution], objective: Objective) -> None:
+        self.market = ideal.market
+        self.T = ideal.T
+        self.objective = objective
+        self.true_gains = rank_gains(order_statistics(truth, self.T), objective) / self.T
+        self.effort = Effort(draws=None if has_formula(self.market.environment) else _DRAWS)
+        self.ideal_total = self._total(truth)
 
     def shortfall(self, estimates: Sequence[Distribution]) -> float:
-        """How much less the design from `estimates` gets than the ideal one."""
-        return max(self.ideal - self._total(estimates), 0)
+        """Return how much less the design from `estimates` gets than the ideal one."""
+        return max(self.ideal_total - self._total(estimates), 0)
 
     def _total(self, beliefs: Sequence[Distribution]) -> float:
-        surrogates = _surrogates.ironed(_surrogates.order_statistics(beliefs, self.T), self.objective)
-        return self.market.total(self.market.weights(surrogates, draws=self.draws), self.gains)[0]
+        surrogates = best_surrogates(order_statistics(beliefs, self.T), self.objective)
+        weights = self.market.weights(surrogates, effort=self.effort)
+        return self.market.total(weights, self.true_gains).value

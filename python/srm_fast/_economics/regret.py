@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
-from srm_fast._base.types import Flags, Floats, Payment
-from srm_fast._economics.equilibrium import equilibrium
-from srm_fast._economics.strategy import log_allocation
+from srm_fast._base.types import Flags, Floats
+from srm_fast._economics.equilibrium import equilibrium, populations_of, strategies_of
+from srm_fast._economics.strategy import Strategy, log_allocation
 from srm_fast._market.distributions.base import arcsine_grid
+from srm_fast._market.populations import DistributionsLike
 from srm_fast._running.mechanism import Mechanism
 
-_TYPES = 1024
+#: Maps an agent and an array of quantiles to her bids.
+BidFunction: TypeAlias = Callable[[int, Floats], ArrayLike]
+_QUANTILES_TRIED = 1024
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +49,7 @@ class Regret:
 
 
 def regret(
-    mechanism: Mechanism, distributions: Any, strategy: Callable[[int, Floats], ArrayLike] | None = None
+    mechanism: Mechanism, distributions: DistributionsLike, strategy: BidFunction | None = None
 ) -> Regret:
     """Find the most that an agent could gain by deviating from a strategy that all others follow.
 
@@ -70,27 +73,40 @@ def regret(
     0.28
     """
     solved = equilibrium(mechanism, distributions)
-    if not callable(strategy := solved.bid if strategy is None else strategy):
+    if strategy is None:
+        strategy = solved.bid
+    if not callable(strategy):
         raise TypeError(f"strategy must be a function of (agent, q), not {strategy!r:.60}")
-    market, edges = mechanism._market, arcsine_grid(_TYPES)
-    q, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
-    gains = np.zeros((len(market.populations.members), _TYPES))
-    for population, members in enumerate(market.populations.members):
-        levels, level_of, repeats = np.unique(
-            -_shared_bids(strategy, members, q), return_inverse=True, return_counts=True
-        )
-        # A bid is an atom only if it is made at several quantiles; the others merely stand for a bin.
-        masses, weights = np.bincount(level_of, widths).astype(float), solved._weights[population]
-        wins, pays = _menu(-levels, masses, repeats > 1, weights, mechanism.payment)
-        utilities = np.outer(solved._distributions[population]._value(q), wins) - pays
-        gains[population] = utilities.max(axis=1) - utilities[np.arange(_TYPES), level_of]
-    worst, place = divmod(int(np.argmax(gains)), _TYPES)
-    agent = market.populations.members[worst][0]
-    return Regret(float(gains.max()), agent, float(q[place]), float((gains @ widths).max()))
+    edges = arcsine_grid(_QUANTILES_TRIED)
+    quantiles = (edges[:-1] + edges[1:]) / 2
+    masses = np.diff(edges)
+    members = populations_of(solved).members
+    gains = np.array(
+        [
+            _gains_from_deviating(population, _shared_bids(strategy, agents, quantiles), quantiles, masses)
+            for population, agents in zip(strategies_of(solved), members, strict=True)
+        ]
+    )
+    worst_population, worst_quantile = np.unravel_index(np.argmax(gains), gains.shape)
+    return Regret(
+        value=float(gains.max()),
+        agent=members[worst_population][0],
+        quantile=float(quantiles[worst_quantile]),
+        mean=float((gains @ masses).max()),
+    )
 
 
-def _shared_bids(strategy: Callable[[int, Floats], ArrayLike], members: list[int], q: Floats) -> Floats:
-    """One population's bids. Its agents' ranks are uniform, as the weights assume, only if they bid alike."""
+def _gains_from_deviating(population: Strategy, bids: Floats, quantiles: Floats, masses: Floats) -> Floats:
+    """Return what the bidder at each quantile gains by her best bid, if her population makes `bids`."""
+    negated, bid_made, repeats = np.unique(-bids, return_inverse=True, return_counts=True)
+    # A bid is an atom only if it is made at several quantiles; the others merely stand for a bin.
+    menu = _menu(population, -negated, np.bincount(bid_made, masses).astype(float), repeats > 1)
+    utilities = np.outer(population.distribution._value(quantiles), menu.chances) - menu.payments
+    return utilities.max(axis=1) - utilities[np.arange(len(quantiles)), bid_made]
+
+
+def _shared_bids(strategy: BidFunction, members: list[int], q: Floats) -> Floats:
+    """Return one population's bids. Ranks are uniform, as the weights assume, only if all bid alike."""
     bids = _bids(strategy, members[0], q)
     for agent in members[1:]:
         if not np.allclose(_bids(strategy, agent, q), bids, rtol=1e-9, atol=0):
@@ -101,7 +117,7 @@ def _shared_bids(strategy: Callable[[int, Floats], ArrayLike], members: list[int
     return bids
 
 
-def _bids(strategy: Callable[[int, Floats], ArrayLike], agent: int, q: Floats) -> Floats:
+def _bids(strategy: BidFunction, agent: int, q: Floats) -> Floats:
     name = f"strategy({agent}, q)"
     bids = checks.floats(strategy(agent, q.copy()), name)
     if bids.shape not in ((), q.shape):
@@ -110,23 +126,31 @@ def _bids(strategy: Callable[[int, Floats], ArrayLike], agent: int, q: Floats) -
     return np.broadcast_to(bids, q.shape)
 
 
-def _menu(
-    bids: Floats, masses: Floats, atoms: Flags, weights: Floats, payment: Payment
-) -> tuple[Floats, Floats]:
-    """The chance of winning and the expected payment of each bid in use, highest first, and then of
-    the other bids worth trying: just above each atom, and zero."""
+class _Menu(NamedTuple):
+    """The chance of winning, and the expected payment, of each bid that a bidder might make."""
+
+    chances: Floats
+    payments: Floats
+
+
+def _menu(population: Strategy, bids: Floats, masses: Floats, atoms: Flags) -> _Menu:
+    """Return the menu of the `bids` in use, highest first; of a bid just above each atom; and of zero."""
+    weights = population.weights
     edges = np.minimum(np.append(0, np.cumsum(masses)), 1)
-    at_edges = np.exp(log_allocation(weights, edges))
-    wins = np.exp(log_allocation(weights, (edges[:-1] + edges[1:]) / 2))
+    chance_at_edge = population.allocations(edges)
+    chance_in_use = population.allocations((edges[:-1] + edges[1:]) / 2)
     # A tie is broken at random, so an atom wins with the mean of x, whose integral is Bernstein too.
     integral = np.exp(log_allocation(np.append(0, np.cumsum(weights)) / len(weights), edges))
     wide = atoms & (masses > 1e-4)
-    wins[wide] = np.diff(integral)[wide] / masses[wide]
-    zero = [] if bids[-1] == 0 else [weights[-1]]
-    chances = np.concatenate([wins, at_edges[:-1][atoms], zero])
-    if payment == "truthful":
-        below = np.append(np.cumsum((bids * -np.diff(at_edges))[::-1])[::-1], 0)
-        tied = below[1:] + bids * (wins - at_edges[1:])
-        return chances, np.concatenate([tied, below[:-1][atoms], np.zeros(len(zero))])
-    offers = np.concatenate([bids, bids[atoms], np.zeros(len(zero))])
-    return chances, offers if payment == "all-pay" else offers * chances
+    chance_in_use[wide] = np.diff(integral)[wide] / masses[wide]
+    chance_of_zero = [] if bids[-1] == 0 else [weights[-1]]
+    chances = np.concatenate([chance_in_use, chance_at_edge[:-1][atoms], chance_of_zero])
+    zero = np.zeros(len(chance_of_zero))
+
+    if population.payment == "truthful":  # each rise in the chance of winning costs the bid at which it comes
+        cost_of_passing = bids * -np.diff(chance_at_edge)
+        paid_above = np.append(np.cumsum(cost_of_passing[::-1])[::-1], 0)
+        paid_in_use = paid_above[1:] + bids * (chance_in_use - chance_at_edge[1:])
+        return _Menu(chances, np.concatenate([paid_in_use, paid_above[:-1][atoms], zero]))
+    offers = np.concatenate([bids, bids[atoms], zero])
+    return _Menu(chances, offers if population.payment == "all-pay" else offers * chances)

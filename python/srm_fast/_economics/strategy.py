@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +18,7 @@ _EDGE = 2.0**-44
 
 
 def log_allocation(weights: Floats, q: Floats) -> Floats:
-    """The logarithm of the interim allocation x(q), accurate where x(q) underflows."""
+    """Return the logarithm of the interim allocation x(q), accurate where x(q) underflows."""
     return _core.log_bernstein(np.ascontiguousarray(weights), np.ascontiguousarray(q))
 
 
@@ -25,47 +27,66 @@ def _logit(q: Floats) -> Floats:
     return np.log(q) - np.log1p(-q)
 
 
+@dataclass(frozen=True, eq=False)
 class Strategy:
-    """The equilibrium bid at each quantile.
+    """How a population with these values and position `weights` bids in equilibrium.
 
     With y(q) = x(q) - x(1), the interim payment is y(q) times the mean of the values below q,
     weighted by -x'. That mean and log y are tabulated, since neither underflows, and interpolated
     monotonically, so that a stronger bidder never bids less.
     """
 
-    def __init__(self, distribution: Distribution, weights: Floats, payment: Payment) -> None:
-        self.distribution, self.payment, self.floor = distribution, payment, weights[-1]
-        self.table = None
-        if payment == "truthful" or weights[0] == weights[-1]:
-            return
-        from scipy.interpolate import PchipInterpolator
+    distribution: Distribution
+    weights: Floats
+    payment: Payment
 
-        tail = 2.0 ** -np.arange(5, 44.01, 0.0625)
-        grid = np.concatenate([arcsine_grid(2048), distribution._bins()[0], tail, 1 - tail])
-        grid = np.unique(np.clip(grid, _EDGE, 1 - _EDGE))
-        grid = grid[np.diff(_logit(grid), append=np.inf) > 1e-9]
-        nodes, node_weights = gauss(grid, 3)
-        log_slopes = log_allocation(-np.diff(weights), nodes.ravel()).reshape(nodes.shape)
-        node_weights = node_weights * np.exp(log_slopes - log_slopes.max(axis=1, keepdims=True))
-        in_bin = np.average(
-            distribution._value(nodes.ravel()).reshape(nodes.shape), axis=1, weights=node_weights
-        )
+    def allocations(self, q: Floats) -> Floats:
+        """Return the chance of being served at each quantile."""
+        return np.exp(log_allocation(self.weights, q))
 
-        log_excess = np.minimum.accumulate(log_allocation(weights - self.floor, grid))
-        bins = zip(in_bin[::-1].tolist(), (-np.expm1(np.diff(log_excess)))[::-1].tolist(), strict=True)
-        lowest = float(distribution._value(grid[-1:])[0])
-        means = itertools.accumulate(bins, lambda mean, b: mean + (b[0] - mean) * b[1], initial=lowest)
-        columns = np.column_stack([np.maximum.accumulate(list(means))[::-1], log_excess])
-        with np.errstate(all="ignore"):  # the harmonic mean of slopes that are all but zero
-            self.table = PchipInterpolator(_logit(grid), columns)
-
-    def __call__(self, q: Floats) -> Floats:
+    def bids(self, q: Floats) -> Floats:
+        """Return the bid at each quantile."""
         if self.payment == "truthful":
             return self.distribution._value(q)
-        if self.table is None:
+        weakest_chance = self.weights[-1]
+        if self.weights[0] == weakest_chance:
             return np.zeros(q.shape)
-        mean, log_excess = self.table(_logit(q)).T
+        mean_value, log_excess = self._table(_logit(q)).T
         excess = np.where(q < 1, np.exp(log_excess), 0)
         if self.payment == "all-pay":
-            return np.asarray(mean * excess)
-        return np.asarray(mean * (excess / (excess + self.floor)) if self.floor > 0 else mean)
+            return np.asarray(mean_value * excess)
+        if weakest_chance == 0:
+            return np.asarray(mean_value)
+        return np.asarray(mean_value * (excess / (excess + weakest_chance)))
+
+    @functools.cached_property
+    def _table(self) -> Callable[[Floats], Floats]:
+        """Maps the logit of a quantile to two columns: the mean of the values below it, and log y."""
+        from scipy.interpolate import PchipInterpolator
+
+        grid = self._grid()
+        log_excess = np.minimum.accumulate(log_allocation(self.weights - self.weights[-1], grid))
+        share_of_bin = -np.expm1(np.diff(log_excess))
+        means = [float(self.distribution._value(grid[-1:])[0])]
+        weakest_first = zip(self._mean_in_bins(grid)[::-1].tolist(), share_of_bin[::-1].tolist(), strict=True)
+        for mean_in_bin, share in weakest_first:
+            means.append(means[-1] + (mean_in_bin - means[-1]) * share)
+        columns = np.column_stack([np.maximum.accumulate(means)[::-1], log_excess])
+        with np.errstate(all="ignore"):  # the harmonic mean of slopes that are all but zero
+            return PchipInterpolator(_logit(grid), columns)
+
+    def _grid(self) -> Floats:
+        """Return quantiles that crowd toward both ends, and include the jumps in value."""
+        tail = 2.0 ** -np.arange(5, 44.01, 0.0625)
+        jumps, _ = self.distribution._bins()
+        grid = np.concatenate([arcsine_grid(2048), jumps, tail, 1 - tail])
+        grid = np.unique(np.clip(grid, _EDGE, 1 - _EDGE))
+        return grid[np.diff(_logit(grid), append=np.inf) > 1e-9]
+
+    def _mean_in_bins(self, grid: Floats) -> Floats:
+        """Return the mean value between each two quantiles of the grid, weighted by -x'."""
+        nodes, node_weights = gauss(grid, 3)
+        log_slopes = log_allocation(-np.diff(self.weights), nodes.ravel()).reshape(nodes.shape)
+        slopes = np.exp(log_slopes - log_slopes.max(axis=1, keepdims=True))
+        values = self.distribution._value(nodes.ravel()).reshape(nodes.shape)
+        return np.average(values, axis=1, weights=node_weights * slopes)

@@ -27,17 +27,17 @@ def surrogate_values(distribution: DistributionLike, T: int, *, objective: Objec
     array([ 0.5,  0. , -0.5])
     """
     objective = checks.choice(objective, "objective", OBJECTIVES)
-    return ironed(order_statistics([as_distribution(distribution)], T), objective)[0]
+    return best_surrogates(order_statistics([as_distribution(distribution)], T), objective)[0]
 
 
 def order_statistics(distributions: Sequence[Distribution], T: int) -> Floats:
-    """Stack the distributions' order statistics, computing those of a repeated one once."""
-    computed = {key: own.order_statistics(T) for key, own in {id(own): own for own in distributions}.items()}
-    return np.array([computed[id(own)] for own in distributions])
+    """Return a row of order statistics for each distribution, computing those of a repeated one once."""
+    computed = {distinct: distinct.order_statistics(T) for distinct in dict.fromkeys(distributions)}
+    return np.array([computed[distribution] for distribution in distributions])
 
 
-def worth(statistics: Floats, objective: Objective) -> Floats:
-    """What serving each rank adds to the objective, from order statistics along the last axis."""
+def rank_gains(statistics: Floats, objective: Objective) -> Floats:
+    """Return what serving each rank adds to the objective, from order statistics along the last axis."""
     if objective == "welfare":
         return statistics
     if not np.isfinite(statistics[..., 1:]).all():
@@ -48,15 +48,15 @@ def worth(statistics: Floats, objective: Objective) -> Floats:
     return np.diff(unit_revenue, prepend=0, append=0)
 
 
-def ironed(statistics: Floats, objective: Objective) -> Floats:
-    """The surrogates, from one row of order statistics for each population."""
-    raw = worth(statistics, objective)
-    if not np.isfinite(raw).all():
+def best_surrogates(statistics: Floats, objective: Objective) -> Floats:
+    """Return the ironed gains, from one row of order statistics for each population."""
+    gains = rank_gains(statistics, objective)
+    if not np.isfinite(gains).all():
         raise ValueError(
             'welfare is infinite: the values have no finite mean; truncate them, or use objective="revenue"'
         )
-    surrogates = np.array([_core.iron(np.ascontiguousarray(row), np.ones(len(row))) for row in raw])
+    surrogates = np.array([_core.iron(np.ascontiguousarray(row), np.ones(len(row))) for row in gains])
     if objective == "revenue":
         # Each is a difference of two unit revenues. Rounding must not decide whether a zero is served.
-        surrogates[np.abs(surrogates) < 1e-11 * np.abs(np.cumsum(raw, axis=1))] = 0
+        surrogates[np.abs(surrogates) < 1e-11 * np.abs(np.cumsum(gains, axis=1))] = 0
     return surrogates

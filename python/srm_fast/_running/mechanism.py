@@ -1,28 +1,27 @@
-"""The surrogate-ranking mechanism."""
+"""The surrogate-ranking mechanism, for batches and live. Each of the two classes gives the other."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks, files, seeds
-from srm_fast._base import text as _text
-from srm_fast._base.limits import MAX_T, MAX_TABLE
 from srm_fast._base.seeds import fresh_bits
-from srm_fast._base.types import PAYMENTS, Floats, Label, Payment, Rng
-from srm_fast._market.environments import Environment, spec
-from srm_fast._market.market import Lineups, Market
-from srm_fast._running import rank as _rank
-from srm_fast._running import samples as _samples
+from srm_fast._base.text import plural, printable, table
+from srm_fast._base.types import Floats, Label, Payment, Rng
+from srm_fast._market.environments import Environment
+from srm_fast._market.market import Effort, Market
+from srm_fast._record.record import LogRecord
+from srm_fast._running import saving
 from srm_fast._running.outcome import Outcome
-from srm_fast._running.samples import PastBids, Pool, Samples
-from srm_fast._running.stream import Stream
+from srm_fast._running.rule import RankingRule, checked_surrogates
+from srm_fast._running.samples import PastBids, Pool, Samples, latest_bids, preparation_key, prepare
+from srm_fast._running.saving import StreamState
 
-_FORMAT, _VERSION = "srm-fast mechanism", 1
+_POPULATIONS_SHOWN = 12
 
 
 class Mechanism:
@@ -66,54 +65,40 @@ class Mechanism:
         lineups: ArrayLike | None = None,
     ) -> None:
         market = Market.of(environment, populations, lineups)
-        self._set_up(_by_population(surrogates, market), market, payment)
+        self._set_up(RankingRule(market, checked_surrogates(surrogates, market), payment), None)
 
-    @classmethod
-    def _of(cls, ladders: Floats, market: Market, payment: Payment) -> Mechanism:
-        """Build from one row of surrogates for each population."""
-        mechanism = cls.__new__(cls)
-        mechanism._set_up(ladders, market, payment)
-        return mechanism
-
-    def _set_up(self, ladders: Floats, market: Market, payment: Payment) -> None:
-        self._n, self._T = market.environment.n, ladders.shape[1]
-        check_size(self._n, self._T)
-        self._ladders: Floats = checks.frozen(ladders)
-        self._market, self._payment = market, checks.choice(payment, "payment", PAYMENTS)
-        self._core = _core.Mechanism(
-            market.environment._core, self._ladders, market.populations.of_agent, payment
-        )
-        #: Samples that were prepared for one mechanism serve any other with the same token.
-        self._token = repr((self._T, market.populations.labels))
-        self._default_weights: Floats | None = None
-        #: How a design from a log read that log, and what it estimated. Saved and loaded as it is.
-        self._log: dict[str, Any] | None = None
+    def _set_up(self, rule: RankingRule, record: LogRecord | None) -> None:
+        self._rule = rule
+        self._record = record
+        self._core = rule.compile()
+        self._n = rule.market.environment.n
+        self._samples_key = preparation_key(rule)
 
     @property
     def surrogates(self) -> Floats:
         """The surrogate values, of shape (n, T), highest first."""
-        surrogates: Floats = checks.frozen(self._ladders[self._market.populations.of_agent])
+        surrogates: Floats = checks.frozen(self._rule.surrogates[self._rule.market.populations.of_agent])
         return surrogates
 
     @property
     def T(self) -> int:
         """The number of ranks."""
-        return self._T
+        return self._rule.T
 
     @property
     def environment(self) -> Environment:
         """The feasible sets."""
-        return self._market.environment
+        return self._rule.market.environment
 
     @property
     def payment(self) -> Payment:
         """The payment format."""
-        return self._payment
+        return self._rule.payment
 
     @property
     def populations(self) -> tuple[Label, ...]:
         """Each agent's population label."""
-        return self._market.populations.labels
+        return self._rule.market.populations.labels
 
     def weights(self, *, draws: int | None = None, rng: Rng = 0) -> Floats:
         """Return the characteristic weights: each agent's expected allocation at each rank, (n, T).
@@ -128,17 +113,8 @@ class Mechanism:
         rng
             Seeds the simulation.
         """
-        weights: Floats = self._weights(draws, rng).mean(axis=0)[self._market.populations.of_agent]
-        return weights
-
-    def _weights(self, draws: int | None = None, rng: Rng = 0) -> Floats:
-        """The weights by batch and population."""
-        seed = seeds.seed(rng)
-        if draws is not None or seed != 0:
-            return self._market.weights(self._ladders, draws=draws, seed=seed)
-        if self._default_weights is None:
-            self._default_weights = self._market.weights(self._ladders)
-        return self._default_weights
+        by_population = self._rule.weights(Effort(draws, seeds.seed(rng))).mean(axis=0)
+        return by_population[self._rule.market.populations.of_agent]
 
     def run(
         self,
@@ -164,35 +140,22 @@ class Mechanism:
             alone, so a batch may be run in pieces.
         """
         try:  # a live auction has no time for the checks below, so the core makes its own
-            prepared = samples._prepared[self._token]  # type: ignore[union-attr]
+            prepared = samples._prepared[self._samples_key]  # type: ignore[union-attr]
         except (AttributeError, KeyError):
             pass
         else:
             if fields := self._core.run_few(bids, prepared, fresh_bits(64) if rng is None else rng, offset):
-                made = object.__new__(Outcome)  # __init__ would add a tenth to the call
-                made.allocation, made.payments, made.ranks, made.seed, made.offset = fields
-                return made
-        bids, seed = checks.rows(bids, "bids", self._n), seeds.seed(rng)
+                outcome = object.__new__(Outcome)  # __init__ would add a tenth to the call
+                outcome.allocation, outcome.payments, outcome.ranks, outcome.seed, outcome.offset = fields
+                return outcome
+
+        bids = checks.rows(bids, "bids", self._n)
+        seed = seeds.seed(rng)
         if type(offset) is not int or not 0 <= offset < 1 << 64:
             offset = checks.integer(offset, "offset", 0, 2**64 - 1)
-        allocation, payments, ranks = self._core.run(
-            bids, self._source(samples, bids), seed, offset, samples is None
-        )
+        source = prepare(samples, self._rule, self._samples_key, bids)
+        allocation, payments, ranks = self._core.run(bids, source, seed, offset, samples is None)
         return Outcome(allocation, payments, ranks, seed, offset)
-
-    def _source(self, samples: ArrayLike | Samples | Pool | None, bids: Floats) -> _core.Samples | Floats:
-        if isinstance(samples, (Samples, Pool)):
-            if self._token not in samples._prepared:
-                samples._prepared[self._token] = samples._prepare(self._market.populations, self._T)
-            return samples._prepared[self._token]
-        populations = self._market.populations
-        if samples is None:
-            return _core.Samples(populations.sorted_bids(bids), populations.of_agent, self._T - 1)
-        values = checks.floats(samples, "samples")
-        if values.ndim != 3:
-            return self._source(Samples(values), bids)
-        _samples.check_shape(values.shape, self._n, self._T)
-        return _rank.per_auction(values, bids)
 
     def stream(self, history: PastBids, *, rng: Rng = None) -> Stream:
         """Start live auctions, each ranked against its populations' latest T - 1 bids.
@@ -204,110 +167,118 @@ class Mechanism:
         rng
             Seeds the ties of every auction to come.
         """
-        populations, needed = self._market.populations, self._T - 1
-        past = _samples.by_population(_samples.checked(history, "history"), "history", populations)
-        for name, own in zip(populations.names, past, strict=True):
-            if len(own) < needed:
-                raise ValueError(
-                    f"too few samples: history has {len(own)} bids of population {name!r}, "
-                    f"and T - 1 = {needed} are needed"
-                )
-        return Stream(self, [own[len(own) - needed :].tolist() for own in past], seeds.seed(rng), 0)
+        return Stream(self, latest_bids(history, self._rule), seeds.seed(rng), 0)
 
     def save(self, path: files.PathLike) -> None:
         """Write the mechanism as versioned JSON, atomically. Every later release can load it."""
-        files.write_json(path, self._to_document())
+        files.write_json(path, saving.mechanism_to_json(self._rule, self._record))
 
     @classmethod
     def load(cls, path: files.PathLike) -> Mechanism:
         """Read a mechanism that `save` or ``srm-fast design`` wrote."""
         document = files.read_json(path)
+        mechanism = cls.__new__(cls)
         with files.blame(path, "mechanism"):
-            return cls._from_document(document)
-
-    def _to_document(self) -> dict[str, Any]:
-        lineups = self._market.lineups
-        return {
-            "format": _FORMAT,
-            "version": _VERSION,
-            "payment": self._payment,
-            "environment": spec.to_spec(self.environment),
-            "populations": self.populations,
-            "T": self._T,
-            "surrogates": self._ladders.tolist(),
-            "lineups": {"present": lineups.present.astype(int).tolist(), "counts": lineups.counts.tolist()},
-            "log": self._log,
-        }
-
-    @classmethod
-    def _from_document(cls, document: dict[str, Any]) -> Mechanism:
-        files.check_format(document, _FORMAT, _VERSION)
-        environment = spec.from_spec(document["environment"])
-        T = checks.integer(document["T"], "T", 1, MAX_T)
-        present = checks.flags(document["lineups"]["present"], "lineups", "line-ups", "n")
-        counts = checks.counts(document["lineups"]["counts"], "the line-ups' counts", "line-ups")
-        if present.shape != (len(counts), environment.n) or not counts.any():
-            raise ValueError("the line-ups do not match their counts or the environment")
-        market = Market.of(environment, document["populations"], Lineups(present, counts.astype(float)))
-        ladders = checks.shaped(document["surrogates"], "surrogates", "populations", "T")
-        if ladders.shape != (len(market.populations.names), T):
-            raise ValueError(f"surrogates has shape {ladders.shape}; expected T={T} for each population")
-        mechanism = cls._of(_falling(ladders), market, document["payment"])
-        if not isinstance(document["log"], dict | None):
-            raise ValueError('"log" must be an object or null')
-        mechanism._log = document["log"]
+            mechanism._set_up(*saving.mechanism_from_json(document))
         return mechanism
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self._ladders, self._market, self._payment, self._log, self._default_weights
+    def __getstate__(self) -> tuple[RankingRule, LogRecord | None]:
+        return self._rule, self._record
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._set_up(*state[:3])
-        self._log, self._default_weights = state[3:]
+    def __setstate__(self, state: tuple[RankingRule, LogRecord | None]) -> None:
+        self._set_up(*state)
 
     def __repr__(self) -> str:
-        populations = self._market.populations
-        ranks = sorted({1, (self._T + 3) // 4, (self._T + 1) // 2, (3 * self._T + 3) // 4, self._T})
+        T = self.T
+        populations = self._rule.market.populations
+        ranks = sorted({1, (T + 3) // 4, (T + 1) // 2, (3 * T + 3) // 4, T})
         rows = [["population", "agents", *(f"rank {rank}" for rank in ranks)]]
-        for name, members, ladder in list(
-            zip(populations.names, populations.members, self._ladders, strict=True)
-        )[:12]:
-            rows.append(
-                [_text.printable(name), str(len(members)), *(f"{ladder[rank - 1]:.4g}" for rank in ranks)]
-            )
-        more = f"\n... and {len(populations.names) - 12:,} more" if len(populations.names) > 12 else ""
-        return f"Mechanism: {self._payment}, T={self._T}, {self.environment!r}\n{_text.table(rows)}{more}"
+        for population, name in enumerate(populations.names[:_POPULATIONS_SHOWN]):
+            surrogates = [f"{self._rule.surrogates[population, rank - 1]:.4g}" for rank in ranks]
+            rows.append([printable(name), str(len(populations.members[population])), *surrogates])
+        lines = [f"Mechanism: {self.payment}, T={T}, {self.environment!r}", table(rows)]
+        if len(populations.names) > _POPULATIONS_SHOWN:
+            lines.append(f"... and {len(populations.names) - _POPULATIONS_SHOWN:,} more")
+        return "\n".join(lines)
 
 
-def check_size(n: int, T: int) -> int:
-    """Return T, unless it or the table of surrogates is past the limits."""
-    T = checks.integer(T, "T", 1, MAX_T)
-    checks.integer(n * T, f"n * T = {n} * {T}", 1, MAX_TABLE)
-    return T
+class Stream:
+    """A mechanism with a sliding window of each population's latest bids. Get one from `Mechanism.stream`.
+
+    Threads may share it: each call to `run` is atomic, and one that fails changes nothing.
+
+    Examples
+    --------
+    >>> from srm_fast import KUnits
+    >>> stream = Mechanism([1.0, -1.0], KUnits(1)).stream([[5.0]])
+    >>> stream.run([[3.0], [4.0]]).ranks.ravel()
+    array([2, 1], dtype=int32)
+    """
+
+    def __init__(self, mechanism: Mechanism, latest: list[list[float]], seed: int, offset: int) -> None:
+        self._mechanism = mechanism
+        self._seed = seed
+        self._of_agent = mechanism._rule.market.populations.of_agent
+        self._core = _core.Stream(latest, self._of_agent, offset)
+
+    @property
+    def mechanism(self) -> Mechanism:
+        """The mechanism being run."""
+        return self._mechanism
+
+    @property
+    def samples(self) -> Floats:
+        """What the next auction will be ranked among, of shape (n, T-1), oldest first."""
+        return np.array(self._state().latest)[self._of_agent]
+
+    def run(self, bids: ArrayLike) -> Outcome:
+        """Run auctions in order, taking in each one's bids once it is settled.
+
+        `bids` has shape (m, n) or (n,). One row at a time or many give the same outcomes.
+        """
+        mechanism = self._mechanism
+        bids = checks.rows(bids, "bids", mechanism._n)
+        (allocation, payments, ranks), offset = self._core.run(mechanism._core, bids, self._seed)
+        return Outcome(allocation, payments, ranks, self._seed, offset)
+
+    def save(self, path: files.PathLike) -> None:
+        """Write the mechanism and the stream's state as versioned JSON, atomically."""
+        mechanism = self._mechanism
+        files.write_json(path, saving.stream_to_json(mechanism._rule, mechanism._record, self._state()))
+
+    @classmethod
+    def load(cls, path: files.PathLike) -> Stream:
+        """Read a stream that `save` wrote. It carries on exactly as the original would have."""
+        document = files.read_json(path)
+        with files.blame(path, "stream"):
+            rule, record, state = saving.stream_from_json(document)
+            return cls(mechanism_of(rule, record), state.latest, state.seed, state.offset)
+
+    def _state(self) -> StreamState:
+        latest, offset = self._core.state()
+        return StreamState(latest, self._seed, offset)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        state = self._state()
+        return Stream, (self._mechanism, state.latest, state.seed, state.offset)
+
+    def __repr__(self) -> str:
+        return f"<Stream: T={self._mechanism.T}, {plural(self._state().offset, 'auction')} run>"
 
 
-def _falling(surrogates: Floats) -> Floats:
-    checks.each(np.isfinite(surrogates), surrogates, "surrogates", "a surrogate must be finite")
-    falls = np.insert(surrogates[..., 1:] <= surrogates[..., :-1], 0, True, axis=-1)
-    checks.each(
-        falls, surrogates, "surrogates", "that rises above the one before, and they must run highest first"
-    )
-    return surrogates
+def mechanism_of(rule: RankingRule, record: LogRecord | None = None) -> Mechanism:
+    """Return the mechanism that runs a rule, and remembers a log if there is a `record`."""
+    mechanism = Mechanism.__new__(Mechanism)
+    mechanism._set_up(rule, record)
+    return mechanism
 
 
-def _by_population(value: ArrayLike, market: Market) -> Floats:
-    n, populations = market.environment.n, market.populations
-    if shape := getattr(value, "shape", None):
-        check_size(n, shape[-1])
-    surrogates = checks.floats(value, "surrogates")
-    if surrogates.ndim not in (1, 2) or surrogates.shape[:-1] not in ((), (n,)):
-        raise ValueError(f"surrogates has shape {surrogates.shape}; expected ({n}, T), a row for each agent")
-    surrogates = np.broadcast_to(_falling(surrogates), (n, check_size(n, surrogates.shape[-1])))
-    for first, *others in populations.members:
-        for agent in others:
-            if not np.array_equal(surrogates[agent], surrogates[first]):
-                raise ValueError(
-                    f"agents {first} and {agent} share population {populations.labels[agent]!r} "
-                    "but have different surrogates; give them different labels"
-                )
-    return surrogates[[members[0] for members in populations.members]]
+def rule_of(mechanism: Mechanism, name: str = "mechanism") -> RankingRule:
+    """Return a mechanism's rule. Anything else is refused as the argument `name`."""
+    return checks.instance(mechanism, name, Mechanism)._rule
+
+
+def record_of(mechanism: Mechanism, name: str = "mechanism") -> LogRecord:
+    """Return what a mechanism remembers of its log, or the default columns if it was built by hand."""
+    market = rule_of(mechanism, name).market
+    return mechanism._record or LogRecord.default(market)

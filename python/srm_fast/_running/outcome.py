@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from srm_fast._base import text as _text
+from srm_fast._base.text import plural
 from srm_fast._base.types import Floats
 
 
@@ -38,6 +38,6 @@ class Outcome:
     def __repr__(self) -> str:
         auctions, agents = np.atleast_2d(self.ranks).shape
         return (
-            f"<Outcome of {_text.plural(auctions, 'auction')} among {_text.plural(agents, 'agent')}: "
+            f"<Outcome of {plural(auctions, 'auction')} among {plural(agents, 'agent')}: "
             f"{np.count_nonzero(self.allocation):,} served, {self.payments.sum():.6g} paid, seed {self.seed}>"
         )

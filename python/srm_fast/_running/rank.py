@@ -33,27 +33,32 @@ def rank(bids: ArrayLike, samples: ArrayLike, *, rng: Rng = None) -> NDArray[np.
     >>> rank([9.0, 2.5, 0.0, float("nan")], [1.0, 3.0, 2.0])
     array([1, 2, 4, 0], dtype=int32)
     """
-    bids, samples, seed = checks.floats(bids, "bids"), checks.floats(samples, "samples"), seeds.seed(rng)
+    bids = checks.floats(bids, "bids")
+    samples = checks.floats(samples, "samples")
+    seed = seeds.seed(rng)
     if samples.ndim == 1:
-        return _core.rank(bids.reshape(-1, 1), shared(samples, 1), seed).reshape(bids.shape)
+        return _core.rank(bids.reshape(-1, 1), search_tables(samples, 1), seed).reshape(bids.shape)
     if samples.ndim not in (2, 3):
         raise ValueError(f"samples has shape {samples.shape}; expected (T-1,), (n, T-1) or (m, n, T-1)")
     n = checks.integer(samples.shape[-2], "the number of agents in samples", 1, MAX_AGENTS)
     bids = checks.rows(bids, f"bids, for samples of shape {samples.shape},", n)
-    return _core.rank(bids, shared(samples, n) if samples.ndim == 2 else per_auction(samples, bids), seed)
+    if samples.ndim == 2:
+        return _core.rank(bids, search_tables(samples, n), seed)
+    check_per_auction(samples, bids)
+    return _core.rank(bids, samples, seed)
 
 
-def shared(samples: Floats, n: int) -> _core.Samples:
-    """Lay out samples of shape (T-1,) or (n, T-1) for searching."""
+def search_tables(samples: Floats, n: int) -> _core.Samples:
+    """Return samples of shape (T-1,) or (n, T-1), laid out for searching."""
     checks.each(~np.isnan(samples), samples, "samples", "every sample must be a past bid")
     ascending = np.sort(np.atleast_2d(samples))
-    return _core.Samples(list(ascending), range(n) if samples.ndim == 2 else [0] * n, None)
+    table_of_agent = range(n) if samples.ndim == 2 else [0] * n
+    return _core.Samples(list(ascending), table_of_agent, None)
 
 
-def per_auction(samples: Floats, bids: Floats) -> Floats:
+def check_per_auction(samples: Floats, bids: Floats) -> None:
     """Check that samples of shape (m, n, T-1) go with the bids."""
     if samples.shape[:2] != np.atleast_2d(bids).shape:
         raise ValueError(
             f"samples has shape {samples.shape}; its first two axes must match bids, {bids.shape}"
         )
-    return samples

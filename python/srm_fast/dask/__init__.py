@@ -9,7 +9,7 @@ except ImportError:
     raise ImportError('srm_fast.dask needs Dask: pip install "srm-fast[dask]"') from None
 
 from srm_fast.dask._arrays import run
-from srm_fast.dask._partitions import run_log, summarize
+from srm_fast.dask._logs import run_log, summarize
 from srm_fast.dask._summary import Summary
 
 __all__ = ["Summary", "run", "run_log", "summarize"]

@@ -8,16 +8,26 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from dask.delayed import Delayed
+from numpy.typing import ArrayLike, NDArray
 
+from srm_fast import _core
 from srm_fast._base import checks, seeds
-from srm_fast._base.types import Rng
+from srm_fast._base.types import Floats, Rng
 from srm_fast._market.environments import Positions
 from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.outcome import Outcome
 from srm_fast._running.samples import Pool, Samples
 
 
-def run(mechanism: Mechanism, bids: Any, samples: Any, *, rng: Rng = None, offset: int = 0) -> Outcome:
+def run(
+    mechanism: Mechanism,
+    bids: ArrayLike,
+    samples: ArrayLike | Samples | Pool,
+    *,
+    rng: Rng = None,
+    offset: int = 0,
+) -> Outcome:
     """Run a mechanism over many auctions, lazily. The outcome's arrays are Dask arrays.
 
     Given the same samples and seed, they equal those of `Mechanism.run`, however `bids` is chunked.
@@ -34,46 +44,69 @@ def run(mechanism: Mechanism, bids: Any, samples: Any, *, rng: Rng = None, offse
     checks.instance(mechanism, "mechanism", Mechanism)
     if samples is None:
         raise ValueError("samples is needed, since a chunk cannot see the others; pass Pool(past_bids)")
-    bids, n = by_rows(bids), mechanism.environment.n
-    if bids.shape[1] != n:
-        raise ValueError(f"bids has shape {bids.shape}; expected (m, {n}), with a column for each agent")
-    seed, offset = seeds.seed(rng), checks.integer(offset, "offset", 0, 2**64 - 1 - len(bids))
-    if isinstance(samples, Samples | Pool) or np.ndim(samples) != 3:
-        prepared = samples if isinstance(samples, Samples | Pool) else Samples(samples)
-        mechanism.run(np.empty((0, n)), prepared)  # samples that do not fit fail here, not on a worker
-        shares = [dask.delayed(prepared, traverse=False)] * bids.numblocks[0]
-    elif (samples := da.asarray(samples)).shape == (*bids.shape, mechanism.T - 1):
-        shares = list(samples.rechunk((bids.chunks[0], -1, -1)).to_delayed().ravel())
-    else:
-        raise ValueError(f"samples has shape {samples.shape}; expected {(*bids.shape, mechanism.T - 1)}")
+    chunked = by_rows(bids)
+    n = mechanism.environment.n
+    if chunked.shape[1] != n:
+        raise ValueError(f"bids has shape {chunked.shape}; expected (m, {n}), with a column for each agent")
+    seed = seeds.seed(rng)
+    offset = checks.integer(offset, "offset", 0, 2**64 - 1 - len(chunked))
 
-    shipped, starts = dask.delayed(mechanism, traverse=False), np.cumsum([0, *bids.chunks[0]]).tolist()
-    pieces = zip(bids.to_delayed().ravel(), shares, starts, strict=False)
-    blocks = [dask.delayed(_run_block, nout=3)(shipped, *piece, seed, offset) for piece in pieces]
-    dtypes = float if isinstance(mechanism.environment, Positions) else bool, float, np.int32
-    arrays = (
-        da.concatenate(
-            [da.from_delayed(b[part], (m, n), dtype) for b, m in zip(blocks, bids.chunks[0], strict=True)]
+    shipped = dask.delayed(mechanism, traverse=False)
+    allocation_type = float if isinstance(mechanism.environment, Positions) else bool
+    chunks = zip(chunked.to_delayed().ravel(), _samples_by_chunk(mechanism, chunked, samples), strict=True)
+    allocations, payments, ranks = [], [], []
+    start = 0
+    for (chunk, its_samples), rows in zip(chunks, chunked.chunks[0], strict=True):
+        allocated, paid, ranked = dask.delayed(_run_chunk, nout=3)(
+            shipped, chunk, its_samples, start, seed, offset
         )
-        for part, dtype in enumerate(dtypes)
+        allocations.append(da.from_delayed(allocated, (rows, n), allocation_type))
+        payments.append(da.from_delayed(paid, (rows, n), float))
+        ranks.append(da.from_delayed(ranked, (rows, n), np.int32))
+        start += int(rows)
+    return _LazyOutcome(
+        da.concatenate(allocations), da.concatenate(payments), da.concatenate(ranks), seed, offset
     )
-    return _LazyOutcome(*arrays, seed=seed, offset=offset)  # type: ignore[misc]
 
 
-def by_rows(bids: Any) -> Any:
-    """Bids as a Dask array whose chunks are whole auctions, of known number."""
-    if hasattr(bids, "to_dask_array"):
+def by_rows(bids: ArrayLike) -> da.Array:
+    """Return the bids as a Dask array whose chunks are whole auctions, of known number."""
+    if dask.is_dask_collection(bids) and hasattr(bids, "to_dask_array") and hasattr(bids, "astype"):
         bids = bids.astype(float).to_dask_array(lengths=True)
-    if (bids := da.asarray(bids)).ndim != 2:
-        raise ValueError(f"bids has shape {bids.shape}; expected (m, n), a row for each auction")
-    return (bids.compute_chunk_sizes() if np.isnan(bids.shape).any() else bids).rechunk({1: -1})
+    array = da.asarray(bids)
+    if array.ndim != 2:
+        raise ValueError(f"bids has shape {array.shape}; expected (m, n), a row for each auction")
+    if np.isnan(array.shape).any():
+        array = array.compute_chunk_sizes()
+    return array.rechunk({1: -1})
 
 
-def _run_block(mechanism: Mechanism, bids: Any, samples: Any, start: int, seed: int, offset: int) -> Any:
+def _samples_by_chunk(
+    mechanism: Mechanism, bids: da.Array, samples: ArrayLike | Samples | Pool
+) -> list[Delayed]:
+    """Return the samples for each chunk of the bids. Those that do not fit fail here, not on a worker."""
+    if not isinstance(samples, Samples | Pool) and np.ndim(samples) == 3:
+        per_auction = da.asarray(samples)
+        expected = (*bids.shape, mechanism.T - 1)
+        if per_auction.shape != expected:
+            raise ValueError(f"samples has shape {per_auction.shape}; expected {expected}")
+        return list(per_auction.rechunk((bids.chunks[0], -1, -1)).to_delayed().ravel())
+    shared = samples if isinstance(samples, Samples | Pool) else Samples(samples)
+    mechanism.run(np.empty((0, mechanism.environment.n)), shared)
+    return [dask.delayed(shared, traverse=False)] * bids.numblocks[0]
+
+
+def _run_chunk(
+    mechanism: Mechanism, bids: Floats, samples: Floats | Samples | Pool, start: int, seed: int, offset: int
+) -> tuple[NDArray[Any], Floats, NDArray[np.int32]]:
+    """Return the allocation, payments and ranks of the chunk whose first row is `start`."""
     try:
         outcome = mechanism.run(bids, samples, rng=seed, offset=offset + start)
     except ValueError as error:
-        raise type(error)(f"in the chunk that starts at row {start}: {error}") from None
+        error.args = (f"in the chunk that starts at row {start}: {error}",)
+        if isinstance(error, _core.RowError) and error.row is not None:
+            error.row += start
+        raise
     return outcome.allocation, outcome.payments, outcome.ranks
 
 

@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
-from srm_fast._base import text as _text
+from srm_fast._base.text import plural
 from srm_fast._base.types import OBJECTIVES, PAYMENTS, Floats, Integers, Label, Objective, Payment
 from srm_fast._base.warnings import EstimationWarning
-from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE, smallest, with_ranks
-from srm_fast._economics.estimation.api import from_histogram
+from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE, best_rule, smallest_rule
+from srm_fast._economics.estimation.api import estimate_histogram
 from srm_fast._economics.estimation.histogram import BINS, Histogram, lower_edges
-from srm_fast._market.distributions import Steps
+from srm_fast._market.distributions import Distribution, Steps
 from srm_fast._market.environments import KUnits
-from srm_fast._market.market import Lineups, Market, Populations
-from srm_fast._running.mechanism import Mechanism
-from srm_fast.logs._bids.layout import Layout
-from srm_fast.logs._bids.record import Record, quantities
-from srm_fast.logs._bids.seating import Seating, present_in
-from srm_fast.logs._inference.caps import Cap, highest_bids
-from srm_fast.logs._running.runner import refuse_all_pay
+from srm_fast._market.lineups import Lineups
+from srm_fast._market.market import Market
+from srm_fast._market.populations import Populations
+from srm_fast._record.layout import Layout, numeric_columns
+from srm_fast._record.record import LogRecord
+from srm_fast._running.mechanism import Mechanism, mechanism_of
+from srm_fast.logs._bids.columns import refuse_all_pay_with_reserve
+from srm_fast.logs._bids.rows import Rows
+from srm_fast.logs._bids.seating import Codes, Seating, seats_taken
+from srm_fast.logs._inference.caps import CapRule, highest_bids
 
 #: A bid keeps 12 of the 52 bits of its fraction, so it moves by at most 2^-13 of itself.
-_DROPPED = 40
+_DROPPED_BITS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,9 @@ class _Tally:
 
     @classmethod
     def of(cls, bids: Floats) -> _Tally:
-        bits = (np.minimum(bids, 1e308) + 0.0).view(np.int64) + (1 << _DROPPED - 1) >> _DROPPED << _DROPPED
+        bits = (np.minimum(bids, 1e308) + 0.0).view(np.int64)  # adding zero turns -0 into 0
+        half_step = 1 << (_DROPPED_BITS - 1)
+        bits = (bits + half_step) >> _DROPPED_BITS << _DROPPED_BITS
         return cls(*np.unique(bits.view(np.float64), return_counts=True))
 
     def __add__(self, other: _Tally) -> _Tally:
@@ -49,13 +54,13 @@ class _Tally:
         return _Tally(bids, np.bincount(place, np.append(self.counts, other.counts)).astype(np.int64))
 
     def sample(self) -> Floats:
-        """The bids in order, or evenly spaced ones if they are many."""
+        """Return the bids in order, or evenly spaced ones if they are many."""
         total = int(self.counts.sum())
         places = np.linspace(0, total - 1, min(total, 2**18)).round()
         return self.bids[np.searchsorted(np.cumsum(self.counts), places, "right")]
 
 
-_NONE = _Tally.of(np.empty(0))
+_NO_BIDS = _Tally.of(np.empty(0))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,28 +85,10 @@ class Summary:
         bids = checks.bids(checks.floats(bids, "bids"), "bids")
         if bids.ndim != 2:
             raise ValueError(f"bids has shape {bids.shape}; expected (m, n), a row for each auction")
-        labels, (auction, agent) = Populations(populations, bids.shape[1]), np.nonzero(~np.isnan(bids))
-        return cls._of_rows(
-            list(map(str, labels.names)), auction, np.array(labels.of_agent)[agent], bids[auction, agent]
-        )
-
-    @classmethod
-    def _of_rows(cls, names: Sequence[str], auction: Any, population: Any, bids: Floats) -> Summary:
-        highest = highest_bids(auction, bids)
-        cells = auction.astype(np.int64) * len(names) + population
-        turnout = np.bincount(cells, minlength=len(highest) * len(names)).reshape(len(highest), len(names))
-        held = turnout.any(axis=1)
-        rows, counts = np.unique(turnout[held], axis=0, return_counts=True)
-        keys = (
-            tuple(sorted(pair for pair in zip(names, row, strict=True) if pair[1])) for row in rows.tolist()
-        )
-        tallies = {name: _Tally.of(bids[population == place]) for place, name in enumerate(names)}
-        return cls(
-            tallies,
-            _Tally.of(highest[held]),
-            Counter(dict(zip(keys, counts.tolist(), strict=True))),
-            Counter(),
-        )
+        grouping = Populations(populations, bids.shape[1])
+        auction, agent = np.nonzero(~np.isnan(bids))
+        population = np.array(grouping.of_agent)[agent]
+        return _summary_of_bids(list(map(str, grouping.names)), auction, population, bids[auction, agent])
 
     def __add__(self, other: Summary) -> Summary:
         if not isinstance(other, Summary):
@@ -109,11 +96,16 @@ class Summary:
         if self._layout != other._layout:
             raise ValueError("these summaries were read with different columns, so they cannot be merged")
         bids = {
-            name: self._bids.get(name, _NONE) + other._bids.get(name, _NONE)
+            name: self._bids.get(name, _NO_BIDS) + other._bids.get(name, _NO_BIDS)
             for name in self._bids | other._bids
         }
-        counts = self._turnouts + other._turnouts, self._set_aside + other._set_aside
-        return Summary(bids, self._highest + other._highest, *counts, self._layout)
+        return Summary(
+            _bids=bids,
+            _highest=self._highest + other._highest,
+            _turnouts=self._turnouts + other._turnouts,
+            _set_aside=self._set_aside + other._set_aside,
+            _layout=self._layout,
+        )
 
     @property
     def auctions(self) -> int:
@@ -123,7 +115,7 @@ class Summary:
     @property
     def bids(self) -> dict[str, int]:
         """The number of bids of each population."""
-        return {name: int(own.counts.sum()) for name, own in sorted(self._bids.items())}
+        return {name: int(tally.counts.sum()) for name, tally in sorted(self._bids.items())}
 
     @property
     def set_aside(self) -> dict[str, int]:
@@ -132,29 +124,32 @@ class Summary:
 
     def estimate(
         self, *, payment: Payment = "winner-pays-bid", units: int = 1, cap: str | float | None = "auto"
-    ) -> dict[str, Any]:
+    ) -> dict[str, Distribution]:
         """Estimate each population's values, as `estimate_auction` would from the rounded bids.
 
         `cap` is as for `logs.design`, and an `EstimationWarning` counts the bids that it lowers.
         """
-        payment, market = checks.choice(payment, "payment", PAYMENTS), self._market(units)
+        payment = checks.choice(payment, "payment", PAYMENTS)
+        return dict(zip(self.bids, self._values(self._market(units), payment, cap), strict=True))
+
+    def _values(self, market: Market, payment: Payment, cap: str | float | None) -> list[Steps]:
         tallies = [self._bids[name] for name in self.bids]
-        level = Cap.parse(cap).of(sum(tallies, _NONE).sample(), self._highest.sample(), payment)
-        if capped := sum(int(own.counts[own.bids > level].sum()) for own in tallies):
+        level = CapRule.parse(cap).cap(sum(tallies, _NO_BIDS).sample(), self._highest.sample(), payment)
+        capped = sum(int(tally.counts[tally.bids > level].sum()) for tally in tallies)
+        if capped:
             warnings.warn(
-                f"capped {_text.plural(capped, 'wild bid')} at {level:.4g}", EstimationWarning, stacklevel=2
+                f"capped {plural(capped, 'wild bid')} at {level:.4g}", EstimationWarning, stacklevel=3
             )
-        samples = [np.minimum(own.sample(), level) for own in tallies]
+
+        # The bins come from a sample of the bids, and their counts from all.
+        samples = [np.minimum(tally.sample(), level) for tally in tallies]
         edges = lower_edges(samples, BINS)
-        bins = (len(edges) - np.searchsorted(edges, np.minimum(own.bids, level), "right") for own in tallies)
-        counts = np.array(
-            [np.bincount(b, own.counts, len(edges)) for b, own in zip(bins, tallies, strict=True)]
-        )
-        shape = Histogram.cut(samples, edges)
-        found = from_histogram(
-            Histogram(shape.bids, shape.middles, counts.astype(float)), market, payment, "convex"
-        )
-        return dict(zip(self.bids, found, strict=True))
+        counts = np.zeros((len(tallies), len(edges)))
+        for population, tally in enumerate(tallies):
+            bins = len(edges) - np.searchsorted(edges, np.minimum(tally.bids, level), "right")
+            counts[population] = np.bincount(bins, tally.counts, len(edges))
+        histogram = dataclasses.replace(Histogram.cut(samples, edges), counts=counts)
+        return estimate_histogram(histogram, market, payment, "convex")
 
     def design(
         self,
@@ -170,34 +165,70 @@ class Summary:
 
         There is no verdict, since a summary cannot hold auctions out; get one from a sample of them.
         """
-        objective, payment = (
-            checks.choice(objective, "objective", OBJECTIVES),
-            checks.choice(payment, "payment", PAYMENTS),
-        )
-        layout, market = self._layout or Layout(population="population"), self._market(units)
-        refuse_all_pay(layout, payment, log_payment or payment)
-        curves: list[Steps] = list(
-            self.estimate(payment=log_payment or payment, units=units, cap=cap).values()
-        )
+        objective = checks.choice(objective, "objective", OBJECTIVES)
+        payment = checks.choice(payment, "payment", PAYMENTS)
+        log_payment = checks.choice(log_payment or payment, "log_payment", PAYMENTS)
+        layout = self._layout or Layout(population="population")
+        market = self._market(units)
+        refuse_all_pay_with_reserve(layout, payment, log_payment)
+        values = self._values(market, log_payment, cap)
         if T is None:
-            most = min(MAX_AUTOMATIC_T, min(self.bids.values()) // 4)
-            mechanism = smallest(curves, market, objective, payment, TOLERANCE, most)
+            max_T = min(MAX_AUTOMATIC_T, min(self.bids.values()) // 4)
+            rule = smallest_rule(values, market, objective, payment, TOLERANCE, max_T)
         else:
-            mechanism = with_ranks(curves, market, objective, payment, T)
-        typical: dict[str, float | str] = dict.fromkeys(quantities(layout), 1.0)
-        mechanism._log = Record(layout, objective, None, None, typical, curves).to_json()
-        return mechanism
+            rule = best_rule(values, market, objective, payment, T)
+        record = LogRecord(
+            layout=layout,
+            objective=objective,
+            typical=dict.fromkeys(numeric_columns(layout), 1.0),
+            estimates=values,
+        )
+        return mechanism_of(rule, record)
 
     def _market(self, units: int) -> Market:
-        names, seen = list(self.bids), sorted(self._turnouts.items())
         for name, count in self.bids.items() or [("all", 0)]:
             if count < 2:
-                raise ValueError(f"too few samples: population {name!r} has {_text.plural(count, 'bid')}")
-        turnout = np.array([[dict(key).get(name, 0) for name in names] for key, _ in seen])
-        seats = Seating(names).seats(turnout, None)
-        lineups = Lineups(present_in(turnout, seats), np.array([count for _, count in seen], float))
-        return Seating(names).market(KUnits(1, checks.integer(units, "units", 1)), seats, lineups)
+                raise ValueError(f"too few samples: population {name!r} has {plural(count, 'bid')}")
+        seating = Seating(list(self.bids))
+        seen = sorted(self._turnouts)
+        turnouts = np.array(
+            [[dict(turnout).get(name, 0) for name in seating.populations] for turnout in seen]
+        )
+        counts = np.array([self._turnouts[turnout] for turnout in seen], float)
+        seats = seating.seats(turnouts)
+        environment = KUnits(1, checks.integer(units, "units", 1))
+        return seating.market(environment, seats, Lineups(seats_taken(turnouts, seats), counts))
 
     def __repr__(self) -> str:
-        counts = (sum(self.bids.values()), "bid"), (self.auctions, "auction"), (len(self._bids), "population")
-        return "<Summary of {} in {}, from {}>".format(*(_text.plural(*count) for count in counts))
+        return (
+            f"<Summary of {plural(sum(self.bids.values()), 'bid')} in {plural(self.auctions, 'auction')}, "
+            f"from {plural(len(self._bids), 'population')}>"
+        )
+
+
+def summary_of_log(rows: Rows, layout: Layout, set_aside: Counter[str]) -> Summary:
+    """Summarise the present rows of a log."""
+    names = rows.population.names.to_list()
+    summary = _summary_of_bids(names, rows.auction.codes, rows.population.codes, rows.margin / rows.scale)
+    return dataclasses.replace(summary, _set_aside=set_aside, _layout=layout)
+
+
+def _summary_of_bids(
+    names: Sequence[str], auction: Codes | Integers, population: Codes | Integers, bids: Floats
+) -> Summary:
+    """Summarise bids, each with the number of its auction and of its population among `names`."""
+    highest = highest_bids(auction, bids)
+    cells = auction.astype(np.int64) * len(names) + population
+    turnouts = np.bincount(cells, minlength=len(highest) * len(names)).reshape(len(highest), len(names))
+    is_held = turnouts.any(axis=1)
+    distinct, counts = np.unique(turnouts[is_held], axis=0, return_counts=True)
+    auctions_by_turnout = Counter[tuple[tuple[str, int], ...]]()
+    for turnout, count in zip(distinct.tolist(), counts.tolist(), strict=True):
+        attending = [(name, bidders) for name, bidders in zip(names, turnout, strict=True) if bidders]
+        auctions_by_turnout[tuple(sorted(attending))] = count
+    return Summary(
+        _bids={name: _Tally.of(bids[population == number]) for number, name in enumerate(names)},
+        _highest=_Tally.of(highest[is_held]),
+        _turnouts=auctions_by_turnout,
+        _set_aside=Counter(),
+    )

@@ -1,17 +1,19 @@
 """From a log of bids to a decision, and from a mechanism to a log of outcomes.
 
 A log has one row per bid. It may be a pandas or polars frame, or a file: CSV, TSV, gzip, Parquet
-or xlsx. These functions are what the ``srm-fast`` command calls, so their messages name its flags;
-each flag is the argument, or the field of `Layout` or `Dialect`, of the same name.
+or xlsx. These functions are what the ``srm-fast`` command calls: each of its flags is the argument,
+or the field of `Layout` or `Dialect`, of the same name.
 """
 
-from srm_fast.logs._analysis import Analysis, Caution, Interval, Population, Totals
-from srm_fast.logs._bids.layout import Layout
-from srm_fast.logs._bids.log import layout_of
+from srm_fast._record.layout import Layout
+from srm_fast.logs._analysis import Analysis
+from srm_fast.logs._bids.columns import layout_of
 from srm_fast.logs._design import design
 from srm_fast.logs._formats.dialect import Dialect
-from srm_fast.logs._running.run import Receipt, run, run_to_file
+from srm_fast.logs._running.run_log import Receipt, run, run_to_file
 from srm_fast.logs._running.simulate import simulate
+from srm_fast.logs._verdict.checks.caution import Caution
+from srm_fast.logs._verdict.findings import Interval, Population, Totals
 
 __all__ = [
     "Analysis",

@@ -3,37 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from srm_fast._base import checks, seeds
+from srm_fast._base.naming import argument
+from srm_fast._base.progress import Progress, silent
 from srm_fast._base.types import OBJECTIVES, PAYMENTS, Objective, Payment, Rng
 from srm_fast._market.environments import Environment, KUnits
 from srm_fast._market.market import Market
-from srm_fast._running.mechanism import Mechanism, check_size
+from srm_fast._record.layout import Layout
+from srm_fast._running.mechanism import Mechanism, record_of, rule_of
+from srm_fast._running.rule import checked_T
 from srm_fast.logs._analysis import Analysis
-from srm_fast.logs._bids.layout import Layout
-from srm_fast.logs._bids.log import Log, compatible
-from srm_fast.logs._bids.record import Record
+from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve
+from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Seating
 from srm_fast.logs._formats.dialect import Dialect
-from srm_fast.logs._inference.caps import Cap
-from srm_fast.logs._inference.evidence import Evidence, tally
-from srm_fast.logs._inference.incumbent import Incumbent
-from srm_fast.logs._running.run import Progress
-from srm_fast.logs._running.runner import refuse_all_pay
-from srm_fast.logs._verdict.judgement import analyse
-from srm_fast.logs._verdict.validation import Study
+from srm_fast.logs._formats.sources import LogSource
+from srm_fast.logs._inference.caps import CapRule
+from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
+from srm_fast.logs._inference.infer import infer
+from srm_fast.logs._verdict.judge import Request, judge
 
 
 def design(
-    source: Any,
+    source: LogSource,
     layout: Layout | None = None,
     *,
     dialect: Dialect | None = None,
     units: int | None = None,
     must_award: bool = False,
     environment: Environment | None = None,
-    bidders: Sequence[Any] | None = None,
+    bidders: Sequence[object] | None = None,
     previous: Mechanism | None = None,
     objective: Objective | None = None,
     payment: Payment | None = None,
@@ -77,71 +77,90 @@ def design(
     progress
         Called with the name of a stage and the share of it that is done, or None.
     """
-    record, progress = None if previous is None else Record.of(previous), progress or (lambda *_: None)
-    objective = checks.choice(
-        objective or (record.objective if record else "revenue"), "objective", OBJECTIVES
+    progress = progress or silent
+    record = None if previous is None else record_of(previous, "previous")
+    request = _request(previous, objective, payment, T, bootstrap)
+    incumbent = _incumbent(previous, log_payment, request.payment)
+    cap_rule = CapRule.parse(cap)
+    generator = seeds.generator(rng)
+    feasible = _environment(units, must_award, environment, bidders, previous)
+    layout = (
+        compatible_layout(layout, record) if record else checks.instance(layout or Layout(), "layout", Layout)
     )
-    payment = checks.choice(payment or (previous.payment if previous else PAYMENTS[0]), "payment", PAYMENTS)
-    incumbent = _incumbent(previous, record, log_payment, payment)
-    rule, generator = Cap.parse(cap), seeds.generator(rng)
-    if T is not None:
-        T = check_size(1, checks.integer(T, "T", 2))
-    if bootstrap is not None:
-        bootstrap = checks.integer(bootstrap, "bootstrap", 10, 10**5)
-    named = environment is not None
-    environment = _environment(units, must_award, environment, bidders, previous)
-    layout = compatible(layout, record) if record else checks.instance(layout or Layout(), "layout", Layout)
-    refuse_all_pay(layout, payment, incumbent.payment)
+    refuse_all_pay_with_reserve(layout, request.payment, incumbent.payment)
 
     progress("Reading", None)
     log = Log.read(source, layout, dialect, record)
     progress("Estimating", None)
-    if previous and record:
-        seating = Seating.of(previous, record)
-    elif named:
-        seating = Seating.named(log.name, log.rows, environment.n, bidders, log.layout.population is not None)
-    else:
-        seating = Seating.anonymous(log.rows)
-    attendance, population, block = tally(log, seating, environment, previous, generator)
-    capped = rule.apply(log, population, incumbent)
-    evidence = Evidence.of(capped.ascending, capped.bids, population, block)
-    study = Study(evidence, attendance, incumbent, objective, generator, progress)
-    replicates = bootstrap or (200 if attendance.is_cheap else 40)
-    return analyse(log, capped, population, study, payment, T, replicates)
+    seating = _seating(log, environment, bidders, previous)
+    inference = infer(log, seating, feasible, incumbent, cap_rule, generator)
+    return Analysis(**vars(judge(inference, request, generator, progress)))
 
 
-def _incumbent(
-    previous: Mechanism | None, record: Record | None, logged: Payment | None, payment: Payment
-) -> Incumbent:
-    if previous is None or record is None:
-        return Incumbent(checks.choice(logged or payment, "log_payment", PAYMENTS))
-    if logged not in (None, previous.payment):
+def _request(
+    previous: Mechanism | None,
+    objective: Objective | None,
+    payment: Payment | None,
+    T: int | None,
+    resamples: int | None,
+) -> Request:
+    """Check what is to be designed. The defaults come from the `previous` mechanism, if there is one."""
+    if previous is not None:
+        objective = objective or record_of(previous).objective
+        payment = payment or previous.payment
+    return Request(
+        objective=checks.choice(objective or "revenue", argument("objective"), OBJECTIVES),
+        payment=checks.choice(payment or "winner-pays-bid", argument("payment"), PAYMENTS),
+        T=None if T is None else checked_T(T, least=2),
+        resamples=None if resamples is None else checks.integer(resamples, argument("bootstrap"), 10, 10**5),
+    )
+
+
+def _incumbent(previous: Mechanism | None, log_payment: Payment | None, payment: Payment) -> Incumbent:
+    if previous is None:
+        return PlainIncumbent(checks.choice(log_payment or payment, argument("log_payment"), PAYMENTS))
+    if log_payment not in (None, previous.payment):
         raise ValueError(
-            f"--log-payment is {logged!r}, but the mechanism that the log came from is {previous.payment}"
+            f"{argument('log_payment')} is {log_payment!r}, but the mechanism that the log came from is "
+            f"{previous.payment}"
         )
-    return Incumbent(previous.payment, previous, record.estimates)
+    return RankingIncumbent(rule_of(previous), record_of(previous).estimates)
 
 
 def _environment(
     units: int | None,
     must_award: bool,
     environment: Environment | None,
-    bidders: Any,
+    bidders: Sequence[object] | None,
     previous: Mechanism | None,
 ) -> Environment:
-    """The feasible sets. A `KUnits` for anonymous bidders is resized once the log has been seen."""
-    plain = units is not None or checks.boolean(must_award, "must_award")
+    """Return the feasible sets. A `KUnits` for anonymous bidders is resized once the log has been seen."""
+    units_are_given = units is not None or checks.boolean(must_award, argument("must_award"))
     if bidders is not None and environment is None:
         raise ValueError("bidders names an environment's agents, so it needs an environment")
-    if environment is not None and plain:
-        raise ValueError("give --environment, or --units and --must-award, but not both")
+    if environment is not None and units_are_given:
+        raise ValueError(
+            f"give {argument('environment')}, or {argument('units')} and {argument('must_award')}, but not "
+            "both"
+        )
     if previous is not None:
-        own = previous.environment
-        same = isinstance(own, KUnits) and units in (None, own.k) and (own.exact or not must_award)
-        if (plain and not same) or environment not in (None, own):
-            raise ValueError(f"the log came from a mechanism for {own!r}, and its environment cannot change")
-        return own
+        old = previous.environment
+        same_units = isinstance(old, KUnits) and units in (None, old.k) and (old.exact or not must_award)
+        if (units_are_given and not same_units) or environment not in (None, old):
+            raise ValueError(f"the log came from a mechanism for {old!r}, and its environment cannot change")
+        return old
     if environment is not None:
-        return Market.of(environment, None, None).environment
-    units = checks.integer(1 if units is None else units, "--units", 1)
+        return Market.of(environment).environment
+    units = checks.integer(1 if units is None else units, argument("units"), 1)
     return KUnits(units, units, exact=must_award)
+
+
+def _seating(
+    log: Log, environment: Environment | None, bidders: Sequence[object] | None, previous: Mechanism | None
+) -> Seating:
+    if previous is not None:
+        return Seating.remembered(rule_of(previous).market, record_of(previous))
+    if environment is None:
+        return Seating.anonymous(log.rows)
+    has_populations = log.layout.population is not None
+    return Seating.named(log.name, log.rows, environment.n, bidders, has_populations=has_populations)

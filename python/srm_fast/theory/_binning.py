@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +10,11 @@ from numpy.typing import ArrayLike
 from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_T
 from srm_fast._base.types import OBJECTIVES, DistributionLike, Floats, Objective, Rng
-from srm_fast._economics.optimum import ladders
+from srm_fast._economics.optimum import optimal_scores
 from srm_fast._market.distributions import distribution as as_distribution
 from srm_fast._market.environments import Environment
-from srm_fast._running.mechanism import Mechanism
+from srm_fast._market.populations import DistributionsLike
+from srm_fast._running.mechanism import Mechanism, rule_of
 from srm_fast._running.outcome import Outcome
 from srm_fast.theory._quantiles import Resample, Stretch, bin_of, equal_bins, profiles
 from srm_fast.theory._rule import AllocationRule
@@ -47,14 +47,18 @@ class BinningMechanism(AllocationRule):
     (0.5625, 0.375)
     """
 
-    def __init__(self, surrogates: ArrayLike, distributions: Any, environment: Environment) -> None:
+    def __init__(
+        self, surrogates: ArrayLike, distributions: DistributionsLike, environment: Environment
+    ) -> None:
         self._ranking = Mechanism(surrogates, environment, payment="truthful")
-        market, T = self._ranking._market, self._ranking.T
-        own, edges = market.populations.distributions(distributions), equal_bins(T)
-        self._prices = np.array([one.value(edges[1:]) for one in own])
+        market = rule_of(self._ranking).market
+        T = self._ranking.T
+        values = market.populations.distributions(distributions)
+        edges = equal_bins(T)
+        self._prices = np.array([distribution.value(edges[1:]) for distribution in values])
         if not np.isfinite(self._prices).all():
             raise ValueError("distributions must be bounded below, since the lowest value is a price")
-        super().__init__(market, own, np.tile(edges, (len(own), 1)), self._ranking.surrogates, f"T={T}")
+        super().__init__(market, values, np.tile(edges, (len(values), 1)), self._ranking.surrogates, f"T={T}")
 
     def run(self, quantiles: ArrayLike, *, rng: Rng = None) -> Outcome:
         """Run auctions at `quantiles`, of shape (m, n) or (n,). The outcome's ranks are the bins."""
@@ -64,7 +68,8 @@ class BinningMechanism(AllocationRule):
         lowest = self._prices[:, -1]
         gap = 4 * np.spacing(self._prices[:, :1] - lowest[:, None])
         samples = self._prices - lowest[:, None] + gap * np.arange(T)[::-1]
-        outcome = self._ranking.run((samples + gap / 2)[np.arange(n), bins], samples[:, :-1], rng=rng)
+        bids = (samples + gap / 2)[np.arange(n), bins]
+        outcome = self._ranking.run(bids, samples[:, :-1], rng=rng)
         return dataclasses.replace(outcome, payments=outcome.payments + lowest * outcome.allocation)
 
 
@@ -87,10 +92,12 @@ def resampled_surrogates(
     >>> resampled_surrogates(stats.uniform(), 6, 2, objective="welfare", rng=0).round(2)
     array([1.  , 1.  , 0.52, 0.01, 0.  , 0.  ])
     """
-    objective, T = checks.choice(objective, "objective", OBJECTIVES), checks.integer(T, "T", 2, MAX_T)
-    k, generator = checks.integer(k, "k", 1, T // 2), seeds.generator(rng)
+    objective = checks.choice(objective, "objective", OBJECTIVES)
+    T = checks.integer(T, "T", 2, MAX_T)
+    k = checks.integer(k, "k", 1, T // 2)
+    generator = seeds.generator(rng)
     q = equal_bins(T)[1:]
     for step in Resample(T), Stretch(k / T, 1 - k / T):
         q = step.apply(q, generator)
-    (edges,), (scores,) = ladders([as_distribution(distribution)], objective)
+    (edges,), (scores,) = optimal_scores([as_distribution(distribution)], objective)
     return scores[bin_of(edges, q)]

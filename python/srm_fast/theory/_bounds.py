@@ -9,7 +9,7 @@ from scipy import stats
 from srm_fast._base import checks
 from srm_fast._base.limits import MAX_T
 from srm_fast._base.types import Objective
-from srm_fast.theory import _pricing
+from srm_fast.theory._pricing import checked_comparison
 from srm_fast.theory._rule import up_to
 
 
@@ -28,7 +28,7 @@ def ranking_bound(k: int, T: int, *, objective: Objective) -> float:
     >>> round(ranking_bound(1, 2, objective="welfare"), 4), round(ranking_bound(1, 2, objective="revenue"), 4)
     (0.75, 0.5)
     """
-    k, T, objective = _pricing.checked(k, T, objective)
+    k, T, objective = checked_comparison(k, T, objective)
     exactly_k = float(stats.binom.pmf(k, T, k / T))
     return 1 - (exactly_k if objective == "revenue" else (1 - k / T) * exactly_k)
 
@@ -44,7 +44,8 @@ def buffering_bound(n: int, q: float) -> float:
     >>> buffering_bound(2, 0.125)
     0.5625
     """
-    n, q = checks.integer(n, "n", 1), up_to(q, 0.5)
+    n = checks.integer(n, "n", 1)
+    q = up_to(q, 0.5)
     return (1 - 2 * q) * max(1 - 2 * (n - 1) * q, 0)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from srm_fast._base import checks
 from srm_fast._base.limits import MAX_T
 from srm_fast._base.types import OBJECTIVES, DistributionLike, Floats, Objective
-from srm_fast._economics import surrogates as _surrogates
+from srm_fast._economics.surrogates import rank_gains
 from srm_fast._market.distributions import Distribution, Steps
 from srm_fast._market.distributions import distribution as as_distribution
 from srm_fast._market.distributions.curve import Curve
@@ -23,8 +23,9 @@ def top_k(distribution: DistributionLike, k: int, T: int, *, objective: Objectiv
     >>> round(top_k(stats.uniform(), 1, 2, objective="revenue"), 4)
     0.3333
     """
-    k, T, objective = checked(k, T, objective)
-    return float(_surrogates.worth(as_distribution(distribution).order_statistics(T), objective)[:k].sum())
+    k, T, objective = checked_comparison(k, T, objective)
+    statistics = as_distribution(distribution).order_statistics(T)
+    return float(rank_gains(statistics, objective)[:k].sum())
 
 
 def price_posting(distribution: DistributionLike, k: int, T: int, *, objective: Objective) -> float:
@@ -36,8 +37,10 @@ def price_posting(distribution: DistributionLike, k: int, T: int, *, objective: 
     >>> price_posting(stats.uniform(), 1, 2, objective="revenue")
     0.5
     """
-    k, T, objective = checked(k, T, objective)
-    return float(T * cumulative(as_distribution(distribution), objective)(np.array([k / T]))[0])
+    k, T, objective = checked_comparison(k, T, objective)
+    curve = cumulative(as_distribution(distribution), objective)
+    (per_bidder,) = curve(np.array([k / T]))
+    return float(T * per_bidder)
 
 
 def worst_case(k: int, T: int, *, objective: Objective) -> Distribution:
@@ -52,16 +55,17 @@ def worst_case(k: int, T: int, *, objective: Objective) -> Distribution:
     >>> worst_case(1, 2, objective="revenue").value([0.25, 0.5, 0.8, 1])
     array([2. , 2. , 0.5, 0. ])
     """
-    k, T, objective = checked(k, T, objective)
+    k, T, objective = checked_comparison(k, T, objective)
     if objective == "revenue":
         return _Triangle(k / T)
     return Steps(np.array([k / T]), np.array([T / k, 0]), f"{T / k:g} with chance {k / T:g}, or else 0")
 
 
-def checked(k: int, T: int, objective: Objective) -> tuple[int, int, Objective]:
+def checked_comparison(k: int, T: int, objective: Objective) -> tuple[int, int, Objective]:
     """Return the arguments of a comparison, in which some bidder wins and some bidder loses."""
     T = checks.integer(T, "T", 2, MAX_T)
-    return checks.integer(k, "k", 1, T - 1), T, checks.choice(objective, "objective", OBJECTIVES)
+    k = checks.integer(k, "k", 1, T - 1)
+    return k, T, checks.choice(objective, "objective", OBJECTIVES)
 
 
 class _Triangle(Curve):

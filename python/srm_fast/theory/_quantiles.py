@@ -8,9 +8,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
 from srm_fast._base.types import Floats, Integers, Objective
@@ -21,7 +22,7 @@ Cumulative: TypeAlias = Callable[[Floats], Floats]
 
 
 def cumulative(distribution: Distribution, objective: Objective) -> Cumulative:
-    """What serving every quantile up to q adds to the objective: the integral of v, or q v(q)."""
+    """Return what serving every quantile up to q adds to the objective: the integral of v, or q v(q)."""
     if objective == "revenue":
         return lambda q: np.where(q > 0, distribution._revenue(np.where(q > 0, q, 1)), 0)
     edges, means = distribution._finite_bins()
@@ -29,7 +30,7 @@ def cumulative(distribution: Distribution, objective: Objective) -> Cumulative:
     return lambda q: np.interp(q, edges, totals)
 
 
-def profiles(value: Any, n: int) -> Floats:
+def profiles(value: ArrayLike, n: int) -> Floats:
     """Return the argument `quantiles`, of shape (m, n) or (n,)."""
     q = checks.rows(value, "quantiles", n)
     checks.each((q >= 0) & (q <= 1), q, "quantiles", "a quantile lies in [0, 1]")
@@ -37,12 +38,12 @@ def profiles(value: Any, n: int) -> Floats:
 
 
 def equal_bins(T: int) -> Floats:
-    """The edges j / T."""
+    """Return the edges j / T."""
     return np.arange(T + 1) / T
 
 
 def bin_of(edges: Floats, q: Floats) -> Integers:
-    """The bin that holds each quantile, counted from 0. A bin includes its weaker edge."""
+    """Return the bin that holds each quantile, counted from 0. A bin includes its weaker edge."""
     return np.searchsorted(edges[1:], q)
 
 
@@ -60,7 +61,7 @@ class Stretch:
         return np.clip((q - self.low) / (self.high - self.low), 0, 1)
 
     def push(self, curve: Cumulative) -> Cumulative:
-        """The same total, by remapped quantile."""
+        """Return the same total, by remapped quantile."""
         return lambda q: curve(np.where(q < 1, self.low + (self.high - self.low) * q, 1))
 
 
@@ -75,7 +76,7 @@ class Resample:
         return (bin_of(equal_bins(self.T), q) + 1 - generator.random(q.shape)) / self.T
 
     def push(self, curve: Cumulative) -> Cumulative:
-        """The same total, by remapped quantile: straight between the bins' edges."""
+        """Return the same total, by remapped quantile: straight between the bins' edges."""
         edges = equal_bins(self.T)
         totals = np.append(0, curve(edges[1:]))
         return lambda q: np.interp(q, edges, totals)

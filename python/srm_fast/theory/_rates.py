@@ -30,7 +30,8 @@ def run_time_rate(n: int, *, loss: float, payment: Payment = "winner-pays-bid") 
     >>> run_time_rate(2, loss=0.5)
     128.0
     """
-    n, loss = checks.integer(n, "n", 1), checks.fraction(loss, "loss")
+    n = checks.integer(n, "n", 1)
+    loss = checks.fraction(loss, "loss")
     return _product((n, 1 if _truthful(payment) else 4), (loss, -3))
 
 
@@ -47,7 +48,8 @@ def design_time_rate(
     >>> f"{design_time_rate(4, loss=0.1):.1e}"
     '2.9e+39'
     """
-    n, loss = checks.integer(n, "n", 1), checks.fraction(loss, "loss")
+    n = checks.integer(n, "n", 1)
+    loss = checks.fraction(loss, "loss")
     failure = 1 - checks.fraction(confidence, "confidence")
     if _truthful(payment):
         return _product((n, 10), (loss, -22))
@@ -67,7 +69,8 @@ def estimation_rate(
     >>> estimation_rate(2, error=0.5, payment="truthful")
     1024.0
     """
-    T, error = checks.integer(T, "T", 1), checks.fraction(error, "error")
+    T = checks.integer(T, "T", 1)
+    error = checks.fraction(error, "error")
     failure = 1 - checks.fraction(confidence, "confidence")
     if _truthful(payment):
         return _product((T, 6), (error, -4))

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_T
 from srm_fast._base.types import OBJECTIVES, Floats, Objective, Rng
-from srm_fast._economics.optimum import ladders
+from srm_fast._economics.optimum import optimal_scores
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Market
+from srm_fast._market.populations import DistributionsLike
 from srm_fast.theory._quantiles import Cumulative, Resample, Stretch, bin_of, cumulative, profiles
 
 
@@ -36,9 +37,12 @@ class AllocationRule:
         name: str,
         steps: tuple[Stretch | Resample, ...] = (),
     ) -> None:
-        self._market, self._distributions, self._name = market, distributions, name
+        self._market = market
+        self._distributions = distributions
+        self._name = name
         #: For each agent, the K + 1 edges of her bins of quantile and her K scores.
-        self._edges, self._scores = edges, scores
+        self._edges = edges
+        self._scores = scores
         #: The remappings, in the order that a quantile passes through them.
         self._steps = steps
 
@@ -54,11 +58,13 @@ class AllocationRule:
 
     def allocate(self, quantiles: ArrayLike, *, rng: Rng = None) -> NDArray[Any]:
         """Return who is served at `quantiles`, of shape (m, n) or (n,). `rng` seeds ties and draws."""
-        q, generator = profiles(quantiles, self._market.environment.n), seeds.generator(rng)
+        q = profiles(quantiles, self._market.environment.n)
+        generator = seeds.generator(rng)
         for step in self._steps:
             q = step.apply(q, generator)
-        columns = zip(self._edges, self._scores, q.T, strict=True)
-        scores = np.array([ladder[bin_of(edges, own)] for edges, ladder, own in columns]).T
+        scores = np.empty_like(q)
+        for agent, edges in enumerate(self._edges):
+            scores[..., agent] = self._scores[agent, bin_of(edges, q[..., agent])]
         return self._market.environment.maximize(scores, rng=generator)
 
     def top_promoted(self, q: float) -> AllocationRule:
@@ -82,11 +88,12 @@ class AllocationRule:
         return self._after(Resample(T), f"resampled in {T} bins")
 
     def _after(self, step: Stretch | Resample, name: str) -> AllocationRule:
-        ladder = self._market, self._distributions, self._edges, self._scores
-        return AllocationRule(*ladder, f"{self._name}, {name}", (step, *self._steps))
+        steps = (step, *self._steps)
+        name = f"{self._name}, {name}"
+        return AllocationRule(self._market, self._distributions, self._edges, self._scores, name, steps)
 
     def _by_bin(self, curves: Sequence[Cumulative]) -> Floats:
-        """How much of each agent's curve lands in each of her bins."""
+        """Return how much of each agent's curve lands in each of her bins."""
         for step in self._steps:
             curves = [step.push(curve) for curve in curves]
         totals = [curve(edges[1:]) for curve, edges in zip(curves, self._edges, strict=True)]
@@ -98,14 +105,16 @@ class AllocationRule:
         return self._market.weights(self._scores, np.maximum(chances, 0))
 
     def _total(self, objective: Objective) -> float:
-        gains = self._by_bin([cumulative(own, objective) for own in self._distributions])
-        return self._market.total(self._weights, gains)[0]
+        gains = self._by_bin([cumulative(values, objective) for values in self._distributions])
+        return self._market.total(self._weights, gains).value
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self._market.environment!r}: {self._name}>"
 
 
-def optimal_rule(distributions: Any, environment: Environment, *, objective: Objective) -> AllocationRule:
+def optimal_rule(
+    distributions: DistributionsLike, environment: Environment, *, objective: Objective
+) -> AllocationRule:
     """Return the allocation rule of VCG, or of Myerson's mechanism with ironing.
 
     Parameters
@@ -124,13 +133,16 @@ def optimal_rule(distributions: Any, environment: Environment, *, objective: Obj
     >>> round(rule.revenue, 4), round(rule.buffered(1 / 8).resampled(8).revenue, 4)
     (0.4167, 0.4141)
     """
-    objective, market = checks.choice(objective, "objective", OBJECTIVES), Market.of(environment, None, None)
-    own = market.populations.distributions(distributions)
-    return AllocationRule(market, own, *ladders(own, objective), f"optimal for {objective}")
+    objective = checks.choice(objective, "objective", OBJECTIVES)
+    market = Market.of(environment)
+    values = market.populations.distributions(distributions)
+    edges, scores = optimal_scores(values, objective)
+    return AllocationRule(market, values, edges, scores, f"optimal for {objective}")
 
 
-def up_to(value: Any, most: float) -> float:
+def up_to(value: float, most: float) -> float:
     """Return the argument `q`, one quantile from 0 to `most`."""
-    if not 0 <= (q := checks.number(value, "q")) <= most:
+    q = checks.number(value, "q")
+    if not 0 <= q <= most:
         raise ValueError(f"q is {q:g}; it must lie in [0, {most:g}]")
     return q

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from srm_fast._base import checks, seeds
 from srm_fast._base.types import Floats, Objective, Rng
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.environments import Environment
+from srm_fast._market.populations import DistributionsLike
 from srm_fast._running.outcome import Outcome
 from srm_fast.theory._quantiles import bin_of
 from srm_fast.theory._rule import optimal_rule
@@ -73,38 +74,41 @@ class UnrevelationMechanism:
     """
 
     def __init__(
-        self, distributions: Any, environment: Environment, *, objective: Objective = "revenue"
+        self, distributions: DistributionsLike, environment: Environment, *, objective: Objective = "revenue"
     ) -> None:
         rule = optimal_rule(distributions, environment, objective=objective)
-        self._market, self._edges, self._scores = rule._market, rule._edges, rule._scores
+        self._market = rule._market
+        self._edges = rule._edges
+        self._scores = rule._scores
         self._objective = objective
         #: The least value in each agent's bins, and what each bin pays by the payment identity.
         self._prices = np.array(
-            [own._value(edges[1:]) for own, edges in zip(rule._distributions, self._edges, strict=True)]
+            [values._value(edges[1:]) for values, edges in zip(rule._distributions, self._edges, strict=True)]
         )
         shares = rule._weights.mean(axis=0)
         steps = -np.diff(shares, append=shares[:, -1:])
         increments = np.where(steps > 0, np.maximum(self._prices, 0), 0) * steps
         self._bids = np.cumsum(increments[:, ::-1], axis=1)[:, ::-1]
 
-    def bid(self, agent: int, q: ArrayLike) -> Any:
+    def bid(self, agent: int, q: ArrayLike) -> Floats:
         """Return the bid that the mechanism expects of the agent at each quantile `q`."""
         agent = checks.integer(agent, "agent", 0, len(self._bids) - 1)
         return self._bids[agent, bin_of(self._edges[agent], checks.quantiles(q))]
 
     def run(self, bids: ArrayLike, *, rng: Rng = None) -> Outcome:
         """Run auctions on `bids`, of shape (m, n) or (n,). The outcome's ranks number the values read."""
-        n, seed = self._market.environment.n, seeds.seed(rng)
+        n = self._market.environment.n
+        seed = seeds.seed(rng)
         bids = checks.rows(bids, "bids", n)
         checks.each((bids >= 0) & (bids < np.inf), bids, "bids", "a bid is finite and not negative")
-        bins = np.array(
-            [np.searchsorted(-menu, -own) for menu, own in zip(self._bids, bids.T, strict=True)]
-        ).T
+        bins = np.empty(bids.shape, int)
+        for agent, expected_bids in enumerate(self._bids):
+            bins[..., agent] = np.searchsorted(-expected_bids, -bids[..., agent])
         allocation = self._market.environment.maximize(self._scores[np.arange(n), bins], rng=seed)
         return Outcome(allocation, bids.copy(), (bins + 1).astype(np.int32), seed, 0)
 
     def equilibrium(
-        self, distributions: Any, *, tolerance: float = 1e-3, max_rounds: int = 4000
+        self, distributions: DistributionsLike, *, tolerance: float = 1e-3, max_rounds: int = 4000
     ) -> UnrevelationEquilibrium:
         """Find what the mechanism yields when values follow `distributions`, by fictitious play.
 
@@ -124,41 +128,64 @@ class UnrevelationMechanism:
         """
         tolerance = checks.fraction(tolerance, "tolerance")
         max_rounds = checks.integer(max_rounds, "max_rounds", 0)
-        bidders = [_Bidder(own) for own in self._market.populations.distributions(distributions)]
-        play = np.array([one.split(prices) for one, prices in zip(bidders, self._prices, strict=True)])
+        bidders = [_Bidder(values) for values in self._market.populations.distributions(distributions)]
+        play = _stacked([bidder.split(prices) for bidder, prices in zip(bidders, self._prices, strict=True)])
         rounds = 0
         while True:
-            chances, values = play[:, 0], play[:, 1]
-            shares = self._market.weights(self._scores, chances).mean(axis=0)
-            menus = list(zip(bidders, shares, self._bids, strict=True))
-            best = np.array([one.respond(own, bids) for one, own, bids in menus])
-            gains = (best[:, 1] - values) * shares - (best[:, 0] - chances) * self._bids
-            welfare, regret = float((values * shares).sum()), max(float(gains.sum(axis=1).max()), 0.0)
+            shares = self._market.weights(self._scores, play.chances).mean(axis=0)
+            best = self._responses(bidders, shares)
+            gains = (best.values - play.values) * shares - (best.chances - play.chances) * self._bids
+            welfare = float((play.values * shares).sum())
+            regret = max(float(gains.sum(axis=1).max()), 0.0)
             if regret <= tolerance * welfare or rounds == max_rounds:
-                return UnrevelationEquilibrium(welfare, float((chances * self._bids).sum()), regret, rounds)
+                revenue = float((play.chances * self._bids).sum())
+                return UnrevelationEquilibrium(welfare, revenue, regret, rounds)
             rounds += 1
             if self._bids.shape[1] > _FINE:
-                best = np.array([one.respond(own, bids, rounds) for one, own, bids in menus])
-            play += (best - play) * 2 / (rounds + 2)
+                best = self._responses(bidders, shares, rounds)
+            play = _Play(
+                play.chances + (best.chances - play.chances) * 2 / (rounds + 2),
+                play.values + (best.values - play.values) * 2 / (rounds + 2),
+            )
+
+    def _responses(self, bidders: list[_Bidder], shares: Floats, turn: int | None = None) -> _Play:
+        """Return every agent's best response, as `_Bidder.respond` does for one."""
+        return _stacked(
+            [bidder.respond(shares[agent], self._bids[agent], turn) for agent, bidder in enumerate(bidders)]
+        )
 
     def __repr__(self) -> str:
         return f"<UnrevelationMechanism for {self._market.environment!r}: all-pay, for {self._objective}>"
 
 
+class _Play(NamedTuple):
+    """For each bid along the last axis: its chance, and that chance times the mean value that makes it."""
+
+    chances: Floats
+    values: Floats
+
+
+def _stacked(plays: list[_Play]) -> _Play:
+    return _Play(np.array([play.chances for play in plays]), np.array([play.values for play in plays]))
+
+
 class _Bidder:
-    """One agent's true values. Her play is two rows: the chance of each bid, and the value that makes it."""
+    """One agent's true values."""
 
     def __init__(self, distribution: Distribution) -> None:
-        edges, means = distribution._finite_bins()
-        self.means, self.totals = means, np.array([edges, np.append(0, np.cumsum(means * np.diff(edges)))])
+        self.edges, self.means = distribution._finite_bins()
+        self.value_up_to_edge = np.append(0, np.cumsum(self.means * np.diff(self.edges)))
 
-    def split(self, thresholds: Floats) -> Floats:
-        """The play in which a value makes the highest bid whose threshold it reaches, or else the last."""
+    def split(self, thresholds: Floats) -> _Play:
+        """Return the play in which a value makes the highest bid whose threshold it reaches, or the last."""
         reached = np.searchsorted(-self.means, -np.append(thresholds[:-1], -np.inf), "right")
-        return np.diff(self.totals[:, np.maximum.accumulate(reached)], prepend=0)
+        reached = np.maximum.accumulate(reached)
+        return _Play(
+            np.diff(self.edges[reached], prepend=0), np.diff(self.value_up_to_edge[reached], prepend=0)
+        )
 
-    def respond(self, shares: Floats, bids: Floats, turn: int | None = None) -> Floats:
-        """The best play, or the best among some bids that shift and grow closer with each `turn`.
+    def respond(self, shares: Floats, bids: Floats, turn: int | None = None) -> _Play:
+        """Return the best play, or the best among some bids that shift and grow closer with each `turn`.
 
         A bid's threshold is the slope of the lower hull of bid against share.
         """
@@ -168,7 +195,9 @@ class _Bidder:
             stride = math.ceil(len(useful) / (3 * math.cbrt(turn)))
             shift = int(turn * _GOLDEN % 1 * stride)
             useful = np.union1d(useful[shift::stride], useful[-2:])
-        extra_share, extra_bid = -np.diff(shares[useful]), -np.diff(bids[useful])
-        play = np.zeros((2, len(bids)))
-        play[:, useful] = self.split(np.append(_core.iron(extra_bid / extra_share, extra_share), 0))
+        extra_share = -np.diff(shares[useful])
+        extra_bid = -np.diff(bids[useful])
+        thresholds = np.append(_core.iron(extra_bid / extra_share, extra_share), 0)
+        play = _Play(np.zeros(len(bids)), np.zeros(len(bids)))
+        play.chances[useful], play.values[useful] = self.split(thresholds)
         return play

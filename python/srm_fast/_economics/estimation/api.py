@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
-from srm_fast._base import text as _text
 from srm_fast._base.limits import MAX_T
+from srm_fast._base.text import plural, spans
 from srm_fast._base.types import PAYMENTS, DistributionLike, Floats, Label, Payment
 from srm_fast._base.warnings import EstimationWarning
-from srm_fast._economics.estimation.fit import Points, fill_in
 from srm_fast._economics.estimation.grid import GridCurve
 from srm_fast._economics.estimation.histogram import Histogram
-from srm_fast._market.distributions import Distribution, Sample, distribution
+from srm_fast._economics.estimation.win_curve import WinCurve, fill_in
+from srm_fast._market.distributions import Distribution, Sample, Steps, distribution
 from srm_fast._market.environments import Environment, KUnits
-from srm_fast._market.market import Lineups, Market, Populations
+from srm_fast._market.lineups import Lineups
+from srm_fast._market.market import Market
+from srm_fast._market.populations import Populations
 
 Method = Literal["convex", "spacings", "grid"]
 
@@ -66,13 +68,21 @@ def estimate(
     bids = checks.bids(checks.floats(bids, "bids"), "bids")
     if bids.ndim != 1:
         raise ValueError(f"bids has shape {bids.shape}; expected one population's bids in a 1-D array")
-    ascending = _enough(Populations(None, 1).sorted_bids(bids)[0], "bids")
+    (ascending,) = Populations(None, 1).sorted_bids(bids)
+    _require_two(ascending, "bids")
     _check_method(method, payment)
     if payment == "truthful":
         return _truthful(ascending, method)
-    weights, histogram = _position_weights(weights), Histogram.of([ascending])
-    points = Points.in_position_auction(histogram.bids, histogram.counts[0], weights, payment)
-    return fitted(points, len(weights), "the bids", method, prior)
+    weights = _position_weights(weights)
+    histogram = Histogram.of([ascending])
+    curve = WinCurve.in_position_auction(histogram.bids, histogram.counts[0], weights, payment)
+    if prior is None:
+        return _values_or_warning(curve, len(weights), "the bids", method)
+    if not curve.informative:
+        return distribution(prior)
+    values = curve.values(convex=method == "convex")
+    unidentified = curve.unidentified(len(weights))
+    return fill_in(values, unidentified, distribution(prior)) if unidentified.any() else values
 
 
 def estimate_auction(
@@ -110,70 +120,63 @@ def estimate_auction(
     bids = checks.bids(checks.floats(bids, "bids"), "bids")
     if bids.ndim != 2 or bids.size == 0:
         raise ValueError(f"bids has shape {bids.shape}; expected (m, n), a row for each auction")
-    market = plain_market(bids.shape[1], units, environment, populations)
+    market = _plain_market(bids.shape[1], units, environment, populations)
     ascending = market.populations.sorted_bids(bids)
-    for name, own in zip(market.populations.names, ascending, strict=True):
-        _enough(own, f"population {name!r}")
+    for name, population_bids in zip(market.populations.names, ascending, strict=True):
+        _require_two(population_bids, f"population {name!r}")
+
+    estimates: Sequence[Distribution]
     if payment == "truthful":
-        found = [_truthful(own, method) for own in ascending]
+        estimates = [_truthful(population_bids, method) for population_bids in ascending]
     else:
         if sum(map(len, ascending)) < bids.size:
             market = Market(market.environment, market.populations, Lineups.count(~np.isnan(bids)))
-        found = from_histogram(Histogram.of(ascending), market, payment, method)
-    return [found[population] for population in market.populations.of_agent]
+        estimates = estimate_histogram(Histogram.of(ascending), market, payment, method)
+    return [estimates[population] for population in market.populations.of_agent]
 
 
-def plain_market(
+def _plain_market(
     n: int, units: int, environment: Environment | None, populations: Iterable[Label] | None
 ) -> Market:
-    """The market that `estimate_auction`'s arguments describe, with everyone attending."""
+    """Return the market that `estimate_auction`'s arguments describe, with everyone attending."""
     if environment is not None and units != 1:
         raise ValueError("give units or environment, not both")
-    market = Market.of(environment or KUnits(n, checks.integer(units, "units", 1)), populations, None)
+    market = Market.of(environment or KUnits(n, checks.integer(units, "units", 1)), populations)
     if market.environment.n != n:
         raise ValueError(f"bids has {n} columns, but the environment has {market.environment.n} agents")
     return market
 
 
-def from_histogram(
-    histogram: Histogram, market: Market, payment: Payment, method: Method
-) -> list[Distribution]:
-    """One distribution for each population, from a plain auction's binned bids."""
-    found = []
-    everyone = Points.in_plain_auction(histogram, market, payment)
-    for name, points in zip(market.populations.names, everyone, strict=True):
-        found.append(fitted(points, market.environment.n, f"the bids of population {name!r}", method))
-    return found
+def estimate_histogram(histogram: Histogram, market: Market, payment: Payment, method: Method) -> list[Steps]:
+    """Return each population's values, from a plain auction's binned bids."""
+    curves = WinCurve.in_plain_auction(histogram, market, payment)
+    estimates = []
+    for name, curve in zip(market.populations.names, curves, strict=True):
+        whose = f"the bids of population {name!r}"
+        estimates.append(_values_or_warning(curve, market.environment.n, whose, method))
+    return estimates
 
 
-def fitted(
-    points: Points, ranks: int, whose: str, method: Method, prior: DistributionLike = None
-) -> Distribution:
-    """Fit the points, and say what they leave unknown."""
-    if prior is not None and not points.informative:
-        return distribution(prior)
-    require_information(points, whose)
-    curve, unidentified = points.fit(convex=method == "convex"), points.unidentified(ranks)
+def _values_or_warning(curve: WinCurve, ranks: int, whose: str, method: Method) -> Steps:
+    """Return the values that a curve implies, and warn of the ranks that it leaves unknown."""
+    require_information(curve, whose)
+    unidentified = curve.unidentified(ranks)
     if unidentified.any():
-        if prior is not None:
-            return fill_in(curve, unidentified, distribution(prior))
-        which = _text.spans(np.flatnonzero(unidentified) + 1)
         warnings.warn(
-            f"{whose} do not identify the values at ranks {which} of {ranks}: "
-            "the chance of winning is flat or nil there, or the bids are rounded too coarsely",
+            f"{whose} do not identify the values at ranks {spans(np.flatnonzero(unidentified) + 1)} of "
+            f"{ranks}: the chance of winning is flat or nil there, or the bids are rounded too coarsely",
             EstimationWarning,
             stacklevel=3,
         )
-    return curve
+    return curve.values(convex=method == "convex")
 
 
-def require_information(points: Points, whose: str) -> None:
+def require_information(curve: WinCurve, whose: str) -> None:
     """Refuse bids that all win equally often."""
-    if not points.informative:
-        cause = (
-            "they are all equal" if len(points.bids) == 1 else "a higher one wins no more often than a lower"
-        )
-        raise ValueError(f"{whose} say nothing about values: {cause}")
+    if curve.informative:
+        return
+    cause = "they are all equal" if len(curve.bids) == 1 else "a higher one wins no more often than a lower"
+    raise ValueError(f"{whose} say nothing about values: {cause}")
 
 
 def _check_method(method: Method, payment: Payment) -> None:
@@ -181,12 +184,11 @@ def _check_method(method: Method, payment: Payment) -> None:
     checks.choice(method, f"for {payment} bids, method", options)
 
 
-def _enough(ascending: Floats, whose: str) -> Floats:
+def _require_two(ascending: Floats, whose: str) -> None:
     if len(ascending) < 2:
         raise ValueError(
-            f"too few samples: {whose} has {_text.plural(len(ascending), 'bid')}, and an estimate needs 2"
+            f"too few samples: {whose} has {plural(len(ascending), 'bid')}, and an estimate needs 2"
         )
-    return ascending
 
 
 def _truthful(ascending: Floats, method: Method) -> Distribution:

@@ -32,21 +32,25 @@ class Histogram:
 
     @classmethod
     def of(cls, ascending: Sequence[Floats], bins: int = BINS) -> Histogram:
-        """From each population's sorted bids."""
+        """Bin each population's sorted bids."""
         return cls.cut(ascending, lower_edges(ascending, bins))
 
     @classmethod
     def cut(cls, ascending: Sequence[Floats], edges: Floats) -> Histogram:
-        """From each population's sorted bids, and the bins' rising lower edges."""
-        bounds = np.array([np.append(np.searchsorted(own, edges), len(own)) for own in ascending])
-        counts, middles = np.diff(bounds), np.tile(edges, (len(ascending), 1))
-        for own, starts, sizes, row in zip(ascending, bounds, counts, middles, strict=True):
-            row[sizes > 0] = own[(starts[:-1] + sizes // 2)[sizes > 0]]
-        bids = middles[counts.argmax(axis=0), np.arange(len(edges))]
-        return cls(bids[::-1].copy(), middles[:, ::-1].copy(), counts[:, ::-1].astype(float))
+        """Bin each population's sorted bids, given the bins' rising lower edges."""
+        counts = np.zeros((len(ascending), len(edges)))
+        middles = np.tile(edges, (len(ascending), 1))
+        for population, bids in enumerate(ascending):
+            starts = np.searchsorted(bids, edges)
+            sizes = np.diff(starts, append=len(bids))
+            filled = sizes > 0
+            counts[population] = sizes
+            middles[population, filled] = bids[(starts + sizes // 2)[filled]]
+        commonest = middles[counts.argmax(axis=0), np.arange(len(edges))]
+        return cls(commonest[::-1].copy(), middles[:, ::-1].copy(), counts[:, ::-1].copy())
 
 
 def lower_edges(ascending: Sequence[Floats], bins: int) -> Floats:
-    """Rising bids at which to start bins, so that every population is finely cut."""
-    each = max(bins // len(ascending), 32)
-    return np.unique(np.concatenate([own[bin_starts(own, each)] for own in ascending]))
+    """Return rising bids at which to start bins, so that every population is finely cut."""
+    bins_each = max(bins // len(ascending), 32)
+    return np.unique(np.concatenate([bids[bin_starts(bids, bins_each)] for bids in ascending]))

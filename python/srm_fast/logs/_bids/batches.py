@@ -11,34 +11,40 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from srm_fast.logs._bids.rows import Reader
+from srm_fast.logs._bids.reader import RowReader
 
 _SPILL_FILES = 64
 
 
-def batches(reader: Reader, positions: Sequence[int] | None, *, adjacent: bool) -> Iterator[pl.DataFrame]:
+def whole_auctions(
+    reader: RowReader, positions: Sequence[int] | None, *, adjacent: bool
+) -> Iterator[pl.DataFrame]:
     """Yield at least one frame. Unless each auction's rows are `adjacent`, it is the whole log."""
     waiting: list[pl.DataFrame] = []
     for chunk in reader.table.chunks(positions):
         if adjacent and waiting and chunk.height:
             # The auction that the last chunk ended in may go on in this one.
-            others = (reader.auctions(chunk) != reader.auctions(waiting[-1][-1:])[0]).arg_true()
-            if len(others):
-                yield pl.concat([*waiting, chunk[: others[0]]], how="vertical_relaxed")
-                waiting, chunk = [], chunk[others[0] :]
-        if chunk.height or not waiting:
-            waiting = [*(part for part in waiting if part.height), chunk]
+            open_auction = reader.auctions(waiting[-1][-1:])[0]
+            later_rows = (reader.auctions(chunk) != open_auction).arg_true()
+            if len(later_rows):
+                cut = later_rows[0]
+                yield pl.concat([*waiting, chunk[:cut]], how="vertical_relaxed")
+                waiting = []
+                chunk = chunk[cut:]
+        if chunk.height or not waiting:  # an empty chunk is kept only for its columns
+            waiting = [part for part in waiting if part.height]
+            waiting.append(chunk)
     yield pl.concat(waiting, how="vertical_relaxed")
 
 
-def hashed(auctions: pl.Series, shards: int) -> list[NDArray[np.uint64]]:
-    """The hashes of auctions' names, in shards such that equal names share one."""
+def sharded_hashes(auctions: pl.Series, shards: int) -> list[NDArray[np.uint64]]:
+    """Return the hashes of auctions' names, in shards such that equal names share one."""
     hashes = np.sort(auctions.filter(auctions != "").hash().to_numpy())
     cuts = np.arange(1, shards, dtype=np.uint64) * np.uint64(2**64 // shards)
     return np.split(hashes, np.searchsorted(hashes, cuts))
 
 
-class Repeats(contextlib.ExitStack):
+class SplitAuctionFinder(contextlib.ExitStack):
     """Finds whether an auction is in two batches. Hashes wait on disk, so memory stays flat."""
 
     def __init__(self) -> None:
@@ -54,7 +60,7 @@ class Repeats(contextlib.ExitStack):
         if not self._files:
             self._files = [self.enter_context(tempfile.TemporaryFile()) for _ in range(_SPILL_FILES)]  # noqa: SIM115
             self.add(self._first)
-        for file, part in zip(self._files, hashed(auctions, _SPILL_FILES), strict=True):
+        for file, part in zip(self._files, sharded_hashes(auctions, _SPILL_FILES), strict=True):
             file.write(part.tobytes())
 
     def found(self) -> bool:

@@ -2,140 +2,157 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
-from srm_fast._base import checks
-from srm_fast._base.types import Floats
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Flags, Floats, Integers
+from srm_fast._record.regression import QuantityEffect, Regression
 from srm_fast.logs._formats.labels import Labels
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+#: Columns of quantities or of categories, by name.
+Covariates: TypeAlias = dict[str, Floats | Labels]
 
 #: A category needs this many bids for an effect of its own. With fewer it would explain their noise away.
 _LEAST_BIDS = 20
-_MOST_TERMS = 4000
-_BLOCK = 2**18
+_MOST_COEFFICIENTS = 4000
+_ROWS_AT_ONCE = 2**18
+_ROBUST_PASSES = 3
 
 
-@dataclass(frozen=True)
-class Regression:
-    """The log of the scale is the intercept plus a term for each covariate.
+def fit_regression(bids: Floats, covariates: Covariates, population: Labels) -> Regression:
+    """Regress the logarithms of the positive bids on the covariates, controlling for population."""
+    flag = argument("Layout.covariates")
+    positive_count = np.count_nonzero(bids > 0)
+    if positive_count < 2:
+        raise ValueError(f"{flag} needs bids that are better than the reserve, and the log has too few")
+    terms = {
+        name: _Category(column) if isinstance(column, Labels) else _Quantity(name, column)
+        for name, column in covariates.items()
+    }
+    control = _Category(population)
+    every_term = [*terms.values(), control]
+    widths = [len(term.centres) for term in every_term]
+    if 1 + sum(widths) > min(_MOST_COEFFICIENTS, positive_count / 2):
+        raise ValueError(f"{flag} makes {1 + sum(widths):,} terms, too many to fit; drop or coarsen a column")
 
-    A quantity x adds ``slope * x + elasticity * log(x)``, with x held to the range that was seen,
-    so the data choose between the two usual forms. A category adds its effect; a rare or new one
-    adds nothing, which is the average.
-    """
+    coefficients = _robust_least_squares(bids, every_term)
+    *by_term, of_control = np.split(coefficients[1:], np.cumsum(widths)[:-1])
+    intercept = float(coefficients[0] + of_control @ control.centres)
+    quantities = {}
+    categories = {}
+    for (name, term), of_term in zip(terms.items(), by_term, strict=True):
+        if isinstance(term, _Category):
+            average = float(of_term @ term.centres)
+            intercept += average
+            categories[name] = dict(zip(term.common_names, (of_term - average).tolist(), strict=True))
+        else:
+            unstandardised = of_term / term.spreads
+            intercept -= float(unstandardised @ term.centres)
+            quantities[name] = term.effect(unstandardised)
+    return Regression(intercept, quantities, categories)
 
-    intercept: float
-    quantities: dict[str, dict[str, float]]
-    categories: dict[str, dict[str, float]]
 
-    @classmethod
-    def fit(cls, bids: Floats, covariates: Mapping[str, Floats | Labels], population: Labels) -> Regression:
-        """Least squares, and again with wild residuals pulled in. Populations are controlled for."""
+def predicted_scales(regression: Regression, covariates: Covariates) -> Floats:
+    """Return each row's scale."""
+    log_scales = np.array(regression.intercept)
+    for name, effect in regression.quantities.items():
+        held = np.clip(cast(Floats, covariates[name]), effect.low, effect.high)
+        log_scales = log_scales + effect.slope * held
+        if effect.low > 0:
+            log_scales = log_scales + effect.elasticity * np.log(held)
+    for name, effects in regression.categories.items():
+        category = cast(Labels, covariates[name]).index_in(list(effects))
+        log_scales = log_scales + np.array([*effects.values(), 0])[category]  # -1 is a rare or new one
+    return np.asarray(np.exp(np.clip(log_scales, -300, 300)))
+
+
+def count_uncovered(regression: Regression, covariates: Covariates) -> int:
+    """Count the rows with a quantity outside the fitted range, or a category that has no effect."""
+    uncovered: list[Flags] = []
+    for name, effect in regression.quantities.items():
+        column = cast(Floats, covariates[name])
+        uncovered.append((column < effect.low) | (column > effect.high))
+    for name, effects in regression.categories.items():
+        uncovered.append(cast(Labels, covariates[name]).index_in(list(effects)) < 0)
+    return int(np.any(uncovered, axis=0).sum())
+
+
+def _robust_least_squares(bids: Floats, terms: Sequence[_Quantity | _Category]) -> Floats:
+    """Return the intercept and the terms' coefficients, fitted again with wild residuals pulled in."""
+    from scipy import sparse
+
+    positive = bids > 0
+
+    def blocks() -> Iterator[tuple[Integers, csr_array]]:
+        """Yield some rows at a time, with their part of the design matrix."""
+        for start in range(0, len(bids), _ROWS_AT_ONCE):
+            rows = start + np.flatnonzero(positive[start : start + _ROWS_AT_ONCE])
+            columns = [np.ones((len(rows), 1)), *(term.matrix(rows) for term in terms)]
+            yield rows, sparse.hstack(columns, "csr")
+
+    gram = sum((matrix.T @ matrix).toarray() for _, matrix in blocks())
+    inverse = np.linalg.pinv(gram, 1e-11, hermitian=True)
+    target = np.log(np.where(positive, bids, 1))
+    for _ in range(_ROBUST_PASSES):
+        coefficients = inverse @ sum(matrix.T @ target[rows] for rows, matrix in blocks())
+        fitted = np.concatenate([matrix @ coefficients for _, matrix in blocks()])
+        residuals = np.log(bids[positive]) - fitted
+        low, high = np.quantile(residuals, [0.25, 0.75])
+        target[positive] = fitted + np.clip(residuals, low - 3 * (high - low), high + 3 * (high - low))
+    return coefficients
+
+
+class _Quantity:
+    """A numeric covariate's standardised columns: itself, and its logarithm if it is always positive."""
+
+    def __init__(self, name: str, column: Floats) -> None:
+        if np.abs(column).max() > 1e100:
+            raise ValueError(f"covariate {name!r} has values too large to compute with")
+        self._column = column
+        self._is_positive = column.min() > 0
+        forms = self._forms(column)
+        self.centres = np.array([form.mean() for form in forms])
+        self.spreads = np.array([form.std() if np.ptp(form) else np.inf for form in forms])
+
+    def _forms(self, values: Floats) -> list[Floats]:
+        return [values, np.log(values)] if self._is_positive else [values]
+
+    def matrix(self, rows: Integers) -> csr_array:
         from scipy import sparse
 
-        positive = bids > 0
-        if positive.sum() < 2:
-            raise ValueError(
-                "--covariates needs bids that are better than the reserve, and the log has too few"
-            )
-        terms = {name: _Term.of(name, column) for name, column in covariates.items()}
-        every = [*terms.values(), _Term.of("population", population)]
-        if (width := 1 + sum(len(term.centres) for term in every)) > min(_MOST_TERMS, positive.sum() / 2):
-            raise ValueError(f"--covariates makes {width:,} terms, too many to fit; drop or coarsen a column")
-
-        def blocks() -> Iterator[tuple[Any, Any]]:
-            for start in range(0, len(bids), _BLOCK):
-                rows = start + np.flatnonzero(positive[start : start + _BLOCK])
-                yield (
-                    rows,
-                    sparse.hstack([np.ones((len(rows), 1)), *(term.matrix(rows) for term in every)], "csr"),
-                )
-
-        target = np.log(np.where(positive, bids, 1))
-        inverse = np.linalg.pinv(sum((X.T @ X).toarray() for _, X in blocks()), 1e-11, hermitian=True)
-        for _ in range(3):
-            beta = inverse @ sum(X.T @ target[rows] for rows, X in blocks())
-            fitted = np.concatenate([X @ beta for _, X in blocks()])
-            residuals = np.log(bids[positive]) - fitted
-            low, high = np.quantile(residuals, [0.25, 0.75])
-            target[positive] = fitted + np.clip(residuals, low - 3 * (high - low), high + 3 * (high - low))
-
-        own = np.split(beta[1:], np.cumsum([len(term.centres) for term in every])[:-1])
-        intercept, quantities, categories = float(beta[0] + own[-1] @ every[-1].centres), {}, {}
-        for (name, term), coefficients in zip(terms.items(), own, strict=False):
-            if isinstance(term.column, Labels):
-                intercept += (average := float(coefficients @ term.centres))
-                names = term.column.names.filter(term.index >= 0)
-                categories[name] = dict(zip(names, (coefficients - average).tolist(), strict=True))
-            else:
-                slope, elasticity = np.append(coefficients / term.spreads, 0)[:2].tolist()
-                intercept -= float((coefficients / term.spreads) @ term.centres)
-                low, high = float(term.column.min()), float(term.column.max())
-                quantities[name] = {"slope": slope, "elasticity": elasticity, "low": low, "high": high}
-        return cls(intercept, quantities, categories)
-
-    def predict(self, covariates: Mapping[str, Any]) -> Floats:
-        """Each row's scale."""
-        logs = np.float64(self.intercept)
-        for name, term in self.quantities.items():
-            x = np.clip(covariates[name], term["low"], term["high"])
-            logs = logs + term["slope"] * x + (term["elasticity"] * np.log(x) if term["low"] > 0 else 0)
-        for name, effects in self.categories.items():
-            logs = logs + np.append(list(effects.values()), 0)[covariates[name].index_in(list(effects))]
-        return np.asarray(np.exp(np.clip(logs, -300, 300)))
-
-    def strays(self, covariates: Mapping[str, Any]) -> int:
-        """How many rows have a covariate that the regression does not cover."""
-        outside = [
-            (covariates[n] < t["low"]) | (covariates[n] > t["high"]) for n, t in self.quantities.items()
-        ]
-        unknown = [covariates[name].index_in(list(effects)) < 0 for name, effects in self.categories.items()]
-        return int(np.any(outside + unknown, axis=0).sum())
-
-    @classmethod
-    def from_json(cls, document: Mapping[str, Any]) -> Regression:
-        """Check what `dataclasses.asdict` gave."""
-        keys = ("slope", "elasticity", "low", "high")
-        quantities = {n: {k: checks.number(t[k], k) for k in keys} for n, t in document["quantities"].items()}
-        effects = document["categories"].items()
-        categories = {n: {k: checks.number(v, "an effect") for k, v in own.items()} for n, own in effects}
-        return cls(checks.number(document["intercept"], "intercept"), quantities, categories)
-
-
-@dataclass(frozen=True)
-class _Term:
-    """One covariate's columns in the design matrix: standardised for a quantity, flags for a category."""
-
-    column: Floats | Labels
-    centres: Floats
-    spreads: Floats
-    #: For each category its column, or -1.
-    index: Any = None
-
-    @classmethod
-    def of(cls, name: str, column: Floats | Labels) -> _Term:
-        if not isinstance(column, Labels):
-            if np.abs(column).max() > 1e100:
-                raise ValueError(f"covariate {name!r} has values too large to compute with")
-            forms = [column, np.log(column)] if column.min() > 0 else [column]
-            spreads = [form.std() if np.ptp(form) else np.inf for form in forms]
-            return cls(column, np.array([form.mean() for form in forms]), np.array(spreads))
-        counts = np.bincount(column.codes)
-        common = counts >= _LEAST_BIDS
-        shares = counts[common] / max(counts[common].sum(), 1)
-        return cls(column, shares, np.ones(len(shares)), np.where(common, np.cumsum(common) - 1, -1))
-
-    def matrix(self, rows: Any) -> Any:
-        from scipy import sparse
-
-        if isinstance(self.column, Labels):
-            places = self.index[self.column.codes[rows]]
-            flagged = np.flatnonzero(places >= 0)
-            entries = np.ones(len(flagged)), (flagged, places[flagged])
-            return sparse.csr_array(entries, shape=(len(rows), len(self.centres)))
-        x = self.column[rows]
-        forms = np.column_stack([x, np.log(x)] if len(self.centres) > 1 else [x])
+        forms = np.column_stack(self._forms(self._column[rows]))
         return sparse.csr_array((forms - self.centres) / self.spreads)
+
+    def effect(self, coefficients: Floats) -> QuantityEffect:
+        return QuantityEffect(
+            slope=float(coefficients[0]),
+            elasticity=float(coefficients[1]) if self._is_positive else 0.0,
+            low=float(self._column.min()),
+            high=float(self._column.max()),
+        )
+
+
+class _Category:
+    """A column of flags for each common category. `centres` are their shares of the bids."""
+
+    def __init__(self, labels: Labels) -> None:
+        counts = np.bincount(labels.codes)
+        is_common = counts >= _LEAST_BIDS
+        self._codes = labels.codes
+        self._column_of_code = np.where(is_common, np.cumsum(is_common) - 1, -1)
+        self.common_names = labels.names.filter(is_common)
+        self.centres = counts[is_common] / max(counts[is_common].sum(), 1)
+
+    def matrix(self, rows: Integers) -> csr_array:
+        from scipy import sparse
+
+        columns = self._column_of_code[self._codes[rows]]
+        flagged = np.flatnonzero(columns >= 0)
+        entries = np.ones(len(flagged)), (flagged, columns[flagged])
+        return sparse.csr_array(entries, shape=(len(rows), len(self.centres)))

@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from srm_fast._base import checks
-from srm_fast._base import text as _text
 from srm_fast._base.types import Floats
-from srm_fast._running.mechanism import Mechanism
-from srm_fast.logs._bids.covariates import Regression
-from srm_fast.logs._bids.layout import Layout
-from srm_fast.logs._bids.record import Record
-from srm_fast.logs._bids.rows import Reader, Rows, absences
+from srm_fast._record.layout import Layout
+from srm_fast._record.record import LogRecord
+from srm_fast._record.regression import Regression
+from srm_fast.logs._bids.covariates import fit_regression
+from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._bids.rows import Rows
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels
+from srm_fast.logs._formats.sources import LogSource
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """The rows that hold an eligible bid, and an account of the others."""
+    """The rows that hold an eligible bid, and an account of the others.
+
+    Attributes
+    ----------
+    bids
+        Measured from the reserve, in units of `scales`.
+    set_aside
+        What was not used, counted by reason.
+    """
 
     name: str
     layout: Layout
     rows: Rows
-    #: Measured from the reserve, in units of the scale.
     bids: Floats
     scales: Floats
     regression: Regression | None
@@ -34,88 +40,62 @@ class Log:
     notes: list[str]
 
     @classmethod
-    def read(cls, source: Any, layout: Layout, dialect: Dialect | None, previous: Record | None) -> Log:
-        """Read a log. One that comes from a mechanism keeps that mechanism's regression."""
-        reader = Reader(source, layout, dialect, fresh=previous is None)
-        table, layout, rows = reader.table, reader.layout, Rows.concat(list(reader))
-        set_aside, named = {**table.skipped, **absences(rows, layout)}, int((rows.auction.names != "").sum())
-        rows = rows[~np.isnan(rows.margin)]
-        set_aside["auctions with no eligible bid"] = named - len(rows.auction.names)
-        set_aside = {reason: count for reason, count in set_aside.items() if count}
-        if not len(rows.bid):
-            raise ValueError(
-                f"{table.name} has no eligible bids" + f" ({account(set_aside)})" * bool(set_aside)
-            )
-        regression = previous.regression if previous else None
-        if rows.covariates and previous is None:
-            regression = Regression.fit(rows.margin / rows.scale, rows.covariates, rows.population)
-            for name in (name for name, effects in regression.categories.items() if len(effects) < 2):
-                table.notes.append(
-                    f"Covariate {name!r} has no effect: it lacks two categories with enough bids."
-                )
+    def read(
+        cls, source: LogSource, layout: Layout, dialect: Dialect | None, record: LogRecord | None
+    ) -> Log:
+        """Read a log. One that comes from a mechanism keeps the regression in that mechanism's `record`."""
+        reader = RowReader(source, layout, dialect, fresh=record is None)
+        name = reader.table.name
+        rows = reader.read_all()
+        set_aside = {**reader.table.skipped, **rows.absences(reader.layout)}
+        auctions_named = int((rows.auction.names != "").sum())
+        rows = rows[rows.present]
+        set_aside["auctions with no eligible bid"] = auctions_named - len(rows.auction.names)
+        set_aside = without_zeros(set_aside)
+        if not len(rows):
+            reasons = f" ({counts_by_reason(set_aside)})" if set_aside else ""
+            raise ValueError(f"{name} has no eligible bids{reasons}")
+
+        notes = list(reader.table.notes)
+        regression = record.regression if record else None
+        if rows.covariates and record is None:
+            regression = fit_regression(rows.margin / rows.scale, rows.covariates, rows.population)
+            notes += [
+                f"Covariate {column!r} has no effect: it lacks two categories with enough bids."
+                for column, effects in regression.categories.items()
+                if len(effects) < 2
+            ]
         scales = rows.scales(regression)
-        return cls(table.name, layout, rows, rows.margin / scales, scales, regression, set_aside, table.notes)
+        return cls(name, reader.layout, rows, rows.margin / scales, scales, regression, set_aside, notes)
 
     @property
     def auctions(self) -> int:
         """The number of auctions."""
         return len(self.rows.auction.names)
 
-    def typical(self) -> dict[str, float | str]:
-        """The columns that describe the auction of median scale, restated at scale 1 where possible."""
-        layout, rows = self.layout, self.rows
-        row = np.argpartition(self.scales, len(self.scales) // 2)[len(self.scales) // 2]
-        unit = 1.0 if rows.covariates or isinstance(layout.reserve, float) else rows.scale[row]
-        found: dict[str, float | str] = {
+    def typical_auction(self) -> dict[str, float | str]:
+        """Return the columns of the auction of median scale, restated at scale 1 where possible."""
+        rows = self.rows
+        middle = len(rows) // 2
+        row = np.argpartition(self.scales, middle)[middle]
+        typical: dict[str, float | str] = {
             name: column.name(row) if isinstance(column, Labels) else float(column[row])
             for name, column in rows.covariates.items()
         }
-        for name, column in ((layout.reserve, rows.reserve), (layout.scale, rows.scale)):
-            if isinstance(name, str):
-                found[name] = float(column[row] / unit)
-        return found
+        can_restate = not rows.covariates and not isinstance(self.layout.reserve, float)
+        unit = rows.scale[row] if can_restate else 1.0
+        if isinstance(self.layout.reserve, str):
+            typical[self.layout.reserve] = float(rows.reserve[row] / unit)
+        if self.layout.scale is not None:
+            typical[self.layout.scale] = float(rows.scale[row] / unit)
+        return typical
 
 
-def account(counts: dict[str, int]) -> str:
-    """List what was counted, by reason."""
-    return ", ".join(f"{reason}: {count:,}" for reason, count in counts.items() if count)
+def without_zeros(counts: dict[str, int]) -> dict[str, int]:
+    """Return the reasons that were counted at least once."""
+    return {reason: count for reason, count in counts.items() if count}
 
 
-def layout_of(mechanism: Mechanism) -> Layout:
-    """Return the columns that a mechanism remembers, or the defaults if it was not designed from a log.
-
-    To change one, pass ``layout=dataclasses.replace(layout_of(mechanism), bid="offer")``.
-    """
-    return Record.of(mechanism).layout
-
-
-def compatible(layout: Layout | None, record: Record) -> Layout:
-    """The layout to read a mechanism's log with. Columns may be renamed, but must mean what they did."""
-    if layout is None:
-        return record.layout
-    checks.instance(layout, "layout", Layout)
-
-    def meaning(own: Layout) -> dict[str, Any]:
-        flags = {
-            "--scale": own.scale is None,
-            "--reserve": own.reserve is None,
-            "--procurement": own.procurement,
-        }
-        return {**flags, "--covariates": {*own.covariates, *own.categorical}}
-
-    changed = [flag for flag, value in meaning(layout).items() if value != meaning(record.layout)[flag]]
-    if isinstance(old := record.layout.reserve, float) and _number(layout.reserve) not in (None, old):
-        changed.append("--reserve")
-    if changed and record.estimates:
-        raise ValueError(
-            f"the mechanism was designed with another {_text.listing(changed)}, which cannot change"
-        )
-    kinds = {"covariates": record.layout.covariates, "categorical": record.layout.categorical}
-    return Layout(**{**vars(layout), **kinds})
-
-
-def _number(reserve: str | float | None) -> float | None:
-    try:
-        return float(reserve or "")
-    except ValueError:
-        return 0.0 if reserve == 0 else None
+def counts_by_reason(counts: dict[str, int]) -> str:
+    """Return text such as "empty bids: 41, blank rows: 2"."""
+    return ", ".join(f"{reason}: {count:,}" for reason, count in without_zeros(counts).items())

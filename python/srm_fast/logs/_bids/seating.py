@@ -2,28 +2,36 @@
 
 Where only the number of winners is limited, bidders are anonymous: each population has as many
 seats as its largest turnout, and a bid takes the next free one. In any other environment, the
-bidder column names the agent.
+bidder column names the agent. A *group* is whoever shares seats: a population, or one named bidder.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from srm_fast import _core
 from srm_fast._base import checks
-from srm_fast._base import text as _text
 from srm_fast._base.limits import MAX_AGENTS, MAX_TABLE
+from srm_fast._base.naming import argument
+from srm_fast._base.text import listing, plural
 from srm_fast._base.types import Flags, Integers
 from srm_fast._market.environments import Environment, KUnits
-from srm_fast._market.market import Lineups, Market, Populations
-from srm_fast._running.mechanism import Mechanism
-from srm_fast.logs._bids.record import Record, bidder_names
+from srm_fast._market.lineups import Lineups
+from srm_fast._market.market import Market
+from srm_fast._market.populations import Populations
+from srm_fast._record.record import LogRecord, bidder_names
 from srm_fast.logs._bids.rows import Rows
 from srm_fast.logs._formats.labels import Labels
+
+#: For each row, the number of its auction, group or population.
+Codes: TypeAlias = NDArray[np.int32]
+#: How many bids each auction has from each group, of shape (auctions, groups).
+Turnouts: TypeAlias = NDArray[np.integer[Any]]
 
 _MOST_POPULATIONS = 256
 
@@ -34,99 +42,100 @@ class Seating:
 
     populations: list[str]
     bidders: list[str] | None = None
-    of_bidder: Sequence[int] = ()
+    population_of_bidder: Sequence[int] = ()
 
     @classmethod
     def anonymous(cls, rows: Rows) -> Seating:
-        """For the populations that a log names."""
-        if len(names := rows.population.names.to_list()) > _MOST_POPULATIONS:
+        """Return the seating for the populations that a log names."""
+        names = rows.population.names.to_list()
+        if len(names) > _MOST_POPULATIONS:
             raise ValueError(
                 f"the log has {len(names):,} populations, and the limit is {_MOST_POPULATIONS}. A "
                 "population is a group of many bidders; if that column names single bidders, give it to "
-                "--bidder instead"
+                f"{argument('Layout.bidder')} instead"
             )
         return cls(names)
 
     @classmethod
-    def named(cls, source: str, rows: Rows, n: int, bidders: Sequence[Any] | None, grouped: bool) -> Seating:
-        """For an environment's `n` agents. Unless they are `grouped`, each is her own population."""
+    def named(
+        cls, source: str, rows: Rows, n: int, bidders: Iterable[object] | None, *, has_populations: bool
+    ) -> Seating:
+        """Return the seating for an environment's `n` agents. By default each is her own population."""
         names = bidder_names(range(n) if bidders is None else bidders, n)
-        agents = cls([], names)._agents(source, rows)
-        if silent := [names[agent] for agent in np.flatnonzero(np.bincount(agents, minlength=n) == 0)]:
-            raise ValueError(f"{source} has no eligible bid from bidder {_text.listing(silent)}")
-        if not grouped:
+        hint = ' An environment file names its agents, in order, under "bidders".'
+        agents = _agents(source, rows, names, hint)
+        silent = [names[agent] for agent in np.flatnonzero(np.bincount(agents, minlength=n) == 0)]
+        if silent:
+            raise ValueError(f"{source} has no eligible bid from bidder {listing(silent)}")
+        if not has_populations:
             return cls(names, names, range(n))
-        codes = np.zeros(n, np.int32)
-        codes[agents] = rows.population.codes
-        if (moved := codes[agents] != rows.population.codes).any():
+
+        population_of_agent = np.zeros(n, np.int32)
+        population_of_agent[agents] = rows.population.codes
+        moved = population_of_agent[agents] != rows.population.codes
+        if moved.any():
             row = moved.argmax()
             raise ValueError(
                 f"{source}, row {rows.number[row]}: bidder {names[agents[row]]!r} is in two populations"
             )
-        populations = Populations(rows.population.names.gather(codes), n)
+        populations = Populations(rows.population.names.gather(population_of_agent), n)
         return cls(list(map(str, populations.names)), names, populations.of_agent)
 
     @classmethod
-    def of(cls, mechanism: Mechanism, record: Record) -> Seating:
-        """The one that a mechanism was designed with."""
-        populations = mechanism._market.populations
-        return cls(list(map(str, populations.names)), record.bidders, populations.of_agent)
-
-    def groups(self, source: str, rows: Rows, grouped: bool) -> NDArray[np.int32]:
-        """Each row's agent if bidders are named, and else its population. Absent rows get any."""
-        if self.bidders is not None:
-            return self._agents(source, rows)
-        if not grouped and len(self.populations) == 1:
-            return np.zeros(len(rows.bid), np.int32)
-        return _look_up(source, rows, rows.population, self.populations, "population", "")
-
-    def population_of(self, groups: NDArray[np.int32]) -> NDArray[np.int32]:
-        """From what `groups` gave."""
-        return groups if self.bidders is None else np.array(self.of_bidder, np.int32)[groups]
+    def remembered(cls, market: Market, record: LogRecord) -> Seating:
+        """Return the seating that a mechanism for this market was designed with."""
+        return cls(list(map(str, market.populations.names)), record.bidders, market.populations.of_agent)
 
     @property
-    def width(self) -> int:
+    def group_count(self) -> int:
         """The number of groups."""
         return len(self.bidders or self.populations)
 
-    def _agents(self, source: str, rows: Rows) -> NDArray[np.int32]:
-        if rows.bidder is None:
-            raise ValueError(
-                f"this environment needs to know who made each bid in {source}; give --bidder COLUMN"
-            )
-        hint = "" if self.populations else ' An environment file names its agents, in order, under "bidders".'
-        return _look_up(source, rows, rows.bidder, self.bidders or [], "bidder", hint)
-
-    def turnout(self, source: str, auction: Labels, groups: NDArray[np.int32], present: Flags | slice) -> Any:
-        """How many eligible bids each auction has from each group, of shape (auctions, groups)."""
-        count, width = len(auction.names), self.width
-        turnout = np.zeros(count * width, np.int32 if count * width < MAX_TABLE else np.uint16)
-        np.add.at(
-            turnout, auction.codes[present].astype(np.int64) * width + groups[present], turnout.dtype.type(1)
-        )
-        if self.bidders is not None and turnout.max(initial=0) > 1:
-            row, agent = divmod(int(turnout.argmax()), width)
-            raise ValueError(
-                f"{source}: bidder {self.bidders[agent]!r} bids twice in auction {auction.names[row]!r}"
-            )
-        return turnout.reshape(count, width)
-
-    def seats(self, turnout: Any, mechanism: Mechanism | None) -> Integers:
-        """Each group's seats: enough for every auction, and no fewer than a mechanism has."""
+    def groups(self, source: str, rows: Rows, *, has_populations: bool) -> Codes:
+        """Return each row's group. An absent bidder's row gets any."""
         if self.bidders is not None:
-            return np.ones(self.width, np.int64)
-        seats = turnout.max(axis=0, initial=1).astype(np.int64)
-        if mechanism is not None:
-            seats = np.maximum(seats, np.bincount(mechanism._market.populations.of_agent))
-        checks.integer(int(seats.sum()), "the number of bids in one auction (check --auction)", 1, MAX_AGENTS)
+            return _agents(source, rows, self.bidders)
+        if not has_populations and len(self.populations) == 1:
+            return np.zeros(len(rows), np.int32)
+        return _look_up(source, rows, rows.population, self.populations, "population")
+
+    def population_of(self, groups: Codes) -> Codes:
+        """Return the number of each group's population."""
+        return groups if self.bidders is None else np.array(self.population_of_bidder, np.int32)[groups]
+
+    def turnouts(self, source: str, auction: Labels, groups: Codes, present: Flags | None = None) -> Turnouts:
+        """Count each auction's bids from each group, among the `present` rows or all."""
+        auctions = len(auction.names)
+        cells = auction.codes.astype(np.int64) * self.group_count + groups
+        size = auctions * self.group_count
+        counts: Turnouts = np.zeros(size, np.int32 if size < MAX_TABLE else np.uint16)
+        np.add.at(counts, cells if present is None else cells[present], counts.dtype.type(1))
+        if self.bidders is not None and counts.max(initial=0) > 1:
+            number, agent = divmod(int(counts.argmax()), self.group_count)
+            raise ValueError(
+                f"{source}: bidder {self.bidders[agent]!r} bids twice in auction {auction.names[number]!r}"
+            )
+        return counts.reshape(auctions, self.group_count)
+
+    def seats(self, turnouts: Turnouts, at_least: Market | None = None) -> Integers:
+        """Return each group's number of seats: enough for every auction, and no fewer than a market has."""
+        if self.bidders is not None:
+            return np.ones(self.group_count, np.int64)
+        seats = turnouts.max(axis=0, initial=1).astype(np.int64)
+        if at_least is not None:
+            seats = np.maximum(seats, np.bincount(at_least.populations.of_agent))
+        name = f"the number of bids in one auction (check {argument('Layout.auction')})"
+        checks.integer(int(seats.sum()), name, 1, MAX_AGENTS)
         return seats
 
-    def market(self, environment: Environment, seats: Integers, lineups: Lineups | None) -> Market:
-        """The market with these seats. `KUnits` grows or shrinks to fit them."""
-        of_agent = np.repeat(np.arange(self.width), seats) if self.bidders is None else self.of_bidder
+    def market(self, environment: Environment, seats: Integers, lineups: Lineups | None = None) -> Market:
+        """Return the market with these seats. `KUnits` grows or shrinks to fit them."""
+        population_of_agent = self.population_of_bidder
         if self.bidders is None:
-            environment = KUnits(len(of_agent), environment.k, exact=environment.exact)
-        return Market.of(environment, [self.populations[own] for own in of_agent], lineups)
+            population_of_agent = np.repeat(np.arange(self.group_count), seats).tolist()
+            environment = KUnits(len(population_of_agent), environment.k, exact=environment.exact)
+        labels = [self.populations[population] for population in population_of_agent]
+        return Market.of(environment, labels, lineups)
 
 
 def places_within(sizes: Integers) -> Integers:
@@ -134,43 +143,60 @@ def places_within(sizes: Integers) -> Integers:
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
-def present_in(turnout: Any, seats: Integers) -> Flags:
-    """Which seats are taken at each turnout."""
-    return np.asarray(np.repeat(turnout, seats, axis=1) > places_within(seats))
+def seats_taken(turnouts: Turnouts, seats: Integers) -> Flags:
+    """Return which seats are taken at each turnout."""
+    return np.asarray(np.repeat(turnouts, seats, axis=1) > places_within(seats))
 
 
-def check_turnout(source: str, environment: Environment, auction: Labels, turnout: Any) -> None:
+def check_turnouts(source: str, environment: Environment, auction: Labels, turnouts: Turnouts) -> None:
     """Refuse an auction that has bidders, but too few for the units that must be awarded."""
-    if isinstance(environment, KUnits) and environment.exact:
-        sizes = turnout.sum(axis=1)
-        if (short := (sizes > 0) & (sizes < environment.k)).any():
-            raise ValueError(
-                f"{source}: auction {auction.names[int(short.argmax())]!r} has "
-                f"{_text.plural(int(sizes[short.argmax()]), 'eligible bid')}, but {environment.k} units "
-                "must be awarded"
-            )
+    if not (isinstance(environment, KUnits) and environment.exact):
+        return
+    sizes = turnouts.sum(axis=1)
+    too_small = (sizes > 0) & (sizes < environment.k)
+    if too_small.any():
+        first = int(too_small.argmax())
+        raise ValueError(
+            f"{source}: auction {auction.names[first]!r} has {plural(int(sizes[first]), 'eligible bid')}, "
+            f"but {environment.k} units must be awarded"
+        )
 
 
-def check_lineups(source: str, environment: Environment, turnouts: Any, names: Sequence[str]) -> None:
+def check_lineups(source: str, environment: Environment, turnouts: Turnouts, names: Sequence[str]) -> None:
     """Refuse a line-up of named bidders in which no set is feasible. `names` has an auction for each."""
     try:
         environment.maximize(np.where(turnouts > 0, -1.0, np.nan), rng=0)
-    except ValueError as error:
-        raise in_auction(error, source, names.__getitem__) from None
+    except _core.RowError as error:
+        raise naming_the_auction(error, source, names.__getitem__) from None
 
 
-def in_auction(error: ValueError, source: str, name: Callable[[int], str]) -> ValueError:
-    """Reword an error of the core, which counts auctions where the user knows them by name."""
-    word, number, rest = [*str(error).split(" ", 2), "", ""][:3]
-    return type(error)(f"{source}: auction {name(int(number))!r:.60} {rest}") if word == "row" else error
+def naming_the_auction(error: _core.RowError, source: str, name_of_row: Callable[[int], str]) -> ValueError:
+    """Return an error of the core, which counts auctions, with the name that the user knows instead."""
+    if error.row is not None:
+        error.args = (f"{source}: auction {name_of_row(error.row)!r:.60} {error.problem}",)
+    return error
 
 
-def _look_up(source: str, rows: Rows, labels: Labels, known: Sequence[str], kind: str, hint: str) -> Any:
+def _agents(source: str, rows: Rows, names: Sequence[str], hint: str = "") -> Codes:
+    """Return each row's agent, from her name in the bidder column."""
+    if rows.bidder is None:
+        raise ValueError(
+            f"this environment needs to know who made each bid in {source}; "
+            f"name their column with {argument('Layout.bidder')}"
+        )
+    return _look_up(source, rows, rows.bidder, names, "bidder", hint)
+
+
+def _look_up(
+    source: str, rows: Rows, labels: Labels, known: Sequence[str], kind: str, hint: str = ""
+) -> Codes:
+    """Return where each row's label is in `known`. An absent bidder's need not be there, and gets 0."""
     places = labels.index_in(known)
-    if (unknown := (places < 0) & ~np.isnan(rows.margin)).any():
+    unknown = (places < 0) & rows.present
+    if unknown.any():
         row = unknown.argmax()
         raise ValueError(
             f"{source}, row {rows.number[row]}: {kind} {labels.name(row)!r:.60} is not one of "
-            f"{_text.listing(known)}.{hint}"
+            f"{listing(known)}.{hint}"
         )
     return np.maximum(places, 0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 import polars as pl
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def is_pandas(source: object) -> bool:
+def is_pandas(source: object) -> TypeGuard[pd.DataFrame]:
     """Whether this is a pandas frame. pandas need not be installed."""
     return hasattr(source, "iloc") and hasattr(source, "columns")
 

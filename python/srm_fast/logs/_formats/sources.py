@@ -7,7 +7,7 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING, TypeAlias
 
 import polars as pl
 
@@ -16,6 +16,12 @@ from srm_fast.logs._formats.frames import Frame, is_pandas
 from srm_fast.logs._formats.parquet import Parquet, parquet_files
 from srm_fast.logs._formats.table import Table
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: Where a log can be read from.
+LogSource: TypeAlias = "str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
+
 #: A file's format shows in this many bytes at its start.
 _MAGIC_BYTES = 4
 _PARQUET_MAGIC = b"PAR1"
@@ -23,7 +29,7 @@ _PARQUET_MAGIC = b"PAR1"
 _WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def open_table(source: object, wanted: Sequence[str], encoding: str | None, sheet: str | None) -> Table:
+def open_table(source: LogSource, wanted: Sequence[str], encoding: str | None, sheet: str | None) -> Table:
     """Return the table in a path or a frame. The header is the row that has the `wanted` names."""
     if isinstance(source, pl.LazyFrame):
         source = source.collect()

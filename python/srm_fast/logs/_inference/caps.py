@@ -6,105 +6,112 @@ import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from srm_fast._base.types import Floats, Payment
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Floats, Integers, Payment
 from srm_fast.logs._bids.log import Log
-from srm_fast.logs._inference.incumbent import Incumbent
+from srm_fast.logs._bids.seating import Codes
+from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent
 
 #: The automatic rule never caps more than this share of the bids.
-_MOST = 0.05
+_MOST_CAPPED = 0.05
 
 
 @dataclass(frozen=True)
-class Capped:
+class CappedBids:
     """A log's bids once capped; and for each population, its bids in order and how many were lowered."""
 
     bids: Floats
     ascending: list[Floats]
-    counts: list[int]
+    lowered: list[int]
 
 
 @dataclass(frozen=True)
-class Cap:
+class CapRule:
     """A rule for the highest bid that estimation believes: automatic, a level, or a share from the top."""
 
     level: float | None = None
     share: float | None = None
 
     @classmethod
-    def parse(cls, rule: str | float | None) -> Cap:
-        """From "auto", "none", a percentage or a number."""
-        text = str(rule).strip().lower()
-        if text in ("auto", "none"):
-            return cls() if text == "auto" else cls(level=math.inf)
+    def parse(cls, given: str | float | None) -> CapRule:
+        """Return the rule for "auto", "none", a percentage or a number."""
+        text = str(given).strip().lower()
+        if text == "auto":
+            return cls()
+        if text == "none":
+            return cls(level=math.inf)
         with contextlib.suppress(ValueError):
             if text.endswith("%") and 0 <= float(text[:-1]) < 50:
                 return cls(share=float(text[:-1]) / 100)
             if float(text) > 0:
                 return cls(level=float(text))
         raise ValueError(
-            f"--cap is {rule!r:.60}; give auto, none, a share below 50% such as 1%, or a positive number"
+            f"{argument('cap')} is {given!r:.60}; give auto, none, a share below 50% such as 1%, "
+            "or a positive number"
         )
 
-    def apply(self, log: Log, population: Any, incumbent: Incumbent) -> Capped:
-        """Lower a log's wild bids."""
-        ascending = [np.sort(log.bids[population == own]) for own in range(population.max() + 1)]
-        caps = self._levels(ascending, log.rows.auction.codes, population, log.bids, incumbent)
-        pairs = list(zip(ascending, caps, strict=True))
-        counts = [int(len(own) - np.searchsorted(own, cap, "right")) for own, cap in pairs]
-        return Capped(
-            np.minimum(log.bids, caps[population]),
-            [np.minimum(own, cap, out=own) for own, cap in pairs],
-            counts,
-        )
+    def apply(self, log: Log, population: Codes, incumbent: Incumbent) -> CappedBids:
+        """Return a log's bids with the wild ones lowered. `population` has each bid's."""
+        ascending = [np.sort(log.bids[population == number]) for number in range(population.max() + 1)]
+        caps = self._caps_by_population(log, population, ascending, incumbent)
+        lowered = []
+        for bids, cap in zip(ascending, caps, strict=True):
+            lowered.append(int(len(bids) - np.searchsorted(bids, cap, "right")))
+            np.minimum(bids, cap, out=bids)
+        return CappedBids(np.minimum(log.bids, caps[population]), ascending, lowered)
 
-    def _levels(
-        self, ascending: Sequence[Floats], auction: Any, population: Any, bids: Floats, incumbent: Incumbent
+    def _caps_by_population(
+        self, log: Log, population: Codes, ascending: Sequence[Floats], incumbent: Incumbent
     ) -> Floats:
-        """Each population's cap, from its sorted bids and from every bid's auction and population."""
-        if incumbent.previous is None:
-            return np.full(len(ascending), self.of(bids, highest_bids(auction, bids), incumbent.payment))
+        auction = log.rows.auction.codes
+        if isinstance(incumbent, PlainIncumbent):
+            cap = self.cap(log.bids, highest_bids(auction, log.bids), incumbent.payment)
+            return np.full(len(ascending), cap)
         # A mechanism compares ranks, so each population bids on a scale of its own. Where it irons,
         # most bids are all but equal, so their quartiles say little about how high a sound one can be.
-        sound, caps = incumbent.highest_bids() or [own[int(0.99 * len(own))] for own in ascending], []
-        for place, high in enumerate(sound):
-            own = population == place
-            caps.append(
-                self.of(bids[own], highest_bids(auction[own], bids[own]), incumbent.payment, 2 * high)
-            )
+        highest_sound = incumbent.highest_forecast_bids() or [
+            bids[int(0.99 * len(bids))] for bids in ascending
+        ]
+        caps = []
+        for number, sound in enumerate(highest_sound):
+            members = population == number
+            bids = log.bids[members]
+            caps.append(self.cap(bids, highest_bids(auction[members], bids), incumbent.payment, 2 * sound))
         return np.array(caps)
 
-    def of(self, bids: Floats, highest: Floats, payment: Payment, least: float = 0) -> float:
-        """The cap for some bids, given their auctions' `highest`. The fence is no lower than `least`."""
+    def cap(self, bids: Floats, highest: Floats, payment: Payment, never_wild: float = 0) -> float:
+        """Return the cap for some bids, given their auctions' `highest`. None up to `never_wild` is wild."""
         if self.level is not None:
             return self.level
-        place = len(bids) - 1 - int((_MOST if self.share is None else self.share) * len(bids))
-        by_share = float(np.partition(bids, place)[place])
+        share = _MOST_CAPPED if self.share is None else self.share
+        place = len(bids) - 1 - int(share * len(bids))
+        cap_by_share = float(np.partition(bids, place)[place])
         if self.share is not None:
-            return by_share
+            return cap_by_share
         # A cap at the fence itself would leave a gap in the bids, which reads as an enormous value.
-        return max(by_share, float(bids.max(where=bids <= max(_fence(highest, payment), least), initial=0)))
+        fence = max(_fence(highest, payment), never_wild)
+        return max(cap_by_share, float(bids.max(where=bids <= fence, initial=0)))
 
 
-def highest_bids(auction: Any, bids: Floats) -> Floats:
-    """Each auction's highest bid, or zero."""
+def highest_bids(auction: Codes | Integers, bids: Floats) -> Floats:
+    """Return each auction's highest bid, or zero."""
     highest = np.zeros(auction.max(initial=0) + 1)
     np.maximum.at(highest, auction, bids)
     return highest
 
 
 def _fence(highest: Floats, payment: Payment) -> float:
-    """Tukey's far fence for the auctions' highest bids, and at least twice their upper quartile.
+    """Return Tukey's far fence for the auctions' highest bids, and at least twice their upper quartile.
 
     The other bids are left out because in equilibrium they can be far smaller, above all in all-pay.
     Truthful bids, unlike the rest, may rightly be unbounded, so their fence is drawn in logarithms.
     """
-    if not (highest := highest[highest > 0]).size:
+    positive = highest[highest > 0]
+    if not positive.size:
         return math.inf
-    low, high = map(float, np.quantile(highest, [0.25, 0.75]))
-    return max(
-        2 * high, high * min(high / low, 1e6) ** 3 if payment == "truthful" else high + 3 * (high - low)
-    )
+    low, high = np.quantile(positive, [0.25, 0.75]).tolist()
+    fence = high * min(high / low, 1e6) ** 3 if payment == "truthful" else high + 3 * (high - low)
+    return max(2 * high, fence)

@@ -3,119 +3,122 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from srm_fast._base.types import Floats, Payment
-from srm_fast._economics import surrogates as _surrogates
-from srm_fast._economics.estimation.fit import Points, fill_in, plain_chances
 from srm_fast._economics.estimation.histogram import Histogram
+from srm_fast._economics.estimation.win_curve import WinCurve, fill_in, plain_chances
 from srm_fast._economics.strategy import Strategy
+from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.distributions import Steps
-from srm_fast._market.market import Market
-from srm_fast._running.mechanism import Mechanism
-
-#: The entries of an array of totals per auction.
-TOTALS = ("revenue", "welfare", "units")
-
-
-@dataclass(eq=False)
-class Fit:
-    """The values that some bids imply, with the incumbent's totals under those same values.
-
-    `points` and `curves` have one entry for each population.
-    """
-
-    market: Market
-    points: list[Points]
-    curves: list[Steps]
-    incumbent: Floats = field(default_factory=lambda: np.zeros(3))
-    _statistics: dict[int, Floats] = field(default_factory=dict)
-
-    def statistics(self, T: int) -> Floats:
-        """Each population's expected order statistics."""
-        if T not in self._statistics:
-            self._statistics[T] = _surrogates.order_statistics(self.curves, T)
-        return self._statistics[T]
-
-    def totals(self, weights: Floats) -> Floats:
-        """The totals of a mechanism with these characteristic weights."""
-        T = weights.shape[-1]
-        gains = _surrogates.worth(self.statistics(T), "revenue"), self.statistics(T), np.ones(T)
-        return np.array([self.market.total(weights, gain / T)[0] for gain in gains])
+from srm_fast._market.market import USUAL_EFFORT, Effort, Market
+from srm_fast._running.rule import RankingRule
+from srm_fast.logs._inference.fitted import FittedMarket, Performance, performance, value_integral
 
 
 @dataclass(frozen=True)
-class Incumbent:
-    """A plain auction in which the highest bids win, or a `previous` mechanism with its estimates."""
+class PlainIncumbent:
+    """An auction in which the highest bids won."""
 
     payment: Payment
-    previous: Mechanism | None = None
-    priors: Sequence[Steps] = ()
 
-    def fit(self, histogram: Histogram, market: Market, **effort: Any) -> Fit:
-        """Estimate the values, and score the incumbent on them."""
-        if self.previous is None:
-            points = Points.in_plain_auction(histogram, market, self.payment, **effort)
-            fit = Fit(market, points, [own.fit() for own in points])
-            each = np.array([_per_bid(*own) for own in zip(points, fit.curves, strict=True)])
-            if self.payment == "truthful":
-                each[:, 0] = _truthful_payments(histogram, market, **effort)
-            fit.incumbent = market.attendance @ each
-            return fit
-        weights = market.weights(self.previous._ladders, **effort)
-        columns = zip(histogram.middles, histogram.counts, weights.mean(axis=0), strict=True)
-        points = [
-            Points.in_position_auction(bids, counts, own, self.payment) for bids, counts, own in columns
+    def fit(self, histogram: Histogram, market: Market, effort: Effort = USUAL_EFFORT) -> FittedMarket:
+        """Estimate the values, and score this auction on them."""
+        curves = WinCurve.in_plain_auction(histogram, market, self.payment, effort)
+        values = [curve.values() for curve in curves]
+        per_bid = [_mean_per_bid(curve, estimate) for curve, estimate in zip(curves, values, strict=True)]
+        if self.payment == "truthful":
+            payments = _truthful_payments(histogram, market, effort)
+            per_bid = [mean._replace(revenue=paid) for mean, paid in zip(per_bid, payments, strict=True)]
+        per_auction = market.attendance @ np.array(per_bid)
+        return FittedMarket(market, curves, values, Performance._make(per_auction.tolist()))
+
+
+@dataclass(frozen=True)
+class RankingIncumbent:
+    """A mechanism, with the estimates that it was designed from, if it has any."""
+
+    rule: RankingRule
+    priors: Sequence[Steps]
+
+    @property
+    def payment(self) -> Payment:
+        """The payment format."""
+        return self.rule.payment
+
+    def fit(self, histogram: Histogram, market: Market, effort: Effort = USUAL_EFFORT) -> FittedMarket:
+        """Estimate the values, and score this mechanism on them."""
+        T = self.rule.T
+        weights = market.weights(self.rule.surrogates, effort=effort)
+        curves = [
+            WinCurve.in_position_auction(bids, counts, by_rank, self.payment)
+            for bids, counts, by_rank in zip(
+                histogram.middles, histogram.counts, weights.mean(axis=0), strict=True
+            )
         ]
-        fit = Fit(market, points, [own.fit() for own in points])
-        for place, prior in enumerate(self.priors):
-            if (unknown := points[place].unidentified(self.previous.T)).any():
-                fit.curves[place] = fill_in(fit.curves[place], unknown, prior)
-        fit.incumbent = fit.totals(weights)
-        return fit
+        values = [curve.values() for curve in curves]
+        for population, prior in enumerate(self.priors):
+            unidentified = curves[population].unidentified(T)
+            if unidentified.any():
+                values[population] = fill_in(values[population], unidentified, prior)
+        return FittedMarket(market, curves, values, performance(market, weights, order_statistics(values, T)))
 
-    def highest_bids(self) -> list[float]:
-        """Each population's highest equilibrium bid, if the previous mechanism has estimates to tell from."""
-        if self.previous is None or not self.priors:
-            return []
-        each = zip(self.priors, self.previous._weights().mean(axis=0), strict=True)
-        return [float(Strategy(*own, self.payment)(np.zeros(1))[0]) for own in each]
-
-
-def implied_payments(points: Points, curve: Steps) -> Floats:
-    """The expected payment at each bid if all were best responses: the convex minorant of the actual ones."""
-    chances, q = np.exp(points.log_chances), points.quantiles
-    rises = curve._value((q[:-1] + q[1:]) / 2) * -np.diff(chances)
-    return np.cumsum(np.append(rises, actual_payments(points)[-1])[::-1])[::-1]
+    def highest_forecast_bids(self) -> list[float] | None:
+        """Return each population's highest equilibrium bid, or None without estimates to tell from."""
+        if not self.priors:
+            return None
+        weights = self.rule.weights().mean(axis=0)
+        strategies = [
+            Strategy(prior, by_rank, self.payment)
+            for prior, by_rank in zip(self.priors, weights, strict=True)
+        ]
+        return [strategy.bids(np.zeros(1)).item() for strategy in strategies]
 
 
-def actual_payments(points: Points) -> Floats:
-    """The expected payment at each bid."""
-    return points.bids if points.payment == "all-pay" else points.bids * np.exp(points.log_chances)
+Incumbent: TypeAlias = PlainIncumbent | RankingIncumbent
 
 
-def _per_bid(points: Points, curve: Steps) -> Floats:
-    chances, edges = np.exp(points.log_chances), np.append(0, np.cumsum(points.counts)) / points.counts.sum()
-    paid = implied_payments(points, curve) @ np.diff(edges)
-    return np.array([paid, chances @ np.diff(integral(curve, edges)), chances @ np.diff(edges)])
+def actual_payments(curve: WinCurve) -> Floats:
+    """Return the expected payment at each bid."""
+    return curve.bids if curve.payment == "all-pay" else curve.bids * np.exp(curve.log_chances)
 
 
-def integral(curve: Steps, q: Floats) -> Floats:
-    """The integral of value from quantile 0 to each of `q`."""
-    knots = np.concatenate([[0], curve.edges, [1]])
-    return np.interp(q, knots, np.append(0, np.cumsum(curve.values * np.diff(knots))))
+def implied_payments(curve: WinCurve, values: Steps) -> Floats:
+    """Return what each bid would pay if all were best responses: the convex minorant of what they do pay."""
+    quantiles = curve.quantiles
+    value_between = values._value((quantiles[:-1] + quantiles[1:]) / 2)
+    rises = value_between * -np.diff(np.exp(curve.log_chances))
+    weakest_pays = actual_payments(curve)[-1]
+    return np.cumsum(np.append(rises, weakest_pays)[::-1])[::-1]
 
 
-def _truthful_payments(histogram: Histogram, market: Market, **effort: Any) -> Floats:
-    """Each population's mean payment: every rise in the chance of winning costs the bid at which it comes."""
-    bids, counts = histogram.bids, histogram.counts
-    ladder, spaced = np.repeat(bids, 2), np.zeros((len(counts), 2 * len(bids)))
-    ladder[1::2], spaced[:, ::2] = (bids + np.append(bids[1:], 0)) / 2, counts
-    chances = plain_chances(ladder, spaced, market, **effort)
-    at, below = chances[:, ::2], chances[:, 1::2]
-    passing = np.append(bids[1:] * -np.diff(below), np.zeros((len(counts), 1)), axis=1)
-    payments = bids * (at - below) + np.cumsum(passing[:, ::-1], axis=1)[:, ::-1]
-    return np.asarray(np.average(payments, axis=1, weights=counts))
+def _mean_per_bid(curve: WinCurve, values: Steps) -> Performance:
+    """Return what one bid of a population pays, is worth and is allocated, on average."""
+    chances = np.exp(curve.log_chances)
+    edges = np.append(0, np.cumsum(curve.counts)) / curve.counts.sum()
+    return Performance(
+        revenue=float(implied_payments(curve, values) @ np.diff(edges)),
+        welfare=float(chances @ np.diff(value_integral(values, edges))),
+        units=float(chances @ np.diff(edges)),
+    )
+
+
+def _truthful_payments(histogram: Histogram, market: Market, effort: Effort) -> Floats:
+    """Return each population's mean payment: a rise in her chance costs a bidder the bid at that rise."""
+    bids = histogram.bids
+    populations = len(histogram.counts)
+    # Between each two bids goes one that nobody makes, whose chance shows what a tie is worth.
+    tried = np.repeat(bids, 2)
+    tried[1::2] = (bids + np.append(bids[1:], 0)) / 2
+    counts = np.zeros((populations, len(tried)))
+    counts[:, ::2] = histogram.counts
+    chances = plain_chances(tried, counts, market, effort)
+    chance_at = chances[:, ::2]
+    chance_below = chances[:, 1::2]
+
+    cost_of_passing = np.append(bids[1:] * -np.diff(chance_below), np.zeros((populations, 1)), axis=1)
+    payments = bids * (chance_at - chance_below) + np.cumsum(cost_of_passing[:, ::-1], axis=1)[:, ::-1]
+    return np.asarray(np.average(payments, axis=1, weights=histogram.counts))

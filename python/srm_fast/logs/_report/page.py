@@ -9,13 +9,19 @@ import math
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
-from srm_fast import __version__, plot
-from srm_fast._base import text as _text
+from srm_fast import _core
+from srm_fast._base.text import printable
 from srm_fast._economics.equilibrium import equilibrium
-from srm_fast.logs._analysis import Analysis
-from srm_fast.logs._report import summary as _summary
+from srm_fast.logs._report import plots, text
+from srm_fast.logs._verdict.findings import Findings, Population
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Subject = TypeVar("_Subject")
+
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1d232a; background: #fff; max-width: 62rem;
@@ -32,38 +38,39 @@ figure { margin: 0 } img { width: 100% } figcaption, small { color: #56606b; fon
 """
 
 
-def page(analysis: Analysis) -> str:
-    """The whole document. It loads nothing and runs nothing."""
-    mechanism = analysis.mechanism
+def page(findings: Findings) -> str:
+    """Return the whole document. It loads nothing and runs nothing."""
+    mechanism = findings.mechanism
     solved = equilibrium(
-        mechanism, {name: analysis.populations[str(name)].values for name in mechanism.populations}
+        mechanism, {name: findings.populations[str(name)].values for name in mechanism.populations}
     )
     figures = [
         _figure(
-            plot.values,
-            analysis,
+            plots.values,
+            findings,
             "The values for which the logged bids are best responses, with 95% intervals.",
         ),
         _figure(
-            plot.surrogates,
+            plots.surrogates,
             mechanism,
             "What each rank counts for. The feasible set with the highest total is served.",
         ),
         _figure(
-            plot.win_probability, solved, "How often a bidder would be served in the designed mechanism."
+            plots.win_probability, solved, "How often a bidder would be served in the designed mechanism."
         ),
-        _figure(plot.strategies, solved, "How bidders would bid once they have adapted to it."),
-        _figure(plot.loss, analysis, "More ranks lose less, and need more past bids at run time."),
+        _figure(plots.strategies, solved, "How bidders would bid once they have adapted to it."),
+        _figure(plots.loss, findings, "More ranks lose less, and need more past bids at run time."),
     ]
-    title = _escape(f"Auction design from {os.path.basename(analysis._source)}")
-    mood = {"a gain": "gain", "a loss": "loss"}.get(analysis.verdict, "")
-    gain, name = analysis.sampled_gain, _summary.measure(analysis, analysis.objective)
+    title = _escape(f"Auction design from {os.path.basename(findings._context.name)}")
+    mood = {"a gain": "gain", "a loss": "loss"}.get(findings.verdict, "")
+    gain = findings.sampled_gain
+    name = text.name_of(findings.objective, findings)
     interval = (
         f"Gain in {name} per auction: {gain.value:+.4g} (95% interval {gain.low:+.4g} to {gain.high:+.4g})."
     )
     cautions = "".join(
-        f'<p class="box warning">{_escape(own.message)}<br><b>Remedy.</b> {_escape(own.remedy)}</p>'
-        for own in analysis.warnings
+        f'<p class="box warning">{_escape(caution.message)}<br><b>Remedy.</b> {_escape(caution.remedy)}</p>'
+        for caution in findings.warnings
     )
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -72,27 +79,27 @@ def page(analysis: Analysis) -> str:
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
-<p class="box verdict {mood}">{_escape(_summary.verdict(analysis))}</p>
+<p class="box verdict {mood}">{_escape(text.verdict(findings))}</p>
 <h2>Comparison</h2>
-{_table(_summary.comparison(analysis))}
-<p>{interval}<br><small>{_escape(_summary.units(analysis))}
+{_table(text.comparison(findings))}
+<p>{interval}<br><small>{_escape(text.units_of_measure(findings))}
 The design and the optimum are scored on auctions that they were not designed from.</small></p>
 <h2>Warnings</h2>
 {cautions or "<p>None.</p>"}
 <h2>Values and the mechanism</h2>
 <div class="plots">{"".join(figures)}</div>
 <h2>Populations</h2>
-{_table(_populations(analysis))}
+{_table(_populations(findings))}
 <p><small>The expected value at each rank, with its 95% interval.</small></p>
 <h2>The log</h2>
-<ul>{"".join(f"<li>{_escape(fact)}</li>" for fact in _summary.facts(analysis))}</ul>
-<p><small>Made by srm-fast {__version__}.</small></p>
+<ul>{"".join(f"<li>{_escape(fact)}</li>" for fact in text.facts(findings))}</ul>
+<p><small>Made by srm-fast {_core.version()}.</small></p>
 </body></html>
 """
 
 
-def _escape(text: str) -> str:
-    return html.escape(_text.printable(text))
+def _escape(words: str) -> str:
+    return html.escape(printable(words))
 
 
 def _table(rows: Iterable[Sequence[str]]) -> str:
@@ -103,25 +110,29 @@ def _table(rows: Iterable[Sequence[str]]) -> str:
     return f'<div class="scroll"><table>{"".join(lines)}</table></div>'
 
 
-def _populations(analysis: Analysis) -> list[list[str]]:
-    T = analysis.mechanism.T
+def _populations(findings: Findings) -> list[list[str]]:
+    T = findings.mechanism.T
     places = sorted({T // 10, T // 2, 9 * T // 10})
     rows = [["population", "bids", "capped", *(f"rank {place + 1}" for place in places)]]
-    for name, own in analysis.populations.items():
-        spans = (
-            "not identified" if math.isnan(own.low[j]) else f"{own.low[j]:#.3g} to {own.high[j]:#.3g}"
-            for j in places
-        )
-        values = (f"{own.order_statistics[j]:#.3g} ({span})" for j, span in zip(places, spans, strict=True))
-        rows.append([name, f"{own.bids:,}", f"{own.capped:,}", *values])
+    for name, population in findings.populations.items():
+        values = [_value_with_interval(population, place) for place in places]
+        rows.append([name, f"{population.bids:,}", f"{population.capped:,}", *values])
     return rows
 
 
-def _figure(draw: Callable[..., Any], subject: Any, caption: str) -> str:
+def _value_with_interval(population: Population, place: int) -> str:
+    low = population.low[place]
+    interval = "not identified" if math.isnan(low) else f"{low:#.3g} to {population.high[place]:#.3g}"
+    return f"{population.order_statistics[place]:#.3g} ({interval})"
+
+
+def _figure(draw: Callable[[_Subject, Axes], Axes], subject: _Subject, caption: str) -> str:
+    """Return a plot as an HTML figure, with the image inside it."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    figure, image = Figure((5.6, 3.7), layout="constrained"), io.BytesIO()
+    figure = Figure((5.6, 3.7), layout="constrained")
+    image = io.BytesIO()
     ax = draw(subject, figure.subplots())
     # Text stays text, so the browser finds a font for labels in any script.
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "srm-fast"}), warnings.catch_warnings():

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from srm_fast._base import checks, seeds
-from srm_fast._base.types import Rng
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Floats, Rng
 from srm_fast._economics.equilibrium import equilibrium
-from srm_fast._running.mechanism import Mechanism
-from srm_fast.logs._bids.record import Record
+from srm_fast._record.record import LogRecord
+from srm_fast._running.mechanism import Mechanism, record_of, rule_of
+from srm_fast.logs._bids.covariates import Covariates, predicted_scales
 from srm_fast.logs._formats.labels import Labels
+
+_CELLS_AT_ONCE = 2**19
 
 
 def simulate(mechanism: Mechanism, auctions: int, *, rng: Rng = None) -> pl.DataFrame:
@@ -22,36 +25,56 @@ def simulate(mechanism: Mechanism, auctions: int, *, rng: Rng = None) -> pl.Data
     The log has the columns that the mechanism remembers, and every auction has a typical one's
     scale, reserve and covariates.
     """
-    return pl.concat(list(frames(mechanism, auctions, rng)))
+    return pl.concat(list(simulated_frames(mechanism, auctions, rng)))
 
 
-def frames(mechanism: Mechanism, auctions: int, rng: Rng) -> Iterator[pl.DataFrame]:
-    """`simulate`, a part at a time."""
-    record, auctions = Record.of(mechanism), checks.integer(auctions, "the number of auctions", 1)
+def simulated_frames(mechanism: Mechanism, auctions: int, rng: Rng) -> Iterator[pl.DataFrame]:
+    """Yield what `simulate` returns, a part at a time."""
+    record = record_of(mechanism)
+    auctions = checks.integer(auctions, argument("auctions"), 1)
     if not record.estimates:
         raise ValueError(
             "the mechanism was not designed from a log, so it has no estimated values to draw from"
         )
-    layout, typical, populations = record.layout, record.typical, mechanism._market.populations
+    populations = rule_of(mechanism).market.populations
     solved = equilibrium(mechanism, dict(zip(populations.names, record.estimates, strict=True)))
-    scale = float(typical[layout.scale]) if layout.scale else 1.0
-    if record.regression:
-        cells = {
-            n: Labels.of(pl.Series([v])) if isinstance(v, str) else np.array([v]) for n, v in typical.items()
-        }
-        scale *= record.regression.predict(cells).item()
-    reserve = float(typical[layout.reserve] if isinstance(layout.reserve, str) else layout.reserve or 0)
-
-    generator, step = seeds.generator(rng), max(1, 2**19 // mechanism.environment.n)
+    labels = pl.Series(list(map(str, populations.labels)))
+    generator = seeds.generator(rng)
+    step = max(1, _CELLS_AT_ONCE // mechanism.environment.n)
     for first in range(0, auctions, step):
-        table = solved.sample(min(step, auctions - first), generator)[1]
-        rows, agents = np.nonzero(~np.isnan(table))
-        margins = table[rows, agents] * scale
-        columns: dict[str, Any] = {layout.auction: rows + first + 1}
-        if layout.population:
-            columns[layout.population] = pl.Series(list(map(str, populations.labels))).gather(agents)
-        if layout.bidder and record.bidders:
-            columns[layout.bidder] = pl.Series(record.bidders).gather(agents)
-        columns[layout.bid] = np.maximum(reserve - margins, 0) if layout.procurement else reserve + margins
-        constants = (pl.lit(value).alias(name) for name, value in typical.items() if name not in columns)
-        yield pl.DataFrame(columns).with_columns(constants)
+        _, bids = solved.sample(min(step, auctions - first), generator)
+        yield _as_log(bids, first + 1, labels, record)
+
+
+def _as_log(
+    bids: Floats, first_auction: int, population_of_agent: pl.Series, record: LogRecord
+) -> pl.DataFrame:
+    """Return a table of bids as rows of a log, in a typical auction's units."""
+    layout = record.layout
+    auctions, agents = np.nonzero(~np.isnan(bids))
+    margins = bids[auctions, agents] * _typical_scale(record)
+    reserve = float(
+        record.typical[layout.reserve] if isinstance(layout.reserve, str) else layout.reserve or 0
+    )
+
+    columns = {layout.auction: pl.Series(auctions + first_auction)}
+    if layout.population:
+        columns[layout.population] = population_of_agent.gather(agents)
+    if layout.bidder and record.bidders:
+        columns[layout.bidder] = pl.Series(record.bidders).gather(agents)
+    columns[layout.bid] = pl.Series(
+        np.maximum(reserve - margins, 0) if layout.procurement else reserve + margins
+    )
+    constants = [pl.lit(value).alias(name) for name, value in record.typical.items() if name not in columns]
+    return pl.DataFrame(columns).with_columns(constants)
+
+
+def _typical_scale(record: LogRecord) -> float:
+    scale = float(record.typical[record.layout.scale]) if record.layout.scale else 1.0
+    if record.regression is None:
+        return scale
+    covariates: Covariates = {
+        name: Labels.of(pl.Series([value])) if isinstance(value, str) else np.array([value])
+        for name, value in record.typical.items()
+    }
+    return scale * predicted_scales(record.regression, covariates).item()

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from srm_fast._base import checks
-from srm_fast.logs._formats.table import Table
+from srm_fast._base.naming import argument
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,35 +48,32 @@ class Layout:
             names = getattr(self, field)
             object.__setattr__(self, field, (names,) if isinstance(names, str) else tuple(names))
         if not isinstance(self.reserve, str | None):
-            object.__setattr__(self, "reserve", _reserve(self.reserve))
-        for name in self._names():
+            object.__setattr__(self, "reserve", _checked_reserve(self.reserve))
+        for name in column_names(self):
             if not isinstance(name, str):
                 raise TypeError(f"a column's name must be text, not {name!r:.60}")
-        if checks.boolean(self.procurement, "procurement") and self.reserve is None:
-            raise ValueError("--procurement needs --reserve: the ceiling, from which savings are measured")
-
-    def _names(self) -> list[str]:
-        optional = [self.population, self.bidder, self.scale, self.reserve]
-        named = [name for name in optional if not isinstance(name, float | None)]
-        return [self.auction, self.bid, *named, *self.covariates, *self.categorical]
-
-    def _completed(self, table: Table, *, fresh: bool) -> Layout:
-        """With what depends on the table's columns filled in. Only a `fresh` one may gain a population."""
-        changes: dict[str, Any] = {}
-        for field in ("population", "bidder")[not fresh :]:
-            if getattr(self, field) is None and table.find(field) is not None:
-                changes[field] = field
-        if not fresh and self.bidder is not None and table.find(self.bidder) is None:
-            changes["bidder"] = None  # a mechanism that cannot do without it says so
-        if isinstance(self.reserve, str) and table.find(self.reserve) is None:
-            try:
-                changes["reserve"] = float(self.reserve)
-            except ValueError:
-                table.require(self.reserve, "--reserve, or give a plain number")
-        return dataclasses.replace(self, **changes)
+        if checks.boolean(self.procurement, argument("Layout.procurement")) and self.reserve is None:
+            raise ValueError(
+                f"{argument('Layout.procurement')} needs {argument('Layout.reserve')}: "
+                "the ceiling, from which savings are measured"
+            )
 
 
-def _reserve(value: Any) -> float:
-    if not 0 <= (reserve := checks.number(value, "--reserve")) < math.inf:
-        raise ValueError(f"--reserve is {reserve:g}; it must not be negative")
+def column_names(layout: Layout) -> list[str]:
+    """Return every column that a layout names."""
+    optional = [layout.population, layout.bidder, layout.scale, layout.reserve]
+    named = [name for name in optional if not isinstance(name, float | None)]
+    return [layout.auction, layout.bid, *named, *layout.covariates, *layout.categorical]
+
+
+def numeric_columns(layout: Layout) -> list[str]:
+    """Return the columns of numbers that describe an auction: its scale, reserve and covariates."""
+    return [name for name in (layout.scale, layout.reserve, *layout.covariates) if isinstance(name, str)]
+
+
+def _checked_reserve(given: float) -> float:
+    name = argument("Layout.reserve")
+    reserve = checks.number(given, name)
+    if reserve < 0:
+        raise ValueError(f"{name} is {reserve:g}; it must not be negative")
     return reserve

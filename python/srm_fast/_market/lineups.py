@@ -1,0 +1,52 @@
+"""Which agents attend an auction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srm_fast._base import checks
+from srm_fast._base.types import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lineups:
+    """The distinct sets of agents who attend an auction, and how often each was seen."""
+
+    present: Flags
+    counts: Floats
+
+    @classmethod
+    def of(cls, lineups: ArrayLike | Lineups | None, n: int) -> Lineups:
+        """Check a table with a row of flags for each auction. None means that everyone always attends."""
+        if isinstance(lineups, Lineups):
+            return lineups
+        if lineups is None:
+            return cls(np.ones((1, n), bool), np.ones(1))
+        present = checks.flags(lineups, "lineups", "auctions", "n")
+        if present.shape[1] != n:
+            raise ValueError(
+                f"lineups has shape {present.shape}; expected a column for each of the {n} agents"
+            )
+        return cls.count(present)
+
+    @classmethod
+    def count(cls, present: Flags) -> Lineups:
+        """Count the distinct rows of a checked table of flags."""
+        packed = np.packbits(present, axis=1)
+        packed = np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8)))
+        key_type = ">u8" if packed.shape[1] == 8 else f"V{packed.shape[1]}"  # integers sort faster
+        keys = np.ascontiguousarray(packed).view(key_type).ravel()
+        _, first_rows, counts = np.unique(keys, return_index=True, return_counts=True)
+        return cls(present[first_rows], counts.astype(float))
+
+    @property
+    def chances(self) -> Floats:
+        """The chance of each line-up."""
+        return self.counts / self.counts.sum()
+
+    def draw(self, m: int, generator: np.random.Generator) -> Flags:
+        """Draw who attends each of `m` auctions."""
+        return self.present[generator.choice(len(self.counts), m, p=self.chances)]

@@ -1,0 +1,116 @@
+"""A log's columns and estimates, as a mechanism keeps them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from srm_fast._base import checks
+from srm_fast._base.types import OBJECTIVES, JsonObject, Objective
+from srm_fast._market.distributions import Steps
+from srm_fast._market.environments import KUnits
+from srm_fast._market.market import Market
+from srm_fast._record.layout import Layout, numeric_columns
+from srm_fast._record.regression import Regression
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogRecord:
+    """What is saved under "log" in a mechanism's file.
+
+    Attributes
+    ----------
+    bidders
+        Each agent's name in the bidder column, or None if any bidder may take a free seat of her population.
+    typical
+        A typical auction's scale, reserve and covariates, by column.
+    estimates
+        Each population's values. It is empty for a mechanism that was not designed from a log.
+    """
+
+    layout: Layout
+    objective: Objective = "revenue"
+    bidders: list[str] | None = None
+    regression: Regression | None = None
+    typical: dict[str, float | str] = field(default_factory=dict)
+    estimates: list[Steps] = field(default_factory=list)
+
+    @classmethod
+    def default(cls, market: Market) -> LogRecord:
+        """Return the default columns, for a mechanism that was built by hand."""
+        n = market.environment.n
+        population_count = len(market.populations.names)
+        if isinstance(market.environment, KUnits):
+            return cls(layout=Layout(population="population" if population_count > 1 else None))
+        names = market.populations.labels if population_count == n else range(n)
+        return cls(layout=Layout(bidder="bidder"), bidders=bidder_names(names, n))
+
+    def to_json(self) -> JsonObject:
+        """Return the record in JSON's types."""
+        return {
+            "layout": dataclasses.asdict(self.layout),
+            "objective": self.objective,
+            "bidders": self.bidders,
+            "regression": self.regression.to_json() if self.regression else None,
+            "typical": self.typical,
+            "estimates": [_estimate_to_json(estimate) for estimate in self.estimates],
+        }
+
+    @classmethod
+    def from_json(cls, document: JsonObject, market: Market) -> LogRecord:
+        """Check what `to_json` gave against the mechanism's market, and return the record."""
+        layout = Layout(**document["layout"])
+        regression = Regression.from_json(document["regression"]) if document["regression"] else None
+        fitted = regression or Regression(0, {}, {})
+        if (set(fitted.quantities), set(fitted.categories)) != (
+            set(layout.covariates),
+            set(layout.categorical),
+        ):
+            raise ValueError("the regression does not match the covariates")
+
+        bidders = document["bidders"]
+        if bidders is not None:
+            bidders = bidder_names(bidders, market.environment.n)
+        elif not isinstance(market.environment, KUnits):
+            raise ValueError("the bidders have no names")
+
+        saved = document["typical"]
+        typical: dict[str, float | str] = {name: str(saved[name]) for name in layout.categorical}
+        typical |= {name: checks.number(saved[name], name) for name in numeric_columns(layout)}
+
+        estimates = [_estimate_from_json(estimate) for estimate in document["estimates"]]
+        if len(estimates) != len(market.populations.names):
+            raise ValueError("there must be an estimate for each population")
+        return cls(
+            layout=layout,
+            objective=checks.choice(document["objective"], "objective", OBJECTIVES),
+            bidders=bidders,
+            regression=regression,
+            typical=typical,
+            estimates=estimates,
+        )
+
+
+def bidder_names(given: Iterable[object], n: int) -> list[str]:
+    """Return the names as text, if each of `n` agents has a different one."""
+    names = [str(name).strip() for name in given]
+    if isinstance(given, str) or len(names) != n or len(set(names)) != n:
+        raise ValueError(f"bidders must be {n} different names, one for each agent of the environment")
+    return names
+
+
+def _estimate_to_json(estimate: Steps) -> JsonObject:
+    return {"edges": estimate.edges.tolist(), "values": estimate.values.tolist()}
+
+
+def _estimate_from_json(document: JsonObject) -> Steps:
+    values = checks.shaped(document["values"], "values", "steps")
+    possible = (values >= 0) & (values < 1e300)
+    checks.each(possible, values, "values", "an estimated value is finite and not negative")
+    edges = checks.floats(document["edges"], "edges")
+    if edges.shape != (len(values) - 1,) or not np.all(np.diff(edges, prepend=0, append=1) >= 0):
+        raise ValueError("an estimate's edges must rise from 0 to 1, with one between each two values")
+    return Steps(edges, values, "estimated from a log")

@@ -1,0 +1,79 @@
+"""A mechanism's checked parts, by population. This is what the other layers work with."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srm_fast import _core
+from srm_fast._base import checks
+from srm_fast._base.limits import MAX_T, MAX_TABLE
+from srm_fast._base.naming import argument
+from srm_fast._base.types import PAYMENTS, Floats, Payment
+from srm_fast._market.market import USUAL_EFFORT, Effort, Market
+
+
+@dataclass(frozen=True, eq=False)
+class RankingRule:
+    """Who is served, and who pays what. `surrogates` has a falling row of T for each population."""
+
+    market: Market
+    surrogates: Floats
+    payment: Payment
+
+    def __post_init__(self) -> None:
+        checked_T(self.T, self.market.environment.n)
+        checks.choice(self.payment, "payment", PAYMENTS)
+
+    @property
+    def T(self) -> int:
+        """The number of ranks."""
+        return self.surrogates.shape[1]
+
+    def weights(self, effort: Effort = USUAL_EFFORT) -> Floats:
+        """Return the characteristic weights, of shape (batches, populations, T), as `Market.weights` does."""
+        if effort == USUAL_EFFORT:
+            return self._usual_weights
+        return self.market.weights(self.surrogates, effort=effort)
+
+    @functools.cached_property
+    def _usual_weights(self) -> Floats:
+        return self.market.weights(self.surrogates)
+
+    def compile(self) -> _core.Mechanism:
+        """Return the Rust object that runs auctions by this rule."""
+        market = self.market
+        surrogates = np.ascontiguousarray(self.surrogates)
+        return _core.Mechanism(market.solver, surrogates, market.populations.of_agent, self.payment)
+
+
+def checked_T(T: int, n: int = 1, *, least: int = 1) -> int:
+    """Return T, unless it or the surrogates of `n` agents are past the limits."""
+    T = checks.integer(T, argument("T"), least, MAX_T)
+    checks.integer(n * T, f"n * T = {n} * {T}", 1, MAX_TABLE)
+    return T
+
+
+def checked_surrogates(given: ArrayLike, market: Market) -> Floats:
+    """Return one row for each population, from a row for each agent or one for all."""
+    n = market.environment.n
+    if shape := getattr(given, "shape", None):  # before a huge array is copied
+        checked_T(shape[-1], n)
+    surrogates = checks.floats(given, "surrogates")
+    if surrogates.ndim not in (1, 2) or surrogates.shape[:-1] not in ((), (n,)):
+        raise ValueError(f"surrogates has shape {surrogates.shape}; expected ({n}, T), a row for each agent")
+    require_falling(surrogates)
+    T = checked_T(surrogates.shape[-1], n)
+    return market.populations.shared(np.broadcast_to(surrogates, (n, T)), "surrogates")
+
+
+def require_falling(surrogates: Floats) -> None:
+    """Refuse surrogates that are not finite, or that rise along the last axis."""
+    checks.each(np.isfinite(surrogates), surrogates, "surrogates", "a surrogate must be finite")
+    falls = np.insert(surrogates[..., 1:] <= surrogates[..., :-1], 0, True, axis=-1)
+    checks.each(
+        falls, surrogates, "surrogates", "that rises above the one before, and they must run highest first"
+    )

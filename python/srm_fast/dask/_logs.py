@@ -1,0 +1,208 @@
+"""Logs that are split over files, each holding whole auctions. Every worker must be able to reach them."""
+
+from __future__ import annotations
+
+import operator
+import os
+import shutil
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias, cast
+
+import dask
+import numpy as np
+from dask.delayed import Delayed
+from numpy.typing import ArrayLike, NDArray
+
+from srm_fast._base import files, seeds
+from srm_fast._base.types import Label, Rng
+from srm_fast._running.mechanism import Mechanism
+from srm_fast.dask._arrays import by_rows
+from srm_fast.dask._summary import Summary, summary_of_log
+from srm_fast.logs import Dialect, Layout, Receipt
+from srm_fast.logs._bids.batches import sharded_hashes, whole_auctions
+from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._bids.seating import Turnouts
+from srm_fast.logs._formats import output
+from srm_fast.logs._formats.parquet import parquet_files
+from srm_fast.logs._formats.sources import LogSource
+from srm_fast.logs._formats.table import ROW
+from srm_fast.logs._running.batch_runner import BatchRunner
+from srm_fast.logs._running.first_pass import first_pass
+from srm_fast.logs._running.intake import Intake
+from srm_fast.logs._running.run_log import output_header
+
+#: A folder of Parquet files, one file, or a list of files.
+PartitionedLog: TypeAlias = files.PathLike | Sequence[files.PathLike]
+#: The hashes of a partition's auctions, cut into `_SHARDS` parts that can be compared apart.
+_Hashes: TypeAlias = list[NDArray[np.uint64]]
+_SHARDS = 16
+
+
+def summarize(
+    source: PartitionedLog | ArrayLike,
+    layout: Layout | None = None,
+    *,
+    dialect: Dialect | None = None,
+    populations: Iterable[Label] | None = None,
+) -> Summary:
+    """Summarise each partition of a plain auction's bids on its worker, and merge the summaries.
+
+    Parameters
+    ----------
+    source
+        A log with one row per bid: a folder of Parquet files, or a list of files of any readable
+        kind. Or bids of shape (m, n), as a Dask array or frame.
+    layout, dialect
+        For a log. Covariates are not supported; fit the scale first, and give its column.
+    populations
+        For an array: a label for each column.
+    """
+    if dask.is_dask_collection(source):
+        if layout or dialect:
+            raise ValueError(
+                "layout and dialect describe files; give the log's folder in place of a Dask collection"
+            )
+        labels = None if populations is None else list(populations)
+        chunks = by_rows(cast(ArrayLike, source)).to_delayed().ravel()
+        return _merged([dask.delayed(Summary.of)(chunk, labels) for chunk in chunks]).compute()
+
+    layout = layout or Layout()
+    if layout.covariates or layout.categorical or populations is not None:
+        raise ValueError(
+            "a partitioned log takes neither covariates nor populations; use its layout's columns"
+        )
+    summarize_file = dask.delayed(partial(_summarize_file, layout=layout, dialect=dialect), nout=2)
+    summaries, hashes = zip(*map(summarize_file, _files_of(source)), strict=True)
+    summary, _ = dask.compute(_merged(list(summaries)), _checks_for_split_auctions(hashes))
+    return summary
+
+
+def _merged(summaries: list[Delayed]) -> Delayed:
+    """Return a task that adds the summaries, two at a time."""
+    while len(summaries) > 1:
+        odd_one_out = summaries[len(summaries) // 2 * 2 :]
+        summaries = [*map(dask.delayed(operator.add), summaries[::2], summaries[1::2]), *odd_one_out]
+    return summaries[0]
+
+
+def _summarize_file(path: str, layout: Layout, dialect: Dialect | None) -> tuple[Summary, _Hashes]:
+    reader = RowReader(path, layout, dialect, fresh=True)
+    rows = reader.read_all()
+    set_aside = Counter({**reader.table.skipped, **rows.absences(reader.layout)})
+    rows = rows[rows.present]
+    return summary_of_log(rows, reader.layout, set_aside), sharded_hashes(rows.auction.names, _SHARDS)
+
+
+def run_log(
+    mechanism: Mechanism,
+    source: PartitionedLog,
+    folder: files.PathLike,
+    *,
+    samples: LogSource,
+    layout: Layout | None = None,
+    dialect: Dialect | None = None,
+    rng: Rng = None,
+) -> Receipt:
+    """Run a mechanism on a partitioned log, and write a new `folder` with a Parquet file for each partition.
+
+    Given the same samples and seed, the rows equal those of `logs.run` on the whole log. The folder
+    appears only once it is complete. `source` is as for `summarize`, and the rest as for `logs.run`.
+    """
+    if os.path.lexists(folder):
+        raise FileExistsError(f"{folder} exists already; name a new folder")
+    intake = Intake(mechanism, layout, dialect)
+    paths = _files_of(source)
+    seed = seeds.seed(rng)
+    pools = first_pass(intake, intake.open(samples)).pools
+    sizes = _measure_files(intake, paths)
+    largest_turnouts = np.max([size.largest_turnouts for size in sizes], axis=0)
+    make_runner = partial(BatchRunner, intake, largest_turnouts, pools, seed, pools_are_from_log=False)
+    make_runner()  # too few samples fails here, not on a worker
+
+    folder = os.path.abspath(folder)
+    draft = files.draft_of(folder)
+    os.mkdir(draft)
+    try:
+        shipped = dask.delayed(make_runner, traverse=False)
+        tasks = []
+        auctions = 0
+        for index, (path, size) in enumerate(zip(paths, sizes, strict=True)):
+            target = os.path.join(draft, f"part.{index:06}.parquet")
+            tasks.append(dask.delayed(_run_file)(shipped, path, target, auctions))
+            auctions += size.auctions
+        receipts: Sequence[Receipt] = dask.compute(*tasks)
+        os.rename(draft, folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    return Receipt(
+        rows=sum(receipt.rows for receipt in receipts),
+        auctions=auctions,
+        seed=seed,
+        set_aside=dict(sum((Counter(receipt.set_aside) for receipt in receipts), Counter[str]())),
+        notes=list(dict.fromkeys(note for receipt in receipts for note in receipt.notes)),
+    )
+
+
+@dataclass(frozen=True)
+class _FileSize:
+    auctions: int
+    largest_turnouts: Turnouts
+
+
+def _measure_files(intake: Intake, paths: list[str]) -> Sequence[_FileSize]:
+    """Return each partition's size, and refuse an auction that is in two."""
+    shipped = dask.delayed(intake, traverse=False)
+    measured = [dask.delayed(_measure_file, nout=2)(shipped, path) for path in paths]
+    sizes, hashes = zip(*measured, strict=True)
+    sizes, _ = dask.compute(sizes, _checks_for_split_auctions(hashes))
+    return sizes
+
+
+def _measure_file(intake: Intake, path: str) -> tuple[_FileSize, _Hashes]:
+    batch = intake.batch(path, intake.open(path).read_all())
+    size = _FileSize(batch.held, batch.turnouts.max(axis=0, initial=0, keepdims=True))
+    return size, sharded_hashes(batch.rows.auction.names, _SHARDS)
+
+
+def _run_file(make_runner: Callable[[], BatchRunner], path: str, target: str, offset: int) -> Receipt:
+    runner = make_runner()
+    reader = runner.intake.open(path)
+    (frame,) = whole_auctions(reader, None, adjacent=False)
+    batch = runner.intake.batch(path, reader.parse(frame))
+    header, notes = output_header(reader.table.header)
+    result = reader.typed(frame).drop(ROW).hstack(runner.run(batch, offset))
+    output.named(result, header).write_parquet(target)
+    set_aside = {**reader.table.skipped, **batch.rows.absences(reader.layout)}
+    return Receipt(frame.height, batch.held, runner.seed, set_aside, notes + reader.table.notes)
+
+
+def _files_of(source: object) -> list[str]:
+    """Return the absolute path of each partition."""
+    if isinstance(source, str | os.PathLike):
+        source = parquet_files(os.fspath(source)) if os.path.isdir(source) else [source]
+    if (
+        isinstance(source, Sequence)
+        and source
+        and all(isinstance(path, str | os.PathLike) for path in source)
+    ):
+        return [os.path.abspath(path) for path in source]
+    raise TypeError(f"a partitioned log is a folder of Parquet files or a list of files, not {source!r:.60}")
+
+
+def _checks_for_split_auctions(hashes_by_file: Sequence[Delayed]) -> list[Delayed]:
+    """Return tasks that fail if an auction is in two partitions."""
+    return [
+        dask.delayed(_require_distinct)([hashes[shard] for hashes in hashes_by_file])
+        for shard in range(_SHARDS)
+    ]
+
+
+def _require_distinct(hashes: _Hashes) -> None:
+    joined = np.concatenate(hashes)
+    if len(np.unique(joined)) < len(joined):
+        raise ValueError(
+            "an auction has rows in two files; partition the log so that each file holds whole auctions"
+        )

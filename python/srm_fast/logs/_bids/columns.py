@@ -1,0 +1,80 @@
+"""Settles which columns to read, from the user's layout, the table and the mechanism."""
+
+from __future__ import annotations
+
+import dataclasses
+
+from srm_fast._base import checks
+from srm_fast._base.naming import argument
+from srm_fast._base.text import listing
+from srm_fast._base.types import Payment
+from srm_fast._record.layout import Layout
+from srm_fast._record.record import LogRecord
+from srm_fast._running.mechanism import Mechanism, record_of
+from srm_fast.logs._formats.table import Table
+
+
+def layout_of(mechanism: Mechanism) -> Layout:
+    """Return the columns that a mechanism remembers, or the defaults if it was not designed from a log.
+
+    To change one, pass ``layout=dataclasses.replace(layout_of(mechanism), bid="offer")``.
+    """
+    return record_of(mechanism).layout
+
+
+def completed_layout(layout: Layout, table: Table, *, fresh: bool) -> Layout:
+    """Return the layout with the defaults that depend on the table. Only a `fresh` one gains a population."""
+    if fresh and layout.population is None and table.find("population") is not None:
+        layout = dataclasses.replace(layout, population="population")
+    if layout.bidder is None:
+        if table.find("bidder") is not None:
+            layout = dataclasses.replace(layout, bidder="bidder")
+    elif not fresh and table.find(layout.bidder) is None:
+        layout = dataclasses.replace(layout, bidder=None)  # a mechanism that cannot do without it says so
+    if isinstance(layout.reserve, str) and table.find(layout.reserve) is None:
+        number = _as_number(layout.reserve)
+        if number is None:
+            table.require(layout.reserve, f"{argument('Layout.reserve')}, or give a plain number")
+        layout = dataclasses.replace(layout, reserve=number)
+    return layout
+
+
+def compatible_layout(layout: Layout | None, record: LogRecord) -> Layout:
+    """Return the layout to read a mechanism's log with. Columns may be renamed, but keep their meaning."""
+    remembered = record.layout
+    if layout is None:
+        return remembered
+    checks.instance(layout, "layout", Layout)
+    changed = [argument(f"Layout.{field}") for field in _changed_meanings(remembered, layout)]
+    if changed and record.estimates:
+        raise ValueError(f"the mechanism was designed with another {listing(changed)}, which cannot change")
+    return dataclasses.replace(layout, covariates=remembered.covariates, categorical=remembered.categorical)
+
+
+def _changed_meanings(old: Layout, new: Layout) -> list[str]:
+    """Return the fields in which two layouts measure bids differently."""
+    other_number = isinstance(old.reserve, float) and _as_number(new.reserve) not in (None, old.reserve)
+    differs = {
+        "scale": (old.scale is None) != (new.scale is None),
+        "reserve": (old.reserve is None) != (new.reserve is None) or other_number,
+        "procurement": old.procurement != new.procurement,
+        "covariates": {*old.covariates, *old.categorical} != {*new.covariates, *new.categorical},
+    }
+    return [field for field, is_different in differs.items() if is_different]
+
+
+def _as_number(reserve: str | float | None) -> float | None:
+    """Return the reserve as a number, or None if it is absent or names a column."""
+    try:
+        return None if reserve is None else float(reserve)
+    except ValueError:
+        return None
+
+
+def refuse_all_pay_with_reserve(layout: Layout, *payments: Payment) -> None:
+    """Refuse to measure all-pay bids from a reserve: losers pay it too, so that would change the game."""
+    if layout.reserve is not None and "all-pay" in payments:
+        raise ValueError(
+            f"all-pay cannot be used with {argument('Layout.reserve')}: "
+            "losers pay too, so the shift is not exact"
+        )

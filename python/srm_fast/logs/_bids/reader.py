@@ -1,0 +1,197 @@
+"""From chunks of cells to checked rows."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from srm_fast._base import checks
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Flags, Floats
+from srm_fast._record.layout import Layout, column_names
+from srm_fast.logs._bids.columns import completed_layout
+from srm_fast.logs._bids.covariates import Covariates
+from srm_fast.logs._bids.rows import Rows
+from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._formats.labels import Labels, label_text
+from srm_fast.logs._formats.numbers import Numbers, mostly_numbers
+from srm_fast.logs._formats.sources import LogSource, open_table
+from srm_fast.logs._formats.table import ROW, Table
+
+#: The population of every bid in a log that names none.
+EVERYONE = "all"
+_NAMES_OF_TOTALS = ["total", "totals", "grand total", "sum", "subtotal"]
+_ROLES = ("auction", "bid", "population", "bidder", "scale", "reserve")
+
+
+class RowReader:
+    """A table, with the columns of a layout found in it.
+
+    Attributes
+    ----------
+    layout
+        The layout that was given, completed from the table.
+    positions
+        The positions of the columns that it uses.
+    """
+
+    def __init__(self, source: LogSource, layout: Layout, dialect: Dialect | None, *, fresh: bool) -> None:
+        """Unless the layout is `fresh`, a mechanism has settled its population and kinds of covariate."""
+        dialect = checks.instance(dialect or Dialect(), "dialect", Dialect)
+        self.table = open_table(source, column_names(layout), dialect.encoding, dialect.sheet)
+        layout = completed_layout(layout, self.table, fresh=fresh)
+        self._find_columns(layout)
+        self.layout = self._with_kinds_of_covariate(layout, fresh=fresh)
+        roles = [role for role in ("bid", "scale", "reserve") if role in self._position_of_role]
+        self._numeric = [self._position_of_role[role] for role in roles]
+        self._numeric += [self._position_of_covariate[name] for name in self.layout.covariates]
+        self._numbers = Numbers(self.table, self._numeric, dialect.decimal)
+
+    def _find_columns(self, layout: Layout) -> None:
+        self._position_of_role = {
+            role: self.table.require(getattr(layout, role), argument(f"Layout.{role}"))
+            for role in _ROLES
+            if isinstance(getattr(layout, role), str)
+        }
+        self._position_of_covariate = {
+            name: self.table.require(name, argument("Layout.covariates"))
+            for name in (*layout.covariates, *layout.categorical)
+        }
+        used = [*self._position_of_role.values(), *self._position_of_covariate.values()]
+        if used.count(self._position_of_role["bid"]) > 1:
+            raise ValueError(f"column {layout.bid!r} holds the bids, so it cannot serve as anything else")
+        self.positions = sorted(set(used))
+
+    def _with_kinds_of_covariate(self, layout: Layout, *, fresh: bool) -> Layout:
+        """Return the layout with each covariate listed as a quantity or as a category, by its first cells."""
+        first_chunk = next(self.table.chunks(self.positions))
+        for position in self.positions:
+            dtype = first_chunk[str(position)].dtype
+            if dtype.is_nested() or dtype == pl.Object:
+                raise ValueError(
+                    f"{self.table.name}, column {self.table.header[position]!r} holds {dtype}, "
+                    "not labels or numbers"
+                )
+        position_of = self._position_of_covariate
+        quantities = [name for name in layout.covariates if name not in layout.categorical]
+        if fresh:
+            quantities = [name for name in quantities if mostly_numbers(first_chunk[str(position_of[name])])]
+        categories = [name for name in position_of if name not in quantities]
+        return dataclasses.replace(layout, covariates=quantities, categorical=categories)
+
+    def __iter__(self) -> Iterator[Rows]:
+        return map(self.parse, self.table.chunks(self.positions))
+
+    def read_all(self) -> Rows:
+        """Return every row."""
+        return Rows.concat(list(self))
+
+    def auctions(self, chunk: pl.DataFrame) -> pl.Series:
+        """Return the name of each row's auction."""
+        return label_text(chunk[str(self._position_of_role["auction"])])
+
+    def typed(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        """Return a chunk with numbers in place of text, in the columns that are read as numbers."""
+        as_text = {position for position in self._numeric if chunk[str(position)].dtype == pl.String}
+        return chunk.with_columns(
+            pl.Series(str(position), self._numbers.read(chunk, position), nan_to_null=True)
+            for position in as_text
+        )
+
+    def parse(self, chunk: pl.DataFrame) -> Rows:
+        """Check a chunk, and return its rows. A row without a bid needs nothing else."""
+        position_of = self._position_of_role
+        cells = _Cells(self.table, self._numbers, chunk, position_of["bid"])
+        bid = cells.bid
+
+        auction = cells.required_labels(position_of["auction"])
+        is_total = auction.names.str.to_lowercase().str.strip_suffix(":").is_in(_NAMES_OF_TOTALS).to_numpy()
+        cells.refuse(
+            is_total[auction.codes],
+            position_of["auction"],
+            "looks like a row of totals; delete it, or rename it",
+        )
+        cells.refuse(
+            bid < 0, position_of["bid"], "is negative; a bid is zero or more, or empty for an absent bidder"
+        )
+        scale = self._scale(cells)
+        reserve = self._reserve(cells)
+        margin = reserve - bid if self.layout.procurement else bid - reserve
+        with np.errstate(over="ignore"):
+            cells.refuse(np.abs(margin) / scale > 1e150, position_of["bid"], "is too large to compute with")
+
+        return Rows(
+            number=chunk[ROW].to_numpy(),
+            auction=auction,
+            covariates=self._covariates(cells),
+            population=self._population(cells),
+            bidder=cells.labels(position_of["bidder"]) if "bidder" in position_of else None,
+            bid=bid,
+            margin=np.where(margin >= 0, margin, np.nan),
+            scale=scale,
+            reserve=reserve,
+        )
+
+    def _scale(self, cells: _Cells) -> Floats:
+        position = self._position_of_role.get("scale")
+        if position is None:
+            return np.broadcast_to(1.0, len(cells.bid))
+        scale = cells.required_numbers(position)
+        cells.refuse(scale <= 0, position, "is not positive, so bids cannot be divided by it")
+        return scale
+
+    def _reserve(self, cells: _Cells) -> Floats:
+        position = self._position_of_role.get("reserve")
+        if position is None:
+            return np.broadcast_to(self.layout.reserve or 0.0, len(cells.bid))
+        reserve = cells.required_numbers(position)
+        cells.refuse(reserve < 0, position, "is negative, which a reserve cannot be")
+        return reserve
+
+    def _covariates(self, cells: _Cells) -> Covariates:
+        position_of = self._position_of_covariate
+        quantities = {name: cells.required_numbers(position_of[name]) for name in self.layout.covariates}
+        categories = {name: cells.labels(position_of[name]) for name in self.layout.categorical}
+        return {**quantities, **categories}
+
+    def _population(self, cells: _Cells) -> Labels:
+        if "population" in self._position_of_role:
+            return cells.required_labels(self._position_of_role["population"])
+        return Labels(np.zeros(len(cells.bid), np.int32), pl.Series([EVERYONE]))
+
+
+class _Cells:
+    """One chunk's cells. A fault counts only in a row that has a bid."""
+
+    def __init__(self, table: Table, numbers: Numbers, chunk: pl.DataFrame, bid_position: int) -> None:
+        self._table = table
+        self._numbers = numbers
+        self._chunk = chunk
+        self.bid = numbers.read(chunk, bid_position)
+
+    def labels(self, position: int) -> Labels:
+        return Labels.read(self._chunk[str(position)])
+
+    def required_labels(self, position: int) -> Labels:
+        labels = self.labels(position)
+        is_blank = (labels.names == "").to_numpy()
+        self.refuse(is_blank[labels.codes], position, "is blank, but the row has a bid")
+        return labels
+
+    def required_numbers(self, position: int) -> Floats:
+        values = self._numbers.read(self._chunk, position)
+        self.refuse(np.isnan(values), position, "is not a number, but the row has a bid")
+        return values
+
+    def refuse(self, bad: Flags, position: int, problem: str) -> None:
+        """Raise an error that names the first `bad` cell of a column, if there is one."""
+        bad = bad & ~np.isnan(self.bid)
+        if not bad.any():
+            return
+        row = int(bad.argmax())
+        cell = self._chunk[str(position)][row]
+        message = "the cell is empty, but the row has a bid" if cell is None else f"{cell!r:.60} {problem}"
+        raise self._table.bad_cell(self._chunk[ROW][row], position, message)

@@ -1,0 +1,116 @@
+"""A log reduced to counts, in random blocks of whole auctions that can be held out or resampled.
+
+A subset or a resample of the log is then an array of `copies`: how many times each block is taken.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from srm_fast._base.types import Floats, Integers
+from srm_fast._economics.estimation.histogram import Histogram, lower_edges
+from srm_fast._market.environments import Environment
+from srm_fast._market.lineups import Lineups
+from srm_fast._market.market import Market, has_formula
+from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, seats_taken
+
+_BLOCKS = 256
+_BINS = 1024
+#: Past this many distinct line-ups times populations, a systematic sample stands for the line-ups.
+_MOST_MEETINGS = 4096
+
+
+def deal_into_blocks(auctions: int, generator: np.random.Generator) -> Integers:
+    """Return a random block for each auction."""
+    return generator.permutation(auctions) % _BLOCKS
+
+
+@dataclass(frozen=True, eq=False)
+class BlockedBids:
+    """Each population's bids, binned: `counts` has shape (blocks, populations, bins)."""
+
+    whole: Histogram
+    counts: Floats
+
+    @classmethod
+    def count(cls, ascending: list[Floats], bids: Floats, population: Codes, block: Integers) -> BlockedBids:
+        """Bin each population's `ascending` bids, given again in `bids` with their populations and blocks."""
+        edges = lower_edges(ascending, _BINS)
+        shape = int(block.max()) + 1, len(ascending), len(edges)
+        cells = (block * len(ascending) + population) * len(edges)
+        cells += len(edges) - np.searchsorted(edges, bids, "right")
+        counts = np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
+        return cls(Histogram.cut(ascending, edges), counts.astype(float))
+
+    def histogram(self, copies: Floats) -> Histogram:
+        """Return the bids of some copies of the blocks. A population that has none there keeps all."""
+        counts = np.einsum("b,bpk->pk", copies, self.counts)
+        missing = ~counts.any(axis=1)
+        counts[missing] = self.whole.counts[missing]
+        return replace(self.whole, counts=counts)
+
+
+@dataclass(frozen=True, eq=False)
+class BlockedLineups:
+    """The distinct line-ups, and how often each block saw each.
+
+    Attributes
+    ----------
+    turnouts
+        For each distinct line-up, the number of bidders from each group.
+    block, lineup, count
+        Parallel arrays: this block saw this line-up so many times.
+    """
+
+    seating: Seating
+    environment: Environment
+    seats: Integers
+    turnouts: Turnouts
+    block: Integers
+    lineup: Integers
+    count: Floats
+
+    @property
+    def most_lineups(self) -> int:
+        """The most line-ups that a market is given."""
+        return max(256, _MOST_MEETINGS // len(self.seating.populations))
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether weights take a few milliseconds, so that the analysis can be repeated freely."""
+        work = len(self.turnouts) * len(self.seating.populations) ** 2
+        return has_formula(self.environment) and work <= 600
+
+    def market(self, copies: Floats, generator: np.random.Generator) -> Market:
+        """Return the market whose line-ups are those of some copies of the blocks."""
+        counts = np.bincount(self.lineup, self.count * copies[self.block], len(self.turnouts)).astype(float)
+        if np.count_nonzero(counts) > self.most_lineups:
+            counts = _systematic_sample(counts, self.most_lineups, generator)
+        for vanished_group in np.flatnonzero(~self.turnouts[counts > 0].any(axis=0)):
+            counts[self.turnouts[:, vanished_group].argmax()] += 1
+        seen = counts > 0
+        lineups = Lineups(seats_taken(self.turnouts[seen], self.seats), counts[seen])
+        return self.seating.market(self.environment, self.seats, lineups)
+
+
+def _systematic_sample(counts: Floats, size: int, generator: np.random.Generator) -> Floats:
+    """Return counts of about the same total, from `size` evenly spaced draws."""
+    marks = (generator.random() + np.arange(size)) / size * counts.sum()
+    drawn = np.bincount(np.searchsorted(np.cumsum(counts), marks), minlength=len(counts))
+    return np.rint(drawn * counts.sum() / size)
+
+
+def distinct_lineups(turnouts: Turnouts) -> tuple[Integers, Integers]:
+    """Return the first auction with each distinct line-up, and each auction's line-up.
+
+    Line-ups are numbered by size, so that a systematic sample of them keeps the distribution of sizes.
+    """
+    keys = turnouts.sum(axis=1, dtype=np.int64)
+    for of_group in turnouts.T[1:]:
+        if keys.max() > 2**45:  # renumber, before they overflow
+            _, keys = np.unique(keys, return_inverse=True)
+        keys = keys * (int(of_group.max()) + 1) + of_group
+    _, first_auction, lineup = np.unique(keys, return_index=True, return_inverse=True)
+    return first_auction, lineup

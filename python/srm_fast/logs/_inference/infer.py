@@ -1,0 +1,113 @@
+"""From a log's bids to the market behind them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Integers
+from srm_fast._economics.estimation.api import require_information
+from srm_fast._market.environments import Environment
+from srm_fast.logs._bids.log import Log
+from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_lineups, check_turnouts
+from srm_fast.logs._inference.blocks import BlockedBids, BlockedLineups, deal_into_blocks, distinct_lineups
+from srm_fast.logs._inference.caps import CappedBids, CapRule
+from srm_fast.logs._inference.fitted import FittedMarket
+from srm_fast.logs._inference.incumbent import Incumbent, RankingIncumbent
+
+
+@dataclass(frozen=True, eq=False)
+class Inference:
+    """The market that a whole log implies, with what is needed to infer it again from part of the log.
+
+    Attributes
+    ----------
+    population
+        The number of each bid's population.
+    """
+
+    log: Log
+    incumbent: Incumbent
+    population: Codes
+    capped: CappedBids
+    bids: BlockedBids
+    lineups: BlockedLineups
+    fitted: FittedMarket
+
+    @property
+    def blocks(self) -> int:
+        """The number of blocks of auctions."""
+        return len(self.bids.counts)
+
+
+def infer(
+    log: Log,
+    seating: Seating,
+    environment: Environment,
+    incumbent: Incumbent,
+    cap_rule: CapRule,
+    generator: np.random.Generator,
+) -> Inference:
+    """Count a log's bids and line-ups, and estimate each population's values."""
+    auction = log.rows.auction
+    groups = seating.groups(log.name, log.rows, has_populations=log.layout.population is not None)
+    turnouts = seating.turnouts(log.name, auction, groups)
+    check_turnouts(log.name, environment, auction, turnouts)
+    population = seating.population_of(groups)
+    _require_two_auctions(log, seating, population)
+
+    block_of_auction = deal_into_blocks(log.auctions, generator)
+    designed_for = incumbent.rule.market if isinstance(incumbent, RankingIncumbent) else None
+    seats = seating.seats(turnouts, designed_for)
+    lineups = _count_lineups(log, seating, environment, seats, turnouts, block_of_auction)
+    capped = cap_rule.apply(log, population, incumbent)
+    bids = BlockedBids.count(capped.ascending, capped.bids, population, block_of_auction[auction.codes])
+
+    market = lineups.market(np.ones(len(bids.counts)), generator)
+    fitted = incumbent.fit(bids.whole, market)
+    _require_information(log, fitted)
+    return Inference(log, incumbent, population, capped, bids, lineups, fitted)
+
+
+def _count_lineups(
+    log: Log, seating: Seating, environment: Environment, seats: Integers, turnouts: Turnouts, block: Integers
+) -> BlockedLineups:
+    first_auction, lineup = distinct_lineups(turnouts)
+    if seating.bidders is not None:
+        names = log.rows.auction.names.gather(first_auction).to_list()
+        check_lineups(log.name, environment, turnouts[first_auction], names)
+    pairs, counts = np.unique(block * len(first_auction) + lineup, return_counts=True)
+    return BlockedLineups(
+        seating=seating,
+        environment=environment,
+        seats=seats,
+        turnouts=turnouts[first_auction],
+        block=pairs // len(first_auction),
+        lineup=pairs % len(first_auction),
+        count=counts.astype(float),
+    )
+
+
+def _require_two_auctions(log: Log, seating: Seating, population: Codes) -> None:
+    """Refuse a population that bids in fewer than two auctions."""
+    attends = np.zeros((log.auctions, len(seating.populations)), bool)
+    attends[log.rows.auction.codes, population] = True
+    for name, auctions in zip(seating.populations, attends.sum(axis=0), strict=True):
+        if auctions < 2:
+            where = "only one auction" if auctions else "no auction"
+            raise ValueError(
+                f"too few samples: population {name!r} bids in {where} of {log.name}; "
+                "use a longer log, or merge it with a similar population"
+            )
+
+
+def _require_information(log: Log, fitted: FittedMarket) -> None:
+    """Refuse a log in which no population's bids say anything. If only some are silent, a check warns."""
+    most_telling = max(fitted.curves, key=lambda curve: curve.informative)
+    try:
+        require_information(most_telling, f"the bids in {log.name}")
+    except ValueError as error:
+        columns = f"{argument('Layout.auction')}, {argument('Layout.bid')}"
+        raise ValueError(f"{error}. Check {columns} and how many can win") from None

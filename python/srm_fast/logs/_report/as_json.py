@@ -1,0 +1,56 @@
+"""An analysis for programs to read."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from srm_fast._base.types import Floats, JsonObject
+from srm_fast.logs._verdict.findings import Findings, Population, Totals
+
+
+def as_json(findings: Findings) -> JsonObject:
+    """Return the findings in JSON's types."""
+    return {
+        "verdict": findings.verdict,
+        "objective": findings.objective,
+        "payment": findings.mechanism.payment,
+        "auctions": findings.auctions,
+        "bids": findings.bids,
+        "capped": sum(population.capped for population in findings.populations.values()),
+        "set_aside": findings.set_aside,
+        "T": findings.mechanism.T,
+        "incumbent": _totals(findings, findings.incumbent),
+        "designed": _totals(findings, findings.designed),
+        "optimal": _totals(findings, findings.optimal),
+        "gain": dataclasses.asdict(findings.gain),
+        "sampled_gain": dataclasses.asdict(findings.sampled_gain),
+        "observed_revenue": findings.observed_revenue,
+        "by_T": {str(T): value for T, value in findings.by_T.items()},
+        "warnings": [dataclasses.asdict(caution) for caution in findings.warnings],
+        "notes": findings.notes,
+        "populations": {name: _population(population) for name, population in findings.populations.items()},
+    }
+
+
+def _totals(findings: Findings, totals: Totals) -> JsonObject:
+    entries = dataclasses.asdict(totals)
+    if findings._context.layout.procurement:
+        entries["savings"] = totals.revenue
+        entries["cost"] = findings._context.cost_at_ceiling - totals.revenue
+    return entries
+
+
+def _population(population: Population) -> JsonObject:
+    return {
+        "bids": population.bids,
+        "capped": population.capped,
+        "cap": population.cap,
+        "order_statistics": _with_nulls(population.order_statistics),
+        "low": _with_nulls(population.low),
+        "high": _with_nulls(population.high),
+    }
+
+
+def _with_nulls(values: Floats) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values.tolist()]

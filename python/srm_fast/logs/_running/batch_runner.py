@@ -1,0 +1,142 @@
+"""Runs a mechanism on batches of a log's rows."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import polars as pl
+
+from srm_fast import _core
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Flags, Floats, Integers
+from srm_fast._market.environments import Positions
+from srm_fast.logs._bids.seating import Turnouts, naming_the_auction, places_within
+from srm_fast.logs._running.first_pass import PooledBids, tickets
+from srm_fast.logs._running.intake import Batch, Intake
+
+OUTCOME_COLUMNS = ("rank", "allocation", "payment")
+#: The most seats, over all its auctions, that one call of the core is given.
+_CELLS_AT_ONCE = 2**21
+
+
+class BatchRunner:
+    """Runs batches, whose outcomes depend on their auctions' numbers and not on how the log is cut.
+
+    Parameters
+    ----------
+    largest_turnouts
+        As in `FirstPass`, for the log to be run.
+    pools
+        Each population's samples.
+    pools_are_from_log
+        Whether they come from the log to be run, so that each auction's own bids must be left out.
+    """
+
+    def __init__(
+        self,
+        intake: Intake,
+        largest_turnouts: Turnouts,
+        pools: list[PooledBids],
+        seed: int,
+        *,
+        pools_are_from_log: bool,
+    ) -> None:
+        self.intake = intake
+        self.seed = seed
+        self._seats = intake.seating.seats(largest_turnouts, intake.rule.market)
+        market = intake.seating.market(intake.rule.market.environment, self._seats)
+        self._rule = dataclasses.replace(intake.rule, market=market)
+        self._mechanism = self._rule.compile()
+        self._cutoffs = np.array([pool.cutoff for pool in pools]) if pools_are_from_log else None
+        self._require_samples(largest_turnouts, pools)
+        ascending = [np.sort(pool.bids) for pool in pools]
+        self._samples = _core.Samples(ascending, market.populations.of_agent, self._rule.T - 1)
+
+    def _require_samples(self, largest_turnouts: Turnouts, pools: list[PooledBids]) -> None:
+        seating = self.intake.seating
+        needed = self._rule.T - 1
+        population_of_group = seating.population_of(np.arange(seating.group_count, dtype=np.int32))
+        most_in_one_auction = np.bincount(population_of_group, largest_turnouts[0])
+        for name, pool, most in zip(seating.populations, pools, most_in_one_auction, strict=True):
+            left_out = 0 if self._cutoffs is None else int(most)
+            available = len(pool.bids) - left_out
+            if most and available < needed:
+                raise ValueError(
+                    f"too few samples: each bid is ranked among T - 1 = {needed} bids from other auctions, "
+                    f"and population {name!r} has {max(available, 0)}. Give past bids with "
+                    f"{argument('samples')}, or design with a lower {argument('T')}"
+                )
+
+    def run(self, batch: Batch, offset: int) -> pl.DataFrame:
+        """Return each row's rank, allocation and payment. `offset` numbers the batch's first auction."""
+        n = self._rule.market.environment.n
+        order, cells = self._seated(batch)
+        rows = np.flatnonzero(batch.rows.present)[order]
+        bids = batch.bids[order]
+
+        ranks = np.zeros(len(batch.rows), np.int32)
+        shares = np.zeros(len(batch.rows))
+        prices = np.zeros(len(batch.rows))
+        step = max(1, _CELLS_AT_ONCE // n)
+        for first in range(0, batch.held, step):
+            part = slice(*np.searchsorted(cells, [first * n, (first + step) * n]))
+            part_cells = cells[part] - first * n
+            table = np.full((min(step, batch.held - first), n), np.nan)
+            table.ravel()[part_cells] = bids[part]
+            try:
+                allocation, payments, table_ranks = self._mechanism.run(
+                    table,
+                    self._samples,
+                    self.seed,
+                    offset + first,
+                    self._in_pools(offset + first, len(table)),
+                )
+            except _core.RowError as error:
+                raise _in_auction(error, batch, rows[part], part_cells // n) from None
+            ranks[rows[part]] = table_ranks.ravel()[part_cells]
+            shares[rows[part]] = allocation.ravel()[part_cells]
+            prices[rows[part]] = payments.ravel()[part_cells]
+
+        is_fractional = isinstance(self._rule.market.environment, Positions)
+        columns = (
+            ranks,
+            shares if is_fractional else shares.astype(np.int8),
+            self._payments(batch, shares, prices),
+        )
+        return pl.DataFrame(dict(zip(OUTCOME_COLUMNS, columns, strict=True)))
+
+    def _seated(self, batch: Batch) -> tuple[Integers, Integers]:
+        """Return the present rows in order of auction and seat, and their cells in a table of those two."""
+        order = np.argsort(batch.auctions * len(self._seats) + batch.groups, kind="stable")
+        first_seat_of_group = np.cumsum(self._seats) - self._seats
+        place_in_group = places_within(batch.turnouts[batch.turnouts > 0].astype(np.int64))
+        seat = first_seat_of_group[batch.groups[order]] + place_in_group
+        return order, batch.auctions[order] * self._seats.sum() + seat
+
+    def _in_pools(self, first_auction: int, auctions: int) -> bool | Flags:
+        """Return whether each auction's bids are in each population's pool, or False if none are."""
+        if self._cutoffs is None:
+            return False
+        return tickets(first_auction + np.arange(auctions))[:, None] < self._cutoffs
+
+    def _payments(self, batch: Batch, shares: Floats, prices: Floats) -> Floats:
+        """Return the payments in the bids' own units. A bid that is paid is returned to the last digit."""
+        rows = batch.rows
+        if self._rule.payment == "all-pay":
+            return np.nan_to_num(rows.bid)
+        paid = rows.bid * shares
+        if self._rule.payment == "truthful" and self.intake.layout.procurement:
+            paid = np.maximum(rows.reserve * shares - prices * batch.scales, paid)
+        elif self._rule.payment == "truthful":
+            paid = np.minimum(rows.reserve * shares + prices * batch.scales, paid)
+        return np.where(shares > 0, paid, 0.0)
+
+
+def _in_auction(error: _core.RowError, batch: Batch, rows: Integers, auction_of_row: Integers) -> ValueError:
+    """Return the error with its auction named. `auction_of_row` counts as the error does, and rises."""
+
+    def name(auction: int) -> str:
+        return batch.rows.auction.name(rows[np.searchsorted(auction_of_row, auction)])
+
+    return naming_the_auction(error, batch.source, name)

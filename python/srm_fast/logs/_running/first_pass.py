@@ -1,0 +1,85 @@
+"""The first pass over a log, which finds its size and gathers its bids as samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from srm_fast._base.types import Floats, Integers
+from srm_fast.logs._bids.batches import SplitAuctionFinder, whole_auctions
+from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._bids.seating import Turnouts
+from srm_fast.logs._running.intake import Intake
+
+#: Samples are drawn from at most about this many bids of each population, spread through the log.
+POOL_SIZE = 2**18
+
+
+def tickets(auctions: Integers) -> Floats:
+    """Return a number in [0, 1) for each auction. Those under any cutoff are spread evenly through a log."""
+    return np.asarray(auctions.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) / 2.0**64)
+
+
+class PooledBids:
+    """One population's bids from the auctions whose tickets are under a falling `cutoff`."""
+
+    def __init__(self) -> None:
+        self.cutoff = np.inf
+        self.bids = np.empty(0)
+        self._tickets = np.empty(0)
+
+    def add(self, bids: Floats, their_tickets: Floats) -> None:
+        """Take in some bids, and lower the cutoff if there are then too many."""
+        admitted = their_tickets < self.cutoff
+        self.bids = np.append(self.bids, bids[admitted])
+        self._tickets = np.append(self._tickets, their_tickets[admitted])
+        if len(self.bids) > POOL_SIZE:
+            self.cutoff = np.partition(self._tickets, POOL_SIZE)[POOL_SIZE]
+            kept = self._tickets < self.cutoff
+            self.bids = self.bids[kept]
+            self._tickets = self._tickets[kept]
+
+
+@dataclass(frozen=True)
+class FirstPass:
+    """What one reading of a log finds.
+
+    Attributes
+    ----------
+    auctions
+        How many are held.
+    largest_turnouts
+        One row, with the most bids that each group makes in one auction.
+    pools
+        Each population's bids.
+    adjacent
+        Whether each auction's rows are, so that the log can be read a part at a time.
+    """
+
+    auctions: int
+    largest_turnouts: Turnouts
+    pools: list[PooledBids]
+    adjacent: bool
+
+
+def first_pass(intake: Intake, reader: RowReader, *, adjacent: bool = True) -> FirstPass:
+    """Read a log once, or again as a whole if its auctions' rows prove not to be `adjacent`."""
+    auctions = 0
+    largest_turnouts = np.zeros((1, intake.seating.group_count), np.int64)
+    pools = [PooledBids() for _ in intake.seating.populations]
+    with SplitAuctionFinder() as split_auctions:
+        for frame in whole_auctions(reader, reader.positions, adjacent=adjacent):
+            batch = intake.batch(reader.table.name, reader.parse(frame))
+            split_auctions.add(batch.rows.auction.names)
+            largest_turnouts = np.maximum(largest_turnouts, batch.turnouts.max(axis=0, initial=0))
+            bids = batch.bids
+            ticket_of_bid = tickets(auctions + batch.auctions)
+            population_of_bid = intake.seating.population_of(batch.groups)
+            for population, pool in enumerate(pools):
+                members = population_of_bid == population
+                pool.add(bids[members], ticket_of_bid[members])
+            auctions += batch.held
+        if split_auctions.found():
+            return first_pass(intake, reader, adjacent=False)
+    return FirstPass(auctions, largest_turnouts, pools, adjacent)

@@ -1,0 +1,197 @@
+"""Runs a mechanism on a log."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from srm_fast._base import files, seeds
+from srm_fast._base.progress import Progress, silent
+from srm_fast._base.text import plural, printable
+from srm_fast._base.types import Rng
+from srm_fast._record.layout import Layout
+from srm_fast._running.mechanism import Mechanism
+from srm_fast.logs._bids.batches import whole_auctions
+from srm_fast.logs._bids.covariates import count_uncovered
+from srm_fast.logs._bids.log import counts_by_reason, without_zeros
+from srm_fast.logs._formats import output
+from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._formats.frames import is_pandas
+from srm_fast.logs._formats.sources import LogSource
+from srm_fast.logs._formats.table import ROW, fold
+from srm_fast.logs._running.batch_runner import OUTCOME_COLUMNS, BatchRunner
+from srm_fast.logs._running.first_pass import first_pass
+from srm_fast.logs._running.intake import Intake
+
+
+@dataclass(frozen=True, repr=False)
+class Receipt:
+    """What `run_to_file` did.
+
+    Attributes
+    ----------
+    rows, auctions
+        How many rows were written, and how many auctions were held.
+    seed
+        Passing it as `rng` gives the same outcomes again.
+    set_aside
+        The rows that took no part, counted by reason.
+    notes
+        Anything else that the user should know.
+    """
+
+    rows: int
+    auctions: int
+    seed: int
+    set_aside: dict[str, int]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        lines = [
+            f"Ran {plural(self.auctions, 'auction')} ({plural(self.rows, 'row')}) with seed {self.seed}."
+        ]
+        if self.set_aside:
+            lines.append(f"Set aside: {counts_by_reason(self.set_aside)}.")
+        return "\n".join(map(printable, [*lines, *self.notes]))
+
+
+class _TwoPasses:
+    """Reads a log once to gather samples, and again in `frames` to run it."""
+
+    def __init__(
+        self, intake: Intake, source: LogSource, samples: LogSource | None, rng: Rng, progress: Progress
+    ) -> None:
+        self._intake = intake
+        self._progress = progress
+        self._reader = intake.open(source)
+        progress("Reading", None)
+        self._first_pass = first_pass(intake, self._reader)
+        past = self._first_pass if samples is None else first_pass(intake, intake.open(samples))
+        self._runner = BatchRunner(
+            intake,
+            self._first_pass.largest_turnouts,
+            past.pools,
+            seeds.seed(rng),
+            pools_are_from_log=samples is None,
+        )
+        self.header, self.notes = output_header(self._reader.table.header)
+        self.notes += self._reader.table.notes
+        self._rows = 0
+        self._absences = Counter[str]()
+
+    def frames(self, *, with_input: bool = True, typed: bool = True) -> Iterator[pl.DataFrame]:
+        """Yield the input's columns if wanted, then the outcome's. Unless `typed`, text stays as it was."""
+        reader = self._reader
+        regression = self._intake.record.regression
+        positions = None if with_input else reader.positions
+        auctions_run = 0
+        uncovered = 0
+        for frame in whole_auctions(reader, positions, adjacent=self._first_pass.adjacent):
+            self._progress("Running", auctions_run / max(self._first_pass.auctions, 1))
+            batch = self._intake.batch(reader.table.name, reader.parse(frame))
+            outcome = self._runner.run(batch, auctions_run)
+            if with_input:
+                cells = reader.typed(frame) if typed else frame
+                yield cells.drop(ROW).hstack(outcome)
+            else:
+                yield outcome
+            auctions_run += batch.held
+            self._rows += frame.height
+            self._absences.update(batch.rows.absences(reader.layout))
+            if regression:
+                uncovered += count_uncovered(regression, batch.rows.covariates)
+        if uncovered:
+            self.notes.append(
+                f"{plural(uncovered, 'row')} had a rare or new category, which was given the average "
+                "effect, or a covariate outside the fitted range, which was held to it."
+            )
+
+    def receipt(self) -> Receipt:
+        """Return what was done, once every frame has been taken."""
+        set_aside = without_zeros({**self._reader.table.skipped, **self._absences})
+        return Receipt(self._rows, self._first_pass.auctions, self._runner.seed, set_aside, self.notes)
+
+
+def output_header(header: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Return the input's names and then the outcome's, and a note for each name that had to give way."""
+    names = list(header)
+    notes = []
+    for position, name in enumerate(header):
+        if fold(name) in OUTCOME_COLUMNS:
+            while names[position] in header:
+                names[position] = f"input_{names[position]}"
+            notes.append(f"The log's own column {name!r} is kept as {names[position]!r}.")
+    return [*names, *OUTCOME_COLUMNS], notes
+
+
+def run(
+    mechanism: Mechanism,
+    source: LogSource,
+    *,
+    samples: LogSource | None = None,
+    layout: Layout | None = None,
+    dialect: Dialect | None = None,
+    rng: Rng = None,
+) -> Any:
+    """Run a mechanism on a log, and return every row with its rank, allocation and payment.
+
+    Payments are in the bids' own units. An absent bidder has rank 0.
+
+    Parameters
+    ----------
+    mechanism
+        From `design`, or from a file that it saved.
+    source
+        A path, or a pandas or polars frame.
+    samples
+        Another log, of past bids to rank against. By default they are the log's other auctions.
+    layout, dialect
+        By default, the columns that the mechanism remembers and the dialect that the file shows.
+    rng
+        Seeds ties and samples.
+
+    Returns
+    -------
+    A pandas frame if `source` is one, and otherwise a polars frame.
+    """
+    passes = _TwoPasses(Intake(mechanism, layout, dialect), source, samples, rng, silent)
+    result = pl.concat(list(passes.frames(with_input=not is_pandas(source))), how="vertical_relaxed")
+    for note in passes.notes:
+        warnings.warn(note, stacklevel=2)
+    if not is_pandas(source):
+        return output.named(result, passes.header)
+    renamed = {old: new for old, new in zip(source.columns, passes.header, strict=False) if new != str(old)}
+    return source.rename(columns=renamed).assign(
+        **{name: result[name].to_numpy() for name in OUTCOME_COLUMNS}
+    )
+
+
+def run_to_file(
+    mechanism: Mechanism,
+    source: LogSource,
+    path: files.PathLike,
+    *,
+    samples: LogSource | None = None,
+    layout: Layout | None = None,
+    dialect: Dialect | None = None,
+    rng: Rng = None,
+    progress: Progress | None = None,
+) -> Receipt:
+    """Like `run`, but write the rows to `path`: CSV, TSV (either gzipped) or Parquet, by its name.
+
+    If each auction's rows are adjacent, the log may be larger than memory. `progress` is called
+    with the name of a stage and the share of it that is done, or None.
+    """
+    typed = output.check_path(path) == "parquet"
+    passes = _TwoPasses(Intake(mechanism, layout, dialect), source, samples, rng, progress or silent)
+    marked_as_text = output.write(path, passes.header, passes.frames(typed=typed))
+    if marked_as_text:
+        passes.notes.append(
+            f"{plural(marked_as_text, 'cell')} began like a formula, and got a leading apostrophe."
+        )
+    return passes.receipt()

@@ -1,0 +1,135 @@
+"""Whether each population's bids are enough, fine enough, and best responses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from srm_fast._base.naming import argument
+from srm_fast._base.text import plural, spans
+from srm_fast._base.types import Flags
+from srm_fast._economics.estimation.win_curve import COARSE
+from srm_fast.logs._inference.incumbent import (
+    PlainIncumbent,
+    RankingIncumbent,
+    actual_payments,
+    implied_payments,
+)
+from srm_fast.logs._inference.infer import Inference
+from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
+
+_FEW_BIDS = 500
+#: A share of revenue that the model may miss. Sampling noise is allowed for on top.
+_MISFIT = 0.03
+
+
+def check_populations(inference: Inference, T: int, *, T_was_chosen: bool) -> Iterator[Caution]:
+    """Yield the warnings about each population in turn. `T_was_chosen` says that the user gave no T."""
+    for number in range(len(inference.fitted.curves)):
+        population = _PopulationChecks(inference, number)
+        unidentified = population.curve.unidentified(T)
+        yield from population.few_bids(T, T_was_chosen=T_was_chosen)
+        yield from population.unidentified_ranks(unidentified)
+        if inference.incumbent.payment == "truthful":
+            continue
+        yield from population.rounding()
+        if not unidentified.any():
+            yield from population.overpayment()
+        if isinstance(inference.incumbent, PlainIncumbent):
+            yield from population.hidden_reserve()
+
+
+class _PopulationChecks:
+    def __init__(self, inference: Inference, number: int) -> None:
+        fitted = inference.fitted
+        self.inference = inference
+        self.who = f"Population {fitted.market.populations.names[number]!r}"
+        self.curve = fitted.curves[number]
+        self.values = fitted.values[number]
+        self.attendance = fitted.market.attendance[number]
+        self.capped = inference.capped.lowered[number]
+        self.size = round(self.curve.counts.sum())
+
+    def few_bids(self, T: int, *, T_was_chosen: bool) -> Iterator[Caution]:
+        if self.size >= max(_FEW_BIDS, 2 * T):
+            return
+        message = (
+            f"{self.who} has only {plural(self.size, 'bid')}, so its values are rough and the intervals may "
+            "be too narrow."
+        )
+        remedy = "Use a longer log, or merge it with a similar population."
+        if T_was_chosen and self.size < 8 * T:
+            message += f" It also holds T to {T}, which may cost the design dearly."
+        if not T_was_chosen and self.size < 2 * T:
+            remedy += f" Or lower {argument('T')}."
+        yield Caution("few_bids", message, remedy)
+
+    def unidentified_ranks(self, unidentified: Flags) -> Iterator[Caution]:
+        if not unidentified.any():
+            return
+        message = (
+            f"{self.who}: the bids do not identify the values at ranks "
+            f"{spans(np.flatnonzero(unidentified) + 1)} of {len(unidentified)}, where bidding more hardly "
+            "wins more often."
+        )
+        incumbent = self.inference.incumbent
+        if isinstance(incumbent, RankingIncumbent) and incumbent.priors:
+            message += " The earlier estimate is kept there, and is not being checked."
+        remedy = (
+            "If those ranks matter, run some auctions in which they meet closer rivals, "
+            f"or lower {argument('T')}."
+        )
+        yield Caution("unidentified", message, remedy)
+
+    def rounding(self) -> Iterator[Caution]:
+        bids = self.curve.bids
+        chances = np.exp(self.curve.log_chances)
+        # Bids rightly heap at the cap, at zero, and wherever a mechanism treats many ranks alike.
+        counts = self.curve.counts.copy()
+        counts[0] -= self.capped
+        padded = np.pad(chances, 1, "edge")
+        matters = (bids > 0) & (padded[:-2] - padded[2:] > 0.01 * chances[0])
+        shares = counts * matters / self.size
+        chance_of_tie = shares @ shares
+        if self.size <= 50 or (shares.max() <= COARSE and chance_of_tie <= 0.04):
+            return
+        # Each payment is known only to within a step of the grid.
+        steps = -np.gradient(bids) if len(bids) > 1 else bids
+        payment_steps = steps if self.curve.payment == "all-pay" else steps * chances
+        error = self.attendance * shares @ payment_steps
+        yield MeasuredCaution(
+            "rounding",
+            f"{self.who}: bids are rounded coarsely; {shares.max():.0%} of them are "
+            f"{bids[shares.argmax()]:.4g}.",
+            "Export the bids with more digits, or allow finer bids. Values between the steps are a guess.",
+            below=error,
+            above=error,
+        )
+
+    def overpayment(self) -> Iterator[Caution]:
+        actual = actual_payments(self.curve)
+        paid = actual @ self.curve.counts / self.size
+        excess = (actual - implied_payments(self.curve, self.values)) @ self.curve.counts / self.size
+        if excess > (_MISFIT + 2 / math.sqrt(self.size)) * paid:
+            yield MeasuredCaution(
+                "equilibrium",
+                f"{self.who}: the bids are far from any equilibrium. Whatever their values, bidders could "
+                f"have won as often while paying {excess / paid:.0%} less.",
+                f"Check {argument('log_payment')} and how many can win, and account for differences between "
+                f"auctions with {argument('Layout.scale')} or {argument('Layout.covariates')}.",
+                below=self.attendance * excess,
+            )
+
+    def hidden_reserve(self) -> Iterator[Caution]:
+        revenue = max(self.inference.fitted.incumbent.revenue, 1e-300)
+        paid_by_weakest = actual_payments(self.curve)[-1] * self.attendance
+        if paid_by_weakest > (_MISFIT + 5 / self.size) * revenue:
+            yield Caution(
+                "equilibrium",
+                f"{self.who}: even the weakest bid pays something, which in equilibrium needs a reserve. "
+                f"That is {paid_by_weakest / revenue:.0%} of the incumbent's revenue, and the design does "
+                "not get it.",
+                f"If the auction has a reserve, state it with {argument('Layout.reserve')}.",
+            )

@@ -1,0 +1,186 @@
+"""Chooses T, builds the mechanism, and says how sure its gain is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from srm_fast._base.limits import MAX_TABLE
+from srm_fast._base.progress import Progress
+from srm_fast._base.types import Objective, Payment
+from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE
+from srm_fast._market.environments import KUnits
+from srm_fast._record.record import LogRecord
+from srm_fast._running.mechanism import mechanism_of
+from srm_fast._running.rule import RankingRule, checked_T
+from srm_fast.logs._inference.fitted import FittedMarket, Performance
+from srm_fast.logs._inference.infer import Inference
+from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
+from srm_fast.logs._verdict.checks.columns import check_bidders, check_scales
+from srm_fast.logs._verdict.checks.dependence import check_independence, observed_revenue
+from srm_fast.logs._verdict.checks.populations import check_populations
+from srm_fast.logs._verdict.checks.tail import check_tail
+from srm_fast.logs._verdict.findings import Findings, Interval, LogContext, Population, Totals
+from srm_fast.logs._verdict.held_out import HeldOutGains, held_out_gains
+from srm_fast.logs._verdict.intervals import Uncertainty, bootstrap
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to design, and with how many `resamples` to judge it. None leaves the choice to `judge`."""
+
+    objective: Objective
+    payment: Payment
+    T: int | None
+    resamples: int | None
+
+
+def judge(
+    inference: Inference, request: Request, generator: np.random.Generator, progress: Progress
+) -> Findings:
+    """Design a mechanism for an inferred market, and return how it compares with the incumbent."""
+    objective = request.objective
+    fitted = inference.fitted
+    incumbent = fitted.incumbent
+    held_out = held_out_gains(inference, objective, _sizes_to_try(inference, request.T), generator, progress)
+    T = request.T or _smallest_sufficient_T(held_out, incumbent, objective)
+    rule = RankingRule(fitted.market, fitted.design(T, objective), request.payment)
+
+    def in_sample_gain(market: FittedMarket) -> float:
+        return market.gain(market.design(T, objective)).of(objective)
+
+    resamples = request.resamples or (200 if inference.lineups.is_cheap else 40)
+    uncertainty = bootstrap(inference, rule.surrogates, objective, resamples, generator, progress)
+    sampled_gain = _gain_interval(
+        held_out.by_T[T].of(objective), in_sample_gain(fitted), uncertainty.gain_margin
+    )
+    observed = observed_revenue(inference)
+    cautions = [
+        *check_populations(inference, T, T_was_chosen=request.T is None),
+        *check_tail(inference, objective, in_sample_gain, uncertainty.gain_margin),
+        *check_independence(inference, observed, generator),
+        *check_scales(inference.log),
+        *check_bidders(inference),
+    ]
+    return Findings(
+        mechanism=mechanism_of(rule, _record(inference, objective)),
+        objective=objective,
+        incumbent=Totals(incumbent.revenue, incumbent.welfare, incumbent.units),
+        designed=_after_gain(incumbent, held_out.by_T[T]),
+        optimal=Totals(
+            revenue=incumbent.revenue + held_out.optimal["revenue"],
+            welfare=incumbent.welfare + held_out.optimal["welfare"],
+            units=None,
+        ),
+        gain=_widened(sampled_gain, cautions),
+        sampled_gain=sampled_gain,
+        by_T={size: incumbent.of(objective) + gain.of(objective) for size, gain in held_out.by_T.items()},
+        observed_revenue=observed.value if observed else None,
+        auctions=inference.log.auctions,
+        populations=_populations(inference, T, uncertainty),
+        set_aside=inference.log.set_aside,
+        warnings=[Caution(caution.code, caution.message, caution.remedy) for caution in cautions],
+        notes=_notes(inference),
+        _context=_context(inference),
+    )
+
+
+def _sizes_to_try(inference: Inference, T: int | None) -> list[int]:
+    """Return the values of T to score. The automatic ones leave enough samples to run on this same log."""
+    n = inference.fitted.market.environment.n
+    fewest_bids = min(map(len, inference.capped.ascending))
+    largest = max(2, min(MAX_AUTOMATIC_T, fewest_bids // 4, MAX_TABLE // n))
+    sizes = {2**power for power in range(1, largest.bit_length())}
+    if T is not None:
+        sizes.add(checked_T(T, n))
+    return sorted(sizes)
+
+
+def _smallest_sufficient_T(held_out: HeldOutGains, incumbent: Performance, objective: Objective) -> int:
+    """Return the smallest T that comes within the tolerance of the optimum, or else the largest."""
+    optimal_gain = held_out.optimal[objective]
+    enough = optimal_gain - TOLERANCE * (incumbent.of(objective) + optimal_gain)
+    sufficient = [T for T, gain in held_out.by_T.items() if gain.of(objective) >= enough]
+    return min(sufficient, default=max(held_out.by_T))
+
+
+def _gain_interval(held_out: float, in_sample: float, margin: float) -> Interval:
+    """Span both estimates: half the data designs a little worse than all, and a design flatters its own."""
+    return Interval(held_out, min(held_out, in_sample) - margin, max(held_out, in_sample) + margin)
+
+
+def _widened(gain: Interval, cautions: list[Caution]) -> Interval:
+    """Return the interval with room for every error that a warning measures."""
+    measured = [caution for caution in cautions if isinstance(caution, MeasuredCaution)]
+    below = float(sum(caution.below for caution in measured))
+    above = float(sum(caution.above for caution in measured))
+    return Interval(gain.value, gain.low - below, gain.high + above)
+
+
+def _after_gain(incumbent: Performance, gain: Performance) -> Totals:
+    return Totals(
+        revenue=max(incumbent.revenue + gain.revenue, 0.0),
+        welfare=max(incumbent.welfare + gain.welfare, 0.0),
+        units=max(incumbent.units + gain.units, 0.0),
+    )
+
+
+def _record(inference: Inference, objective: Objective) -> LogRecord:
+    log = inference.log
+    return LogRecord(
+        layout=log.layout,
+        objective=objective,
+        bidders=inference.lineups.seating.bidders,
+        regression=log.regression,
+        typical=log.typical_auction(),
+        estimates=inference.fitted.values,
+    )
+
+
+def _populations(inference: Inference, T: int, uncertainty: Uncertainty) -> dict[str, Population]:
+    fitted = inference.fitted
+    populations = {}
+    for number, name in enumerate(fitted.market.populations.names):
+        ascending = inference.capped.ascending[number]
+        capped = inference.capped.lowered[number]
+        populations[str(name)] = Population(
+            bids=len(ascending),
+            capped=capped,
+            cap=float(ascending[-1]) if capped else None,
+            values=fitted.values[number],
+            order_statistics=fitted.statistics(T)[number],
+            low=uncertainty.low_statistics[number],
+            high=uncertainty.high_statistics[number],
+            _curve=fitted.curves[number],
+        )
+    return populations
+
+
+def _notes(inference: Inference) -> list[str]:
+    notes = list(inference.log.notes)
+    lineups = inference.lineups
+    if len(lineups.turnouts) > lineups.most_lineups:
+        notes.append(
+            f"A sample of {lineups.most_lineups:,} line-ups stands for the {len(lineups.turnouts):,} in the "
+            "log."
+        )
+    if lineups.seating.bidders is not None:
+        notes.append(
+            "The forecast takes each bidder's name for a role that many independent bidders fill in turn."
+        )
+    return notes
+
+
+def _context(inference: Inference) -> LogContext:
+    log = inference.log
+    if not log.layout.procurement:
+        return LogContext(log.name, log.layout, cost_at_ceiling=0.0)
+    environment = inference.fitted.market.environment
+    if isinstance(environment, KUnits):
+        units = environment.k
+    else:
+        units = environment.maximize(np.ones(environment.n), rng=0).sum()
+    return LogContext(
+        log.name, log.layout, cost_at_ceiling=float(np.mean(log.rows.reserve / log.scales) * units)
+    )
