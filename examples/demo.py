@@ -1,4 +1,4 @@
-"""The main job on a generated log: a first-price auction between unequal bidders.
+"""The main job on a generated log: a first-price auction between two unequal populations of firms.
 
 Usage: python examples/demo.py [FOLDER]
 """
@@ -10,17 +10,26 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+FIRMS = 40  # in each population
+
 
 def first_price_log(auctions):
-    """A local firm values a lot at up to its appraisal, and a national one at up to twice that."""
+    """Each lot draws one of many local firms, and one of many national ones.
+
+    A local firm values it at up to its appraisal, and a national one at up to twice that.
+    """
     rng = np.random.default_rng(0)
-    values, k = rng.random((auctions, 2)) * [1, 2], np.array([3 / 4, -3 / 4])
+    values = rng.random((auctions, 2)) * [1, 2]
+    k = np.array([3 / 4, -3 / 4])
     bids = values / (1 + np.sqrt(1 - k * values**2))  # the equilibrium of this auction
     appraisal = rng.lognormal(9, 0.5, (auctions, 1)).round(-2)
+    populations = ["local", "national"] * auctions
+    firms = rng.integers(1, FIRMS + 1, 2 * auctions)
     return pl.DataFrame(
         {
             "auction": np.repeat(np.arange(1, auctions + 1), 2),
-            "population": ["local", "national"] * auctions,
+            "population": populations,
+            "bidder": [f"{population}-{firm}" for population, firm in zip(populations, firms, strict=True)],
             "appraisal": np.repeat(appraisal, 2),
             "bid": (bids * appraisal).round(2).ravel(),
         }

@@ -31,7 +31,12 @@ class Plain:
         found = analysis.mechanism
         lineups = np.arange(found.environment.n) < self.sizes[:, None]
         real = srm.Mechanism(
-            found.surrogates, found.environment, populations=found.populations, lineups=lineups
+            found.surrogates,
+            found.environment,
+            populations=found.populations,
+            lineups=lineups,
+            payment=found.payment,
+            floors=found.floors,
         )
         solved = srm.equilibrium(real, self.values)
         gain = getattr(solved, analysis.objective) - getattr(self, analysis.objective)

@@ -64,6 +64,7 @@ class Environment:
         *,
         scores: NDArray[np.float64],
         chances: NDArray[np.float64],
+        eligible_shares: Sequence[float],
         of_agent: Sequence[int],
         lineups: NDArray[np.bool_],
         lineup_chances: NDArray[np.float64],
@@ -77,13 +78,22 @@ class Environment:
 @final
 class Samples:
     def __new__(
-        cls, ascending: Sequence[NDArray[np.float64]], of_agent: Sequence[int], draws: int | None
+        cls,
+        ascending: Sequence[NDArray[np.float64]],
+        of_agent: Sequence[int],
+        draws: int | None,
+        bidders: Sequence[NDArray[np.int64]] | None = None,
     ) -> Self: ...
 
 @final
 class Mechanism:
     def __new__(
-        cls, environment: Environment, surrogates: NDArray[np.float64], of_agent: Sequence[int], payment: str
+        cls,
+        environment: Environment,
+        surrogates: NDArray[np.float64],
+        of_agent: Sequence[int],
+        payment: str,
+        floors: Sequence[float],
     ) -> Self: ...
     def run_few(
         self, bids: object, samples: Samples, seed: object, offset: object
@@ -95,15 +105,20 @@ class Mechanism:
         seed: int,
         offset: int,
         pooled: bool | NDArray[np.bool_],
+        bidders: NDArray[np.int64] | None,
     ) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32]]: ...
 
 @final
 class Stream:
     def __new__(cls, latest: Sequence[Sequence[float]], of_agent: Sequence[int], offset: int) -> Self: ...
+    @staticmethod
+    def with_bidders(
+        past: Sequence[Sequence[tuple[int, float]]], size: int, of_agent: Sequence[int], offset: int
+    ) -> Stream: ...
     def run(
-        self, mechanism: Mechanism, bids: NDArray[np.float64], seed: int
+        self, mechanism: Mechanism, bids: NDArray[np.float64], seed: int, bidders: NDArray[np.int64] | None
     ) -> tuple[tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32]], int]: ...
-    def state(self) -> tuple[list[list[float]], int]: ...
+    def state(self) -> tuple[list[list[float]], list[list[tuple[int, float]]], int]: ...
 
 def rank(
     bids: NDArray[np.float64], samples: Samples | NDArray[np.float64], seed: int

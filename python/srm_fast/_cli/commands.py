@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import json
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import typer
 
@@ -95,6 +95,12 @@ def design(
         int | None,
         option("Design", "N", "The number of ranks. Default: enough to lose under 0.5%, up to 1024.", "-T"),
     ] = None,
+    floors: Annotated[
+        Literal["best", "none"],
+        option(
+            "Design", "RULE", "best (the default), or none for the paper's design, whose reserve is a rank."
+        ),
+    ] = "best",
     cap: Annotated[
         str,
         option(
@@ -145,6 +151,7 @@ def design(
             payment=payment,
             log_payment=log_payment,
             T=ranks,
+            floors=floors,
             cap=cap,
             bootstrap=bootstrap,
             rng=seed,

@@ -67,7 +67,9 @@ Seed = Annotated[
 Auction = Annotated[str | None, _column("Which auction a bid is in. Default: auction.")]
 Bid = Annotated[str | None, _column("The bid; empty for an absent bidder. Default: bid.")]
 Population = Annotated[str | None, _column("The bidder's group. Default: population, if present.")]
-Bidder = Annotated[str | None, _column("Who bid. Default: bidder, if present.")]
+Bidder = Annotated[
+    str | None, _column("Who bid; her own bids are never her samples. Default: bidder, if present.")
+]
 Scale = Annotated[str | None, _column("Bids are divided by it.")]
 Reserve = Annotated[
     str | None, option("Columns", "COLUMN_OR_NUMBER", "Bids are measured from it, and worse ones are absent.")

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from srm_fast._base import checks, seeds
 from srm_fast._base.text import estimate
 from srm_fast._base.types import Floats, Rng
+from srm_fast._economics.forecast import forecast
 from srm_fast._economics.strategy import Strategy
-from srm_fast._economics.surrogates import order_statistics, rank_gains
 from srm_fast._market.distributions.base import open_uniform
 from srm_fast._market.market import Effort
 from srm_fast._market.populations import DistributionsLike, Populations
@@ -25,12 +25,14 @@ _BIDS_AT_ONCE = 2**16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium:
-    """A mechanism's unique stationary equilibrium. Get one from `equilibrium`.
+    """A mechanism's stationary equilibrium. Get one from `equilibrium`.
+
+    It is unique, except that all-pay floors may admit several sets of bidders.
 
     Attributes
     ----------
     welfare, revenue
-        Expected totals per auction. They are the same in every payment format.
+        Expected totals per auction. They are the same in every payment format, for the same eligible bidders.
     welfare_standard_error, revenue_standard_error
         The error from simulating the weights, or zero.
     method
@@ -45,8 +47,23 @@ class Equilibrium:
     _rule: RankingRule
     _strategies: list[Strategy]
 
+    @property
+    def weights(self) -> Floats:
+        """The characteristic weights, of shape (n, T). With floors, they are those of an eligible bid."""
+        return np.array([strategy.weights for strategy in self._strategies])[populations_of(self).of_agent]
+
+    @property
+    def eligible(self) -> Floats:
+        """The chance that each agent's bid clears her floor, if she attends, of shape (n,)."""
+        return np.array([strategy.eligible_share for strategy in self._strategies])[
+            populations_of(self).of_agent
+        ]
+
     def bid(self, agent: int, q: ArrayLike) -> Floats:
-        """Return the agent's equilibrium bid at each quantile `q`."""
+        """Return the agent's equilibrium bid at each quantile `q`.
+
+        Where her value is not worth the floor she bids nothing, or in a truthful mechanism her value.
+        """
         strategy = self._strategy_of(agent)
         quantiles = checks.quantiles(q)
         return strategy.bids(quantiles.ravel()).reshape(quantiles.shape)[()]
@@ -121,21 +138,16 @@ def equilibrium(
     revenue  0.166667
     """
     rule = rule_of(mechanism)
-    market = rule.market
-    values = market.populations.distributions(distributions)
-    statistics = order_statistics(values, rule.T)
-    weights = rule.weights(Effort(draws, seeds.seed(rng)))
-    welfare = market.total(weights, statistics / rule.T)
-    revenue = market.total(weights, rank_gains(statistics, "revenue") / rule.T)
+    values = rule.market.populations.distributions(distributions)
+    solved = forecast(rule, values, Effort(draws, seeds.seed(rng)))
+    welfare = solved.total("welfare")
+    revenue = solved.total("revenue")
     return Equilibrium(
         welfare=welfare.value,
         revenue=revenue.value,
         welfare_standard_error=welfare.standard_error,
         revenue_standard_error=revenue.standard_error,
-        method="exact" if len(weights) == 1 else "simulated",
+        method="exact" if len(solved.weights) == 1 else "simulated",
         _rule=rule,
-        _strategies=[
-            Strategy(distribution, population_weights, rule.payment)
-            for distribution, population_weights in zip(values, weights.mean(axis=0), strict=True)
-        ],
+        _strategies=solved.strategies(),
     )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,20 +15,22 @@ from numpy.typing import ArrayLike
 from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_T
 from srm_fast._base.text import table
-from srm_fast._base.types import OBJECTIVES, PAYMENTS, Label, Objective, Payment, Rng
+from srm_fast._base.types import OBJECTIVES, PAYMENTS, Floats, Label, Objective, Payment, Rng
 from srm_fast._base.warnings import EstimationWarning
-from srm_fast._economics.design import MAX_AUTOMATIC_T, forecast, smallest_rule
+from srm_fast._economics.design import MAX_AUTOMATIC_T, Designer, requested_floors
+from srm_fast._economics.eligibility import Eligibility
 from srm_fast._economics.estimation import estimate
+from srm_fast._economics.estimation.win_curve import with_censored
+from srm_fast._economics.forecast import Forecast, forecast
 from srm_fast._economics.optimum import optimum
 from srm_fast._economics.strategy import Strategy
-from srm_fast._economics.surrogates import best_surrogates, order_statistics, rank_gains
-from srm_fast._market.distributions import Distribution
+from srm_fast._economics.surrogates import order_statistics
+from srm_fast._market.distributions import Distribution, Steps
 from srm_fast._market.distributions.base import open_uniform
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Effort, Market, has_formula
 from srm_fast._market.populations import DistributionsLike
 from srm_fast._running.mechanism import Mechanism, rule_of
-from srm_fast._running.rule import RankingRule
 
 #: Trials are so many that this number may be expected to fail at the stated confidence. Allowing
 #: half of it lets a number of bids that only just falls short pass about once in fifteen times.
@@ -92,6 +96,7 @@ def plan(
     max_T: int = MAX_AUTOMATIC_T,
     max_bids: int = 2**20,
     rng: Rng = 0,
+    floors: ArrayLike | Literal["best"] | None = None,
 ) -> Plan:
     """Find how many ranks, and how many past bids, bring a design within `loss` of the optimum.
 
@@ -103,7 +108,7 @@ def plan(
     ----------
     distributions
         The truth to simulate, such as a guess or a pilot estimate. As for `design`.
-    environment, objective, populations, lineups
+    environment, objective, populations, lineups, floors
         As for `design`.
     loss
         The share of the optimal welfare or revenue that may be lost.
@@ -113,7 +118,8 @@ def plan(
         The format of the past bids. They come from a position auction whose weights fall evenly
         from 1 to 0, in which bidders act as they would against one rival.
     incumbent
-        A mechanism that the past bids come from instead, in its own format.
+        A mechanism that the past bids come from instead, in its own format. Those under its floors count
+        toward the number of bids, but say nothing about values.
     max_T, max_bids
         Where the searches stop.
     rng
@@ -148,15 +154,16 @@ def plan(
     best = optimum(truth, market, objective).value
     if best <= 0:
         raise ValueError(f"the optimal {objective} is {best:.3g}, so no share of it can be planned for")
-    ideal = smallest_rule(truth, market, objective, payment, loss / 2, max_T)
-    representation_loss = max(1 - forecast(ideal, truth, objective) / best, 0)
+    designer = Designer(truth, market, objective, payment, requested_floors(floors, market))
+    ideal = designer.smallest_rule(loss / 2, max_T)
+    representation_loss = max(1 - forecast(ideal, truth).total(objective).value / best, 0)
     if representation_loss >= loss:
         raise ValueError(
             f"even with exact distributions, T={ideal.T:,} loses {representation_loss:.2%} of the optimal "
             f"{objective}; allow a larger loss or a larger max_T"
         )
 
-    scorer = _Scorer(ideal, truth, objective)
+    scorer = _Scorer(designer, ideal.T)
     trials = math.ceil(round(_EXPECTED_FAILURES / (1 - confidence), 6))
     for bids in _doubling(max(_FEWEST_BIDS, ideal.T), max_bids):
         if bids < ideal.T and past_play[0].payment == "truthful":  # the U-statistic needs T bids
@@ -205,45 +212,57 @@ def _past_play(
     rule = rule_of(incumbent, "incumbent")
     if rule.market.populations.of_agent != market.populations.of_agent:
         raise ValueError("incumbent has other agents or populations; pass populations=incumbent.populations")
-    strategies = []
-    for name, distribution, weights in zip(
-        market.populations.names, truth, rule.weights().mean(axis=0), strict=True
-    ):
-        if rule.payment != "truthful" and weights[0] == weights[-1]:
+    strategies = forecast(rule, truth).strategies()
+    for name, strategy in zip(market.populations.names, strategies, strict=True):
+        if rule.payment != "truthful" and strategy.weights[0] == strategy.weights[-1]:
             raise ValueError(
                 f"incumbent serves population {name!r} alike at every rank, so its bids say nothing"
             )
-        strategies.append(Strategy(distribution, weights, rule.payment))
     return strategies
 
 
 def _estimate_from_play(strategy: Strategy, size: int, generator: np.random.Generator) -> Distribution:
     """Return the values that are estimated from `size` fresh bids of one population."""
     bids = strategy.bids(np.sort(open_uniform(generator, size)))
+    if strategy.floor == 0:
+        return _quiet_estimate(bids, strategy)
+    eligible = bids[bids >= strategy.floor]
+    if len(np.unique(eligible)) < 2:
+        values = Steps(np.empty(0), np.array([strategy.floor]), "the floor")
+    else:
+        edges, means = _quiet_estimate(eligible, strategy)._smoothed()._bins()
+        values = Steps(edges[1:-1], means, "estimated from the eligible bids")
+    return with_censored(values, len(eligible) / size, strategy.floor, prior=None)
+
+
+def _quiet_estimate(bids: Floats, strategy: Strategy) -> Distribution:
     with warnings.catch_warnings():  # what the bids leave unknown shows in the trial's loss
         warnings.simplefilter("ignore", EstimationWarning)
         return estimate(bids, payment=strategy.payment, weights=strategy.weights)
 
 
 class _Scorer:
-    """Scores designs against the truth.
+    """Scores designs with `T` ranks against the truth, which is what the `designer` knows.
 
     Simulated weights share one seed with the ideal design's, so most of their noise cancels.
     """
 
-    def __init__(self, ideal: RankingRule, truth: Sequence[Distribution], objective: Objective) -> None:
-        self.market = ideal.market
-        self.T = ideal.T
-        self.objective = objective
-        self.true_gains = rank_gains(order_statistics(truth, self.T), objective) / self.T
-        self.effort = Effort(draws=None if has_formula(self.market.environment) else _DRAWS)
-        self.ideal_total = self._total(truth)
+    def __init__(self, designer: Designer, T: int) -> None:
+        self.designer = designer
+        self.T = T
+        self.effort = Effort(draws=None if has_formula(designer.market.environment) else _DRAWS)
+        self.everyone = Eligibility.at(designer.values, np.zeros(len(designer.values)))
+        self.true_statistics = order_statistics(designer.values, T)
+        self.ideal_total = self._total(designer.values)
 
     def shortfall(self, estimates: Sequence[Distribution]) -> float:
         """Return how much less the design from `estimates` gets than the ideal one."""
         return max(self.ideal_total - self._total(estimates), 0)
 
     def _total(self, beliefs: Sequence[Distribution]) -> float:
-        surrogates = best_surrogates(order_statistics(beliefs, self.T), self.objective)
-        weights = self.market.weights(surrogates, effort=self.effort)
-        return self.market.total(weights, self.true_gains).value
+        rule = dataclasses.replace(self.designer, values=beliefs).rule(self.T)
+        if rule.has_floors:
+            solved = forecast(rule, self.designer.values, self.effort)
+        else:  # the order statistics are then the same in every trial
+            solved = Forecast(rule, self.everyone, rule.weights(self.effort), self.true_statistics)
+        return solved.total(self.designer.objective).value

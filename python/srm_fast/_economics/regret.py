@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
@@ -11,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
 from srm_fast._base.types import Flags, Floats
-from srm_fast._economics.equilibrium import equilibrium, populations_of, strategies_of
+from srm_fast._economics.equilibrium import equilibrium, strategies_of
 from srm_fast._economics.strategy import Strategy, log_allocation
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.populations import DistributionsLike
-from srm_fast._running.mechanism import Mechanism
+from srm_fast._running.mechanism import Mechanism, rule_of
 
 #: Maps an agent and an array of quantiles to her bids.
 BidFunction: TypeAlias = Callable[[int, Floats], ArrayLike]
@@ -53,7 +54,8 @@ def regret(
 ) -> Regret:
     """Find the most that an agent could gain by deviating from a strategy that all others follow.
 
-    The samples are bids from that same strategy. Values are tried at 1,024 quantiles.
+    The samples are bids from that same strategy. Values are tried at 1,024 quantiles. With floors,
+    bidding just the floor and bidding under it are among the deviations.
 
     Parameters
     ----------
@@ -77,16 +79,20 @@ def regret(
         strategy = solved.bid
     if not callable(strategy):
         raise TypeError(f"strategy must be a function of (agent, q), not {strategy!r:.60}")
-    edges = arcsine_grid(_QUANTILES_TRIED)
+    rule = rule_of(mechanism)
+    edges = np.union1d(arcsine_grid(_QUANTILES_TRIED), solved.eligible)
     quantiles = (edges[:-1] + edges[1:]) / 2
     masses = np.diff(edges)
-    members = populations_of(solved).members
-    gains = np.array(
-        [
-            _gains_from_deviating(population, _shared_bids(strategy, agents, quantiles), quantiles, masses)
-            for population, agents in zip(strategies_of(solved), members, strict=True)
-        ]
-    )
+    members = rule.market.populations.members
+    bids = np.array([_shared_bids(strategy, agents, quantiles) for agents in members])
+
+    # Who clears the floors, and so what each rank wins, follows from the strategy.
+    shares = np.clip(1 - (bids < rule.floors[:, None]) @ masses, 0, 1)
+    weights = rule.weights(eligible_shares=shares).mean(axis=0)
+    gains = np.zeros(bids.shape)
+    for population, in_equilibrium in enumerate(strategies_of(solved)):
+        facing = dataclasses.replace(in_equilibrium, weights=weights[population], eligible_share=1)
+        gains[population] = _gains_from_deviating(facing, bids[population], quantiles, masses)
     worst_population, worst_quantile = np.unravel_index(np.argmax(gains), gains.shape)
     return Regret(
         value=float(gains.max()),
@@ -98,11 +104,18 @@ def regret(
 
 def _gains_from_deviating(population: Strategy, bids: Floats, quantiles: Floats, masses: Floats) -> Floats:
     """Return what the bidder at each quantile gains by her best bid, if her population makes `bids`."""
-    negated, bid_made, repeats = np.unique(-bids, return_inverse=True, return_counts=True)
+    is_eligible = bids >= population.floor
+    negated, bid_made, repeats = np.unique(-bids[is_eligible], return_inverse=True, return_counts=True)
+    shares_of_eligible = np.bincount(bid_made, masses[is_eligible]).astype(float) / masses[is_eligible].sum()
     # A bid is an atom only if it is made at several quantiles; the others merely stand for a bin.
-    menu = _menu(population, -negated, np.bincount(bid_made, masses).astype(float), repeats > 1)
+    menu = _menu(population, -negated, shares_of_eligible, repeats > 1)
     utilities = np.outer(population.distribution._value(quantiles), menu.chances) - menu.payments
-    return utilities.max(axis=1) - utilities[np.arange(len(quantiles)), bid_made]
+    best = utilities.max(axis=1)
+    if population.floor > 0:  # a bid under the floor gets nothing, and costs nothing
+        best = np.maximum(best, 0)
+    obtained = np.zeros(len(bids))
+    obtained[is_eligible] = utilities[is_eligible, bid_made]
+    return best - obtained
 
 
 def _shared_bids(strategy: BidFunction, members: list[int], q: Floats) -> Floats:
@@ -134,7 +147,7 @@ class _Menu(NamedTuple):
 
 
 def _menu(population: Strategy, bids: Floats, masses: Floats, atoms: Flags) -> _Menu:
-    """Return the menu of the `bids` in use, highest first; of a bid just above each atom; and of zero."""
+    """Return the menu of the eligible `bids`, highest first, then just above each atom, then the floor."""
     weights = population.weights
     edges = np.minimum(np.append(0, np.cumsum(masses)), 1)
     chance_at_edge = population.allocations(edges)
@@ -143,14 +156,15 @@ def _menu(population: Strategy, bids: Floats, masses: Floats, atoms: Flags) -> _
     integral = np.exp(log_allocation(np.append(0, np.cumsum(weights)) / len(weights), edges))
     wide = atoms & (masses > 1e-4)
     chance_in_use[wide] = np.diff(integral)[wide] / masses[wide]
-    chance_of_zero = [] if bids[-1] == 0 else [weights[-1]]
-    chances = np.concatenate([chance_in_use, chance_at_edge[:-1][atoms], chance_of_zero])
-    zero = np.zeros(len(chance_of_zero))
+    floor_is_in_use = len(bids) > 0 and bids[-1] == population.floor
+    chance_of_floor = np.array([] if floor_is_in_use else [weights[-1]])
+    chances = np.concatenate([chance_in_use, chance_at_edge[:-1][atoms], chance_of_floor])
 
     if population.payment == "truthful":  # each rise in the chance of winning costs the bid at which it comes
         cost_of_passing = bids * -np.diff(chance_at_edge)
         paid_above = np.append(np.cumsum(cost_of_passing[::-1])[::-1], 0)
         paid_in_use = paid_above[1:] + bids * (chance_in_use - chance_at_edge[1:])
-        return _Menu(chances, np.concatenate([paid_in_use, paid_above[:-1][atoms], zero]))
-    offers = np.concatenate([bids, bids[atoms], zero])
+        paid = np.concatenate([paid_in_use, paid_above[:-1][atoms], np.zeros(len(chance_of_floor))])
+        return _Menu(chances, paid + population.floor * weights[-1])
+    offers = np.concatenate([bids, bids[atoms], np.full(len(chance_of_floor), population.floor)])
     return _Menu(chances, offers if population.payment == "all-pay" else offers * chances)

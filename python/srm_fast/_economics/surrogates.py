@@ -36,21 +36,26 @@ def order_statistics(distributions: Sequence[Distribution], T: int) -> Floats:
     return np.array([computed[distribution] for distribution in distributions])
 
 
-def rank_gains(statistics: Floats, objective: Objective) -> Floats:
-    """Return what serving each rank adds to the objective, from order statistics along the last axis."""
+def rank_gains(statistics: Floats, objective: Objective, thresholds: Floats | None = None) -> Floats:
+    """Return what serving each rank adds to the objective, from order statistics along the last axis.
+
+    With floors they are those of the eligible, and each row has a threshold, which serving every rank earns.
+    """
     if objective == "welfare":
         return statistics
     if not np.isfinite(statistics[..., 1:]).all():
         raise ValueError(
             "revenue is not finite: a tail is so heavy that the second highest value has no mean"
         )
-    unit_revenue = np.arange(1, statistics.shape[-1]) * statistics[..., 1:]
-    return np.diff(unit_revenue, prepend=0, append=0)
+    T = statistics.shape[-1]
+    unit_revenue = np.arange(1, T) * statistics[..., 1:]
+    from_every_rank = 0 if thresholds is None else T * thresholds[:, None]
+    return np.diff(unit_revenue, prepend=0, append=from_every_rank)
 
 
-def best_surrogates(statistics: Floats, objective: Objective) -> Floats:
+def best_surrogates(statistics: Floats, objective: Objective, thresholds: Floats | None = None) -> Floats:
     """Return the ironed gains, from one row of order statistics for each population."""
-    gains = rank_gains(statistics, objective)
+    gains = rank_gains(statistics, objective, thresholds)
     if not np.isfinite(gains).all():
         raise ValueError(
             'welfare is infinite: the values have no finite mean; truncate them, or use objective="revenue"'

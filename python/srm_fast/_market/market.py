@@ -84,19 +84,29 @@ class Market:
         chance_of_attending = self.lineups.chances @ self.lineups.present
         return np.bincount(self.populations.of_agent, chance_of_attending).astype(float)
 
-    def weights(self, scores: Floats, chances: Floats | None = None, effort: Effort = USUAL_EFFORT) -> Floats:
+    def weights(
+        self,
+        scores: Floats,
+        chances: Floats | None = None,
+        effort: Effort = USUAL_EFFORT,
+        eligible_shares: Floats | None = None,
+    ) -> Floats:
         """Return each population's expected allocation at each of its `scores`, against random rivals.
 
         `scores` has a falling row for each population, and `chances` says how likely each score is:
-        equally, by default. The result has shape (batches, *scores.shape), with one batch if it is exact.
+        equally, by default. A rival is absent unless she is in her population's `eligible_shares`, which
+        are 1 by default. The result has shape (batches, *scores.shape), with one batch if it is exact.
         """
         if chances is None:
             chances = np.full(scores.shape, 1 / scores.shape[1])
+        if eligible_shares is None:
+            eligible_shares = np.ones(len(scores))
         must_simulate = effort.draws is not None
         enumerate_up_to = 0 if must_simulate else int(self.environment._throughput * effort.share / 4)
         tables = self.solver.weights(
             scores=np.ascontiguousarray(scores),
             chances=np.ascontiguousarray(chances),
+            eligible_shares=eligible_shares.tolist(),
             of_agent=self.populations.of_agent,
             lineups=np.ascontiguousarray(self.lineups.present),
             lineup_chances=self.lineups.chances,
@@ -132,3 +142,8 @@ class Market:
 def has_formula(environment: Environment) -> bool:
     """Whether an environment's weights have a closed form, and so are exact and quick at any size."""
     return environment._has_formula
+
+
+def may_need_everyone(environment: Environment) -> bool:
+    """Whether one agent's absence may cost others their service, so that floors may do harm."""
+    return environment._may_need_everyone

@@ -29,6 +29,9 @@ class LogRecord:
         A typical auction's scale, reserve and covariates, by column.
     estimates
         Each population's values. It is empty for a mechanism that was not designed from a log.
+    version
+        That of the file format. Under version 1 a log is run as it was then: a bid may be ranked among its
+        own bidder's, and too few samples are an error.
     """
 
     layout: Layout
@@ -37,16 +40,19 @@ class LogRecord:
     regression: Regression | None = None
     typical: dict[str, float | str] = field(default_factory=dict)
     estimates: list[Steps] = field(default_factory=list)
+    version: int = 2
 
     @classmethod
-    def default(cls, market: Market) -> LogRecord:
+    def default(cls, market: Market, version: int) -> LogRecord:
         """Return the default columns, for a mechanism that was built by hand."""
         n = market.environment.n
         population_count = len(market.populations.names)
         if isinstance(market.environment, KUnits):
-            return cls(layout=Layout(population="population" if population_count > 1 else None))
+            return cls(
+                layout=Layout(population="population" if population_count > 1 else None), version=version
+            )
         names = market.populations.labels if population_count == n else range(n)
-        return cls(layout=Layout(bidder="bidder"), bidders=bidder_names(names, n))
+        return cls(layout=Layout(bidder="bidder"), bidders=bidder_names(names, n), version=version)
 
     def to_json(self) -> JsonObject:
         """Return the record in JSON's types."""
@@ -60,7 +66,7 @@ class LogRecord:
         }
 
     @classmethod
-    def from_json(cls, document: JsonObject, market: Market) -> LogRecord:
+    def from_json(cls, document: JsonObject, market: Market, version: int) -> LogRecord:
         """Check what `to_json` gave against the mechanism's market, and return the record."""
         layout = Layout(**document["layout"])
         regression = Regression.from_json(document["regression"]) if document["regression"] else None
@@ -91,6 +97,7 @@ class LogRecord:
             regression=regression,
             typical=typical,
             estimates=estimates,
+            version=version,
         )
 
 

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from srm_fast import _core
 from srm_fast._base import checks, files, seeds
 from srm_fast._base.seeds import fresh_bits
 from srm_fast._base.text import plural, printable, table
 from srm_fast._base.types import Floats, Label, Payment, Rng
+from srm_fast._base.warnings import EstimationWarning
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Effort, Market
 from srm_fast._record.record import LogRecord
 from srm_fast._running import saving
+from srm_fast._running.bidders import checked_bidders
 from srm_fast._running.outcome import Outcome
-from srm_fast._running.rule import RankingRule, checked_surrogates
-from srm_fast._running.samples import PastBids, Pool, Samples, latest_bids, preparation_key, prepare
-from srm_fast._running.saving import StreamState
+from srm_fast._running.past_bids import PastBids, PastBidsLike
+from srm_fast._running.rule import RankingRule, checked_floors, checked_surrogates
+from srm_fast._running.samples import Pool, Samples, preparation_key, prepare
+from srm_fast._running.stream_state import StreamState
 
 _POPULATIONS_SHOWN = 12
 
@@ -44,6 +47,9 @@ class Mechanism:
     lineups
         Who attends, if that varies: flags with a row for each of some typical auctions, such as
         ``~np.isnan(past_bids)``. Weights and forecasts average over the rows; `run` ignores them.
+    floors
+        The least bid that takes part: one number, or one for each agent. A bid under its floor is
+        absent. It has rank 0, is never served, pays nothing, and is never a sample.
 
     Examples
     --------
@@ -63,9 +69,13 @@ class Mechanism:
         payment: Payment = "winner-pays-bid",
         populations: Iterable[Label] | None = None,
         lineups: ArrayLike | None = None,
+        floors: ArrayLike | None = None,
     ) -> None:
         market = Market.of(environment, populations, lineups)
-        self._set_up(RankingRule(market, checked_surrogates(surrogates, market), payment), None)
+        rule = RankingRule(
+            market, checked_surrogates(surrogates, market), payment, checked_floors(floors, market)
+        )
+        self._set_up(rule, None)
 
     def _set_up(self, rule: RankingRule, record: LogRecord | None) -> None:
         self._rule = rule
@@ -79,6 +89,11 @@ class Mechanism:
         """The surrogate values, of shape (n, T), highest first."""
         surrogates: Floats = checks.frozen(self._rule.surrogates[self._rule.market.populations.of_agent])
         return surrogates
+
+    @property
+    def floors(self) -> Floats:
+        """Each agent's floor, of shape (n,). It is zero where there is none."""
+        return checks.frozen(self._rule.floors[self._rule.market.populations.of_agent])
 
     @property
     def T(self) -> int:
@@ -106,6 +121,9 @@ class Mechanism:
         They are exact for `KUnits`, `Partition` and `Positions`, and wherever the profiles of ranks
         are few. Elsewhere they are simulated, by default with a fixed seed.
 
+        With floors they are an eligible bid's, and depend on how often rivals are eligible. A mechanism
+        from `design` remembers that; for any other values, see `Equilibrium.weights`.
+
         Parameters
         ----------
         draws
@@ -113,6 +131,13 @@ class Mechanism:
         rng
             Seeds the simulation.
         """
+        if self._rule.has_floors and self._rule.eligible_shares is None:
+            warnings.warn(
+                "these weights take every rival to clear her floor, since the mechanism does not know how "
+                "often they do; use equilibrium(mechanism, distributions).weights",
+                EstimationWarning,
+                stacklevel=2,
+            )
         by_population = self._rule.weights(Effort(draws, seeds.seed(rng))).mean(axis=0)
         return by_population[self._rule.market.populations.of_agent]
 
@@ -123,6 +148,7 @@ class Mechanism:
         *,
         rng: Rng = None,
         offset: int = 0,
+        bidders: ArrayLike | None = None,
     ) -> Outcome:
         """Run a batch of auctions.
 
@@ -138,13 +164,17 @@ class Mechanism:
         offset
             The number of the first auction. An auction's draws depend on the seed and its number
             alone, so a batch may be run in pieces.
+        bidders
+            Who made each bid: integer ids shaped like `bids`, or (n,). No bid is then ranked among its own
+            bidder's. It needs a `Pool` that has bidders too, or None for `samples`.
         """
         try:  # a live auction has no time for the checks below, so the core makes its own
             prepared = samples._prepared[self._samples_key]  # type: ignore[union-attr]
         except (AttributeError, KeyError):
             pass
         else:
-            if fields := self._core.run_few(bids, prepared, fresh_bits(64) if rng is None else rng, offset):
+            fresh_or_given = fresh_bits(64) if rng is None else rng
+            if bidders is None and (fields := self._core.run_few(bids, prepared, fresh_or_given, offset)):
                 outcome = object.__new__(Outcome)  # __init__ would add a tenth to the call
                 outcome.allocation, outcome.payments, outcome.ranks, outcome.seed, outcome.offset = fields
                 return outcome
@@ -153,21 +183,29 @@ class Mechanism:
         seed = seeds.seed(rng)
         if type(offset) is not int or not 0 <= offset < 1 << 64:
             offset = checks.integer(offset, "offset", 0, 2**64 - 1)
-        source = prepare(samples, self._rule, self._samples_key, bids)
-        allocation, payments, ranks = self._core.run(bids, source, seed, offset, samples is None)
+        ids = None if bidders is None else checked_bidders(bidders, bids.shape)
+        source = prepare(samples, self._rule, self._samples_key, bids, ids)
+        allocation, payments, ranks = self._core.run(bids, source, seed, offset, samples is None, ids)
         return Outcome(allocation, payments, ranks, seed, offset)
 
-    def stream(self, history: PastBids, *, rng: Rng = None) -> Stream:
-        """Start live auctions, each ranked against its populations' latest T - 1 bids.
+    def stream(
+        self, history: PastBidsLike, *, rng: Rng = None, bidders: PastBidsLike | None = None
+    ) -> Stream:
+        """Start live auctions, each ranked against its populations' latest T - 1 eligible bids.
 
         Parameters
         ----------
         history
-            Past bids, oldest first, in any form that `Pool` takes. Each population needs T - 1.
+            Past bids, oldest first, in any form that `Pool` takes. Each population needs T - 1 that are
+            eligible.
         rng
             Seeds the ties of every auction to come.
+        bidders
+            Who made them, as for `Pool`. Each bidder then needs T - 1 that she did not make. Without it
+            they count as nobody's, which suits a history of simulated bids.
         """
-        return Stream(self, latest_bids(history, self._rule), seeds.seed(rng), 0)
+        state = StreamState.start(PastBids.copy(history, bidders, "history"), self._rule, seeds.seed(rng))
+        return _stream_at(self, state)
 
     def save(self, path: files.PathLike) -> None:
         """Write the mechanism as versioned JSON, atomically. Every later release can load it."""
@@ -192,10 +230,12 @@ class Mechanism:
         T = self.T
         populations = self._rule.market.populations
         ranks = sorted({1, (T + 3) // 4, (T + 1) // 2, (3 * T + 3) // 4, T})
-        rows = [["population", "agents", *(f"rank {rank}" for rank in ranks)]]
+        floor_title = ["floor"] if self._rule.has_floors else []
+        rows = [["population", "agents", *floor_title, *(f"rank {rank}" for rank in ranks)]]
         for population, name in enumerate(populations.names[:_POPULATIONS_SHOWN]):
             surrogates = [f"{self._rule.surrogates[population, rank - 1]:.4g}" for rank in ranks]
-            rows.append([printable(name), str(len(populations.members[population])), *surrogates])
+            floor = [f"{self._rule.floors[population]:.4g}"] if self._rule.has_floors else []
+            rows.append([printable(name), str(len(populations.members[population])), *floor, *surrogates])
         lines = [f"Mechanism: {self.payment}, T={T}, {self.environment!r}", table(rows)]
         if len(populations.names) > _POPULATIONS_SHOWN:
             lines.append(f"... and {len(populations.names) - _POPULATIONS_SHOWN:,} more")
@@ -216,10 +256,12 @@ class Stream:
     """
 
     def __init__(self, mechanism: Mechanism, latest: list[list[float]], seed: int, offset: int) -> None:
+        self._set_up(mechanism, StreamState(latest, None, seed, offset))
+
+    def _set_up(self, mechanism: Mechanism, state: StreamState) -> None:
         self._mechanism = mechanism
-        self._seed = seed
-        self._of_agent = mechanism._rule.market.populations.of_agent
-        self._core = _core.Stream(latest, self._of_agent, offset)
+        self._seed = state.seed
+        self._core = state.compile(mechanism._rule)
 
     @property
     def mechanism(self) -> Mechanism:
@@ -228,17 +270,21 @@ class Stream:
 
     @property
     def samples(self) -> Floats:
-        """What the next auction will be ranked among, of shape (n, T-1), oldest first."""
-        return np.array(self._state().latest)[self._of_agent]
+        """What an unknown bidder would next be ranked among, of shape (n, T-1), oldest first."""
+        latest, _, _ = self._core.state()
+        return np.array(latest)[self._mechanism._rule.market.populations.of_agent]
 
-    def run(self, bids: ArrayLike) -> Outcome:
-        """Run auctions in order, taking in each one's bids once it is settled.
+    def run(self, bids: ArrayLike, *, bidders: ArrayLike | None = None) -> Outcome:
+        """Run auctions in order, taking in each one's eligible bids once it is settled.
 
-        `bids` has shape (m, n) or (n,). One row at a time or many give the same outcomes.
+        `bids` has shape (m, n) or (n,). One row at a time or many give the same outcomes. With `bidders`,
+        as for `Mechanism.run`, each bid is ranked among the latest T - 1 that its bidder did not make.
+        The stream keeps as many as that takes, so they never run short.
         """
         mechanism = self._mechanism
         bids = checks.rows(bids, "bids", mechanism._n)
-        (allocation, payments, ranks), offset = self._core.run(mechanism._core, bids, self._seed)
+        ids = None if bidders is None else checked_bidders(bidders, bids.shape)
+        (allocation, payments, ranks), offset = self._core.run(mechanism._core, bids, self._seed, ids)
         return Outcome(allocation, payments, ranks, self._seed, offset)
 
     def save(self, path: files.PathLike) -> None:
@@ -252,18 +298,24 @@ class Stream:
         document = files.read_json(path)
         with files.blame(path, "stream"):
             rule, record, state = saving.stream_from_json(document)
-            return cls(mechanism_of(rule, record), state.latest, state.seed, state.offset)
+            stream = cls.__new__(cls)
+            stream._set_up(mechanism_of(rule, record), state)
+        return stream
 
     def _state(self) -> StreamState:
-        latest, offset = self._core.state()
-        return StreamState(latest, self._seed, offset)
+        return StreamState.of(self._core, self._seed)
 
     def __reduce__(self) -> tuple[object, ...]:
-        state = self._state()
-        return Stream, (self._mechanism, state.latest, state.seed, state.offset)
+        return _stream_at, (self._mechanism, self._state())
 
     def __repr__(self) -> str:
         return f"<Stream: T={self._mechanism.T}, {plural(self._state().offset, 'auction')} run>"
+
+
+def _stream_at(mechanism: Mechanism, state: StreamState) -> Stream:
+    stream = Stream.__new__(Stream)
+    stream._set_up(mechanism, state)
+    return stream
 
 
 def mechanism_of(rule: RankingRule, record: LogRecord | None = None) -> Mechanism:
@@ -280,5 +332,5 @@ def rule_of(mechanism: Mechanism, name: str = "mechanism") -> RankingRule:
 
 def record_of(mechanism: Mechanism, name: str = "mechanism") -> LogRecord:
     """Return what a mechanism remembers of its log, or the default columns if it was built by hand."""
-    market = rule_of(mechanism, name).market
-    return mechanism._record or LogRecord.default(market)
+    rule = rule_of(mechanism, name)
+    return mechanism._record or LogRecord.default(rule.market, saving.mechanism_version(rule, None))

@@ -18,11 +18,21 @@ from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 
 @dataclass(frozen=True, eq=False)
 class RankingRule:
-    """Who is served, and who pays what. `surrogates` has a falling row of T for each population."""
+    """Who is served, and who pays what.
+
+    Attributes
+    ----------
+    surrogates, floors
+        For each population, a falling row of T, and the least eligible bid, which is zero without a floor.
+    eligible_shares
+        The share of each population that its designer expected to clear the floor, if there was one.
+    """
 
     market: Market
     surrogates: Floats
     payment: Payment
+    floors: Floats
+    eligible_shares: Floats | None = None
 
     def __post_init__(self) -> None:
         checked_T(self.T, self.market.environment.n)
@@ -33,21 +43,33 @@ class RankingRule:
         """The number of ranks."""
         return self.surrogates.shape[1]
 
-    def weights(self, effort: Effort = USUAL_EFFORT) -> Floats:
-        """Return the characteristic weights, of shape (batches, populations, T), as `Market.weights` does."""
-        if effort == USUAL_EFFORT:
+    @property
+    def has_floors(self) -> bool:
+        """Whether any population has a floor."""
+        return bool(self.floors.any())
+
+    def weights(self, effort: Effort = USUAL_EFFORT, eligible_shares: Floats | None = None) -> Floats:
+        """Return the characteristic weights, of shape (batches, populations, T), as `Market.weights` does.
+
+        By default the eligible shares are the designer's, or else everyone is eligible.
+        """
+        expected = np.ones(len(self.floors)) if self.eligible_shares is None else self.eligible_shares
+        shares = expected if eligible_shares is None else eligible_shares
+        if effort == USUAL_EFFORT and np.array_equal(shares, expected):
             return self._usual_weights
-        return self.market.weights(self.surrogates, effort=effort)
+        return self.market.weights(self.surrogates, None, effort, shares)
 
     @functools.cached_property
     def _usual_weights(self) -> Floats:
-        return self.market.weights(self.surrogates)
+        return self.market.weights(self.surrogates, eligible_shares=self.eligible_shares)
 
     def compile(self) -> _core.Mechanism:
         """Return the Rust object that runs auctions by this rule."""
-        market = self.market
+        of_agent = self.market.populations.of_agent
         surrogates = np.ascontiguousarray(self.surrogates)
-        return _core.Mechanism(market.solver, surrogates, market.populations.of_agent, self.payment)
+        return _core.Mechanism(
+            self.market.solver, surrogates, of_agent, self.payment, self.floors[of_agent].tolist()
+        )
 
 
 def checked_T(T: int, n: int = 1, *, least: int = 1) -> int:
@@ -77,3 +99,15 @@ def require_falling(surrogates: Floats) -> None:
     checks.each(
         falls, surrogates, "surrogates", "that rises above the one before, and they must run highest first"
     )
+
+
+def checked_floors(given: ArrayLike | None, market: Market) -> Floats:
+    """Return each population's floor, from None, one number, or one for each agent."""
+    n = market.environment.n
+    floors = checks.floats(0.0 if given is None else given, "floors")
+    if floors.shape not in ((), (n,)):
+        raise ValueError(
+            f"floors has shape {floors.shape}; give one number, or one for each of the {n} agents"
+        )
+    checks.each((floors >= 0) & (floors < np.inf), floors, "floors", "a floor is finite and not negative")
+    return market.populations.shared(np.broadcast_to(floors, n), "floors")

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks
-from srm_fast._base.text import listing, plural
-from srm_fast._base.types import Floats, Label
-from srm_fast._market.populations import Populations
+from srm_fast._base.text import plural
+from srm_fast._base.types import Floats, Integers
+from srm_fast._running.bidders import UNKNOWN_BIDDER
+from srm_fast._running.past_bids import MadeBids, PastBids, PastBidsLike
 from srm_fast._running.rank import check_per_auction, search_tables
 from srm_fast._running.rule import RankingRule
-
-PastBids: TypeAlias = ArrayLike | Mapping[Label, ArrayLike]
-_CheckedBids: TypeAlias = Floats | dict[Label, Floats]
 
 
 class Samples:
@@ -26,7 +21,7 @@ class Samples:
     Parameters
     ----------
     samples
-        Shape (T-1,) for every agent, or (n, T-1). They are copied.
+        Shape (T-1,) for every agent, or (n, T-1). They are copied. None may be under its agent's floor.
     """
 
     def __init__(self, samples: ArrayLike) -> None:
@@ -38,7 +33,7 @@ class Samples:
         self._prepared: dict[str, _core.Samples] = {}
 
     def _prepare(self, rule: RankingRule) -> _core.Samples:
-        _check_shape(self._values.shape, rule)
+        _check_explicit(self._values, rule)
         return search_tables(self._values, rule.market.environment.n)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -52,52 +47,77 @@ class Pool:
     """Past bids, from which every new bid draws its own T - 1 samples, with replacement.
 
     The cost of a bid does not grow with T. A pool is sorted on first use, and can then be reused.
-    Each population needs at least T - 1 bids, and ranks are the more uniform the more it has.
+    Each population needs at least T - 1 bids, and ranks are the more uniform the more it has. Bids
+    under a mechanism's floors are never drawn, and do not count.
 
     Parameters
     ----------
     past_bids
         Past auctions, of shape (m, n), with NaN for absent bidders; or a one-dimensional array for
         every agent; or a mapping from population label to such an array. They are copied.
+    bidders
+        Who made each bid: integer ids in the same form as the bids, or (n,) if each agent is always the
+        same bidder. NaN is an unknown bidder. A run that is given `bidders` too then leaves out a
+        bidder's own bids, and fails if fewer than T - 1 others remain.
     """
 
-    def __init__(self, past_bids: PastBids) -> None:
-        self._past = _checked_copy(past_bids, "past_bids")
+    def __init__(self, past_bids: PastBidsLike, *, bidders: PastBidsLike | None = None) -> None:
+        self._past = PastBids.copy(past_bids, bidders, "past_bids")
+        self._knows_bidders = bidders is not None
         self._prepared: dict[str, _core.Samples] = {}
 
     def _prepare(self, rule: RankingRule) -> _core.Samples:
-        populations = rule.market.populations
-        if not isinstance(self._past, dict) and self._past.ndim == 1:  # one table then serves everyone
-            n = rule.market.environment.n
-            populations = Populations(["all"] * n, n)
-        ascending = [np.sort(bids) for bids in _by_population(self._past, "past_bids", populations)]
-        return _core.Samples(ascending, populations.of_agent, rule.T - 1)
+        if self._past.is_for_everyone:  # then populations with one floor share one table
+            floors, table_of_population = np.unique(rule.floors, return_inverse=True)
+            (everyone,) = self._past.arrays
+            tables = [everyone.eligible(floor) for floor in floors]
+            return pool_of(tables, table_of_population[rule.market.populations.of_agent].tolist(), rule.T)
+        return pool_of(self._past.eligible(rule), rule.market.populations.of_agent, rule.T)
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return Pool, (self._past,)
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_prepared": {}}
 
     def __repr__(self) -> str:
-        arrays = self._past.values() if isinstance(self._past, dict) else [self._past]
-        size = sum(int(np.count_nonzero(~np.isnan(bids))) for bids in arrays)
+        size = sum(int(np.count_nonzero(~np.isnan(made.bids))) for made in self._past.arrays)
         return f"<Pool of {plural(size, 'bid')}>"
+
+
+def pool_of(tables: list[MadeBids], table_of_agent: list[int], T: int) -> _core.Samples:
+    """Return the core's pool, in which each agent draws T - 1 samples from one table of eligible bids."""
+    ascending = [table.ascending() for table in tables]
+    bidders = None
+    if any(table.bidders is not None for table in ascending):
+        bidders = [
+            np.full(len(table.bids), UNKNOWN_BIDDER) if table.bidders is None else table.bidders
+            for table in ascending
+        ]
+    return _core.Samples([table.bids for table in ascending], table_of_agent, T - 1, bidders)
 
 
 def preparation_key(rule: RankingRule) -> str:
     """Return text that two rules share only if samples that were prepared for one will serve the other."""
-    return repr((rule.T, rule.market.populations.labels))
+    return repr((rule.T, rule.market.populations.labels, rule.floors.tolist()))
 
 
 def prepare(
-    samples: ArrayLike | Samples | Pool | None, rule: RankingRule, key: str, bids: Floats
+    samples: ArrayLike | Samples | Pool | None,
+    rule: RankingRule,
+    key: str,
+    bids: Floats,
+    bidders: Integers | None,
 ) -> _core.Samples | Floats:
     """Return what `Mechanism.run` was given as `samples`, in the form that the core ranks `bids` against."""
     if samples is None:
-        populations = rule.market.populations
-        return _core.Samples(populations.sorted_bids(bids), populations.of_agent, rule.T - 1)
+        return _pool_of_batch(rule, bids, bidders)
+    if bidders is not None and not (isinstance(samples, Pool) and samples._knows_bidders):
+        raise ValueError(
+            "bidders was given, but the samples do not say who made them, so a bidder's own cannot be left "
+            "out; pass Pool(past_bids, bidders=...)"
+        )
     if not isinstance(samples, (Samples, Pool)):
         values = checks.floats(samples, "samples")
         if values.ndim == 3:
-            _check_shape(values.shape, rule)
+            _check_explicit(values, rule)
             check_per_auction(values, bids)
             return values
         samples = Samples(values)
@@ -106,59 +126,34 @@ def prepare(
     return samples._prepared[key]
 
 
-def latest_bids(history: PastBids, rule: RankingRule) -> list[list[float]]:
-    """Return each population's last T - 1 bids in a history, oldest first."""
+def _pool_of_batch(rule: RankingRule, bids: Floats, bidders: Integers | None) -> _core.Samples:
     populations = rule.market.populations
-    needed = rule.T - 1
-    past = _by_population(_checked_copy(history, "history"), "history", populations)
-    for name, bids in zip(populations.names, past, strict=True):
-        if len(bids) < needed:
-            raise ValueError(
-                f"too few samples: history has {len(bids)} bids of population {name!r}, "
-                f"and T - 1 = {needed} are needed"
-            )
-    return [bids[len(bids) - needed :].tolist() for bids in past]
+    if bidders is not None:
+        batch = PastBids("bids", MadeBids.of(np.atleast_2d(bids), bidders))
+        return pool_of(batch.eligible(rule), populations.of_agent, rule.T)
+    ascending = populations.sorted_bids(bids)
+    if rule.has_floors:
+        ascending = [
+            made[np.searchsorted(made, floor) :] for made, floor in zip(ascending, rule.floors, strict=True)
+        ]
+    return _core.Samples(ascending, populations.of_agent, rule.T - 1)
 
 
-def _check_shape(shape: tuple[int, ...], rule: RankingRule) -> None:
-    """Refuse explicit samples that do not fit a mechanism."""
+def _check_explicit(samples: Floats, rule: RankingRule) -> None:
+    """Refuse explicit samples that do not fit a mechanism, or that are under its floors."""
     n = rule.market.environment.n
     needed = rule.T - 1
-    agents_fit = shape[-2:-1] in ((), (n,))
-    if agents_fit and shape[-1] == needed:
-        return
-    problem = "too few samples: " if agents_fit and shape[-1] < needed else ""
-    raise ValueError(
-        f"{problem}samples has shape {shape}; with T={rule.T} expected ({needed},), ({n}, {needed}) or "
-        f"(m, {n}, {needed}). To draw samples from a longer history, pass Pool(past_bids)"
-    )
-
-
-def _checked_copy(past: PastBids, name: str) -> _CheckedBids:
-    """Return a copy of past bids, in any of the forms that `Pool` takes."""
-
-    def copy(given: ArrayLike, name: str, *, may_be_table: bool) -> Floats:
-        bids = checks.bids(checks.floats(given, name), name)
-        if bids.ndim == 1 or (may_be_table and bids.ndim == 2):
-            return bids.copy()
-        expected = "(m, n) or (bids,)" if may_be_table else "(bids,)"
-        raise ValueError(f"{name} has shape {bids.shape}; expected {expected}")
-
-    if isinstance(past, Mapping):
-        return {label: copy(bids, f"{name}[{label!r}]", may_be_table=False) for label, bids in past.items()}
-    return copy(past, name, may_be_table=True)
-
-
-def _by_population(past: _CheckedBids, name: str, populations: Populations) -> list[Floats]:
-    """Return each population's past bids, in their order and without the absent."""
-    if isinstance(past, dict):
-        missing = [label for label in populations.names if label not in past]
-        if missing:
-            raise ValueError(f"{name} has no bids for population {listing(missing)}")
-        by_population = [past[label] for label in populations.names]
-    elif past.ndim == 1:
-        by_population = [past] * len(populations.names)
-    else:
-        checks.rows(past, name, len(populations.labels))
-        by_population = [past.take(members, axis=1).ravel() for members in populations.members]
-    return [bids[~np.isnan(bids)] for bids in by_population]
+    agents_fit = samples.shape[-2:-1] in ((), (n,))
+    if not agents_fit or samples.shape[-1] != needed:
+        problem = "too few samples: " if agents_fit and samples.shape[-1] < needed else ""
+        raise ValueError(
+            f"{problem}samples has shape {samples.shape}; with T={rule.T} expected ({needed},), ({n}, "
+            f"{needed}) or (m, {n}, {needed}). To draw samples from a longer history, pass Pool(past_bids)"
+        )
+    if rule.has_floors:
+        floors = rule.floors[rule.market.populations.of_agent]
+        is_under = samples < (floors.max() if samples.ndim == 1 else floors[:, None])
+        rule_broken = (
+            "that is under the floor, so it cannot be a sample; Pool(past_bids) leaves such bids out"
+        )
+        checks.each(~is_under, samples, "samples", rule_broken)

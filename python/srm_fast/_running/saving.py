@@ -1,44 +1,52 @@
-"""Mechanisms and streams as JSON. Every later release must open what any release saved."""
+"""Mechanisms and streams as JSON. Every later release must open what any release saved.
+
+A file gets the lowest version that holds all of it. So an earlier release opens it if it can run it
+rightly, and refuses it otherwise.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import numpy as np
 
 from srm_fast._base import checks, files
 from srm_fast._base.limits import MAX_T
-from srm_fast._base.types import JsonObject
+from srm_fast._base.types import Floats, JsonObject
 from srm_fast._market.environments import spec
 from srm_fast._market.lineups import Lineups
 from srm_fast._market.market import Market
 from srm_fast._record.record import LogRecord
+from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.rule import RankingRule, require_falling
+from srm_fast._running.stream_state import StreamState
 
 _MECHANISM_FORMAT = "srm-fast mechanism"
-_MECHANISM_VERSION = 1
+_NEWEST_MECHANISM = 2
 _STREAM_FORMAT = "srm-fast stream"
-_STREAM_VERSION = 1
+_NEWEST_STREAM = 2
 
 
-@dataclass(frozen=True)
-class StreamState:
-    """Each population's `latest` bids, oldest first; the seed; and the number of the next auction."""
-
-    latest: list[list[float]]
-    seed: int
-    offset: int
+def mechanism_version(rule: RankingRule, record: LogRecord | None) -> int:
+    """Return the format version that a mechanism needs."""
+    return 2 if rule.has_floors or (record is not None and record.version > 1) else 1
 
 
 def mechanism_to_json(rule: RankingRule, record: LogRecord | None) -> JsonObject:
     """Return the content of a mechanism's file."""
     market = rule.market
+    version = mechanism_version(rule, record)
+    floors = {
+        "floors": rule.floors.tolist(),
+        "eligible_shares": None if rule.eligible_shares is None else rule.eligible_shares.tolist(),
+    }
     return {
         "format": _MECHANISM_FORMAT,
-        "version": _MECHANISM_VERSION,
+        "version": version,
         "payment": rule.payment,
         "environment": spec.to_spec(market.environment),
         "populations": market.populations.labels,
         "T": rule.T,
         "surrogates": rule.surrogates.tolist(),
+        **(floors if version > 1 else {}),
         "lineups": {
             "present": market.lineups.present.astype(int).tolist(),
             "counts": market.lineups.counts.tolist(),
@@ -49,7 +57,7 @@ def mechanism_to_json(rule: RankingRule, record: LogRecord | None) -> JsonObject
 
 def mechanism_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | None]:
     """Check the content of a mechanism's file, and return its rule and its record."""
-    files.check_format(document, _MECHANISM_FORMAT, _MECHANISM_VERSION)
+    files.check_format(document, _MECHANISM_FORMAT, _NEWEST_MECHANISM)
     environment = spec.from_spec(document["environment"])
     lineups = _lineups_from_json(document["lineups"], environment.n)
     market = Market.of(environment, document["populations"], lineups)
@@ -59,13 +67,34 @@ def mechanism_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | 
     if surrogates.shape != (len(market.populations.names), T):
         raise ValueError(f"surrogates has shape {surrogates.shape}; expected T={T} for each population")
     require_falling(surrogates)
-    rule = RankingRule(market, surrogates, document["payment"])
+    floors, eligible_shares = _floors_from_json(document, len(surrogates))
+    rule = RankingRule(market, surrogates, document["payment"], floors, eligible_shares)
 
     if document["log"] is None:
         return rule, None
     if not isinstance(document["log"], dict):
         raise ValueError('"log" must be an object or null')
-    return rule, LogRecord.from_json(document["log"], market)
+    return rule, LogRecord.from_json(document["log"], market, document["version"])
+
+
+def _floors_from_json(document: JsonObject, populations: int) -> tuple[Floats, Floats | None]:
+    """Return each population's floor, and its eligible share if the file has one."""
+
+    def by_population(key: str, most: float, rule: str) -> Floats:
+        numbers = checks.floats(document[key], key)
+        if numbers.shape != (populations,):
+            raise ValueError(f"{key} has shape {numbers.shape}; expected one for each population")
+        checks.each((numbers >= 0) & (numbers <= most), numbers, key, rule)
+        return numbers
+
+    if document["version"] == 1:
+        if "floors" in document:
+            raise ValueError('it has "floors", which readers of version 1 would ignore; set "version" to 2')
+        return np.zeros(populations), None
+    floors = by_population("floors", float(np.finfo(float).max), "a floor is finite and not negative")
+    if document.get("eligible_shares") is None:
+        return floors, None
+    return floors, by_population("eligible_shares", 1, "a share lies in [0, 1]")
 
 
 def _lineups_from_json(document: JsonObject, n: int) -> Lineups:
@@ -78,23 +107,42 @@ def _lineups_from_json(document: JsonObject, n: int) -> Lineups:
 
 def stream_to_json(rule: RankingRule, record: LogRecord | None, state: StreamState) -> JsonObject:
     """Return the content of a stream's file."""
-    return {
+    # The seed and the ids are text, because many JSON readers round integers past 2^53.
+    document: JsonObject = {
         "format": _STREAM_FORMAT,
-        "version": _STREAM_VERSION,
-        "seed": str(state.seed),  # as text, because many JSON readers round integers past 2^53
+        "version": 1 if state.bidders is None else 2,
+        "seed": str(state.seed),
         "offset": state.offset,
         "latest": state.latest,
-        "mechanism": mechanism_to_json(rule, record),
     }
+    if state.bidders is not None:
+        document["bidders"] = [
+            [None if bidder == UNKNOWN_BIDDER else str(bidder) for bidder in ids] for ids in state.bidders
+        ]
+    return {**document, "mechanism": mechanism_to_json(rule, record)}
 
 
 def stream_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | None, StreamState]:
     """Check the content of a stream's file, and return its mechanism's rule and record, and its state."""
-    files.check_format(document, _STREAM_FORMAT, _STREAM_VERSION)
+    files.check_format(document, _STREAM_FORMAT, _NEWEST_STREAM)
     rule, record = mechanism_from_json(document["mechanism"])
-    latest = checks.bids(checks.floats(document["latest"], "latest"), "latest")
-    if latest.shape != (len(rule.surrogates), rule.T - 1):
-        raise ValueError(f"latest has shape {latest.shape}; expected T - 1 bids for each population")
+    latest = [checks.bids(checks.floats(bids, "latest"), "latest") for bids in document["latest"]]
+    if document["version"] == 1:
+        if "bidders" in document:
+            raise ValueError('it has "bidders", which readers of version 1 would ignore; set "version" to 2')
+        bidders = None
+        expected = [(rule.T - 1,)] * len(rule.floors)
+    else:
+        bidders = [[_bidder_from_json(bidder) for bidder in ids] for ids in document["bidders"]]
+        expected = [(len(ids),) for ids in bidders]
+    if len(latest) != len(rule.floors) or [bids.shape for bids in latest] != expected:
+        raise ValueError("latest must have T - 1 bids for each population, or one for each of its bidders")
+    for bids, floor in zip(latest, rule.floors, strict=True):
+        checks.each(bids >= floor, bids, "latest", "a sample is a bid that is not under its floor")
     seed = checks.integer(int(document["seed"]), "seed", 0, 2**64 - 1)
     offset = checks.integer(document["offset"], "offset", 0, 2**64 - 1)
-    return rule, record, StreamState(latest.tolist(), seed, offset)
+    return rule, record, StreamState([bids.tolist() for bids in latest], bidders, seed, offset)
+
+
+def _bidder_from_json(saved: str | None) -> int:
+    return UNKNOWN_BIDDER if saved is None else checks.integer(int(saved), "a bidder", UNKNOWN_BIDDER)

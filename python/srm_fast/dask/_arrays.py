@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from srm_fast import _core
 from srm_fast._base import checks, seeds
-from srm_fast._base.types import Floats, Rng
+from srm_fast._base.types import Floats, Integers, Rng
 from srm_fast._market.environments import Positions
+from srm_fast._running.bidders import checked_bidders
 from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.outcome import Outcome
 from srm_fast._running.samples import Pool, Samples
@@ -27,6 +28,7 @@ def run(
     *,
     rng: Rng = None,
     offset: int = 0,
+    bidders: ArrayLike | None = None,
 ) -> Outcome:
     """Run a mechanism over many auctions, lazily. The outcome's arrays are Dask arrays.
 
@@ -40,6 +42,8 @@ def run(
         `Samples`, a `Pool`, or an array as for `rank`; one of shape (m, n, T-1) may be a Dask array.
     rng, offset
         As for `Mechanism.run`.
+    bidders
+        As for `Mechanism.run`. Ids that are shaped like the bids may be a Dask array.
     """
     checks.instance(mechanism, "mechanism", Mechanism)
     if samples is None:
@@ -53,12 +57,18 @@ def run(
 
     shipped = dask.delayed(mechanism, traverse=False)
     allocation_type = float if isinstance(mechanism.environment, Positions) else bool
-    chunks = zip(chunked.to_delayed().ravel(), _samples_by_chunk(mechanism, chunked, samples), strict=True)
+    chunks = zip(
+        chunked.to_delayed().ravel(),
+        _samples_by_chunk(mechanism, chunked, samples),
+        _bidders_by_chunk(chunked, bidders),
+        chunked.chunks[0],
+        strict=True,
+    )
     allocations, payments, ranks = [], [], []
     start = 0
-    for (chunk, its_samples), rows in zip(chunks, chunked.chunks[0], strict=True):
+    for chunk, its_samples, its_bidders, rows in chunks:
         allocated, paid, ranked = dask.delayed(_run_chunk, nout=3)(
-            shipped, chunk, its_samples, start, seed, offset
+            shipped, chunk, its_samples, its_bidders, start, seed, offset
         )
         allocations.append(da.from_delayed(allocated, (rows, n), allocation_type))
         payments.append(da.from_delayed(paid, (rows, n), float))
@@ -96,12 +106,29 @@ def _samples_by_chunk(
     return [dask.delayed(shared, traverse=False)] * bids.numblocks[0]
 
 
+def _bidders_by_chunk(bids: da.Array, bidders: ArrayLike | None) -> list[Delayed | Integers | None]:
+    """Return the bidders of each chunk of the bids."""
+    if bidders is None or np.ndim(bidders) == 1:
+        ids = None if bidders is None else checked_bidders(bidders, bids.shape)
+        return [ids] * bids.numblocks[0]
+    by_bid = da.asarray(bidders)
+    if by_bid.shape != bids.shape:
+        raise ValueError(f"bidders has shape {by_bid.shape}; expected {bids.shape} or {bids.shape[1:]}")
+    return list(by_bid.rechunk(bids.chunks).to_delayed().ravel())
+
+
 def _run_chunk(
-    mechanism: Mechanism, bids: Floats, samples: Floats | Samples | Pool, start: int, seed: int, offset: int
+    mechanism: Mechanism,
+    bids: Floats,
+    samples: Floats | Samples | Pool,
+    bidders: ArrayLike | None,
+    start: int,
+    seed: int,
+    offset: int,
 ) -> tuple[NDArray[Any], Floats, NDArray[np.int32]]:
     """Return the allocation, payments and ranks of the chunk whose first row is `start`."""
     try:
-        outcome = mechanism.run(bids, samples, rng=seed, offset=offset + start)
+        outcome = mechanism.run(bids, samples, rng=seed, offset=offset + start, bidders=bidders)
     except ValueError as error:
         error.args = (f"in the chunk that starts at row {start}: {error}",)
         if isinstance(error, _core.RowError) and error.row is not None:

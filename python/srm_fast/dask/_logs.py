@@ -33,6 +33,7 @@ from srm_fast.logs._running.batch_runner import BatchRunner
 from srm_fast.logs._running.first_pass import first_pass
 from srm_fast.logs._running.intake import Intake
 from srm_fast.logs._running.run_log import output_header
+from srm_fast.logs._running.samples import settle_samples
 
 #: A folder of Parquet files, one file, or a list of files.
 PartitionedLog: TypeAlias = files.PathLike | Sequence[files.PathLike]
@@ -116,11 +117,12 @@ def run_log(
     intake = Intake(mechanism, layout, dialect)
     paths = _files_of(source)
     seed = seeds.seed(rng)
-    pools = first_pass(intake, intake.open(samples)).pools
-    sizes = _measure_files(intake, paths)
-    largest_turnouts = np.max([size.largest_turnouts for size in sizes], axis=0)
-    make_runner = partial(BatchRunner, intake, largest_turnouts, pools, seed, pools_are_from_log=False)
-    make_runner()  # too few samples fails here, not on a worker
+    pools = first_pass(intake, intake.open(samples, is_for_samples=True)).pools
+    shapes = _measure_files(intake, paths)
+    largest_turnouts = np.max([shape.largest_turnouts for shape in shapes], axis=0)
+    has_bidders = any(shape.has_bidders for shape in shapes)
+    settled = settle_samples(intake, pools, largest_turnouts, are_from_log=False, log_has_bidders=has_bidders)
+    make_runner = partial(BatchRunner, intake, largest_turnouts, settled, seed)
 
     folder = os.path.abspath(folder)
     draft = files.draft_of(folder)
@@ -129,10 +131,10 @@ def run_log(
         shipped = dask.delayed(make_runner, traverse=False)
         tasks = []
         auctions = 0
-        for index, (path, size) in enumerate(zip(paths, sizes, strict=True)):
+        for index, (path, shape) in enumerate(zip(paths, shapes, strict=True)):
             target = os.path.join(draft, f"part.{index:06}.parquet")
             tasks.append(dask.delayed(_run_file)(shipped, path, target, auctions))
-            auctions += size.auctions
+            auctions += shape.auctions
         receipts: Sequence[Receipt] = dask.compute(*tasks)
         os.rename(draft, folder)
     finally:
@@ -142,29 +144,32 @@ def run_log(
         auctions=auctions,
         seed=seed,
         set_aside=dict(sum((Counter(receipt.set_aside) for receipt in receipts), Counter[str]())),
-        notes=list(dict.fromkeys(note for receipt in receipts for note in receipt.notes)),
+        notes=[*dict.fromkeys(note for receipt in receipts for note in receipt.notes), *settled.notes],
     )
 
 
 @dataclass(frozen=True)
-class _FileSize:
+class _FileShape:
     auctions: int
     largest_turnouts: Turnouts
+    has_bidders: bool
 
 
-def _measure_files(intake: Intake, paths: list[str]) -> Sequence[_FileSize]:
-    """Return each partition's size, and refuse an auction that is in two."""
+def _measure_files(intake: Intake, paths: list[str]) -> Sequence[_FileShape]:
+    """Return each partition's shape, and refuse an auction that is in two."""
     shipped = dask.delayed(intake, traverse=False)
     measured = [dask.delayed(_measure_file, nout=2)(shipped, path) for path in paths]
-    sizes, hashes = zip(*measured, strict=True)
-    sizes, _ = dask.compute(sizes, _checks_for_split_auctions(hashes))
-    return sizes
+    shapes, hashes = zip(*measured, strict=True)
+    shapes, _ = dask.compute(shapes, _checks_for_split_auctions(hashes))
+    return shapes
 
 
-def _measure_file(intake: Intake, path: str) -> tuple[_FileSize, _Hashes]:
+def _measure_file(intake: Intake, path: str) -> tuple[_FileShape, _Hashes]:
     batch = intake.batch(path, intake.open(path).read_all())
-    size = _FileSize(batch.held, batch.turnouts.max(axis=0, initial=0, keepdims=True))
-    return size, sharded_hashes(batch.rows.auction.names, _SHARDS)
+    shape = _FileShape(
+        batch.held, batch.turnouts.max(axis=0, initial=0, keepdims=True), batch.made.bidders is not None
+    )
+    return shape, sharded_hashes(batch.rows.auction.names, _SHARDS)
 
 
 def _run_file(make_runner: Callable[[], BatchRunner], path: str, target: str, offset: int) -> Receipt:
@@ -175,7 +180,7 @@ def _run_file(make_runner: Callable[[], BatchRunner], path: str, target: str, of
     header, notes = output_header(reader.table.header)
     result = reader.typed(frame).drop(ROW).hstack(runner.run(batch, offset))
     output.named(result, header).write_parquet(target)
-    set_aside = {**reader.table.skipped, **batch.rows.absences(reader.layout)}
+    set_aside = {**reader.table.skipped, **batch.absences(reader.layout)}
     return Receipt(frame.height, batch.held, runner.seed, set_aside, notes + reader.table.notes)
 
 

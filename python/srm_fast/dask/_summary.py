@@ -7,6 +7,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +16,7 @@ from srm_fast._base import checks
 from srm_fast._base.text import plural
 from srm_fast._base.types import OBJECTIVES, PAYMENTS, Floats, Integers, Label, Objective, Payment
 from srm_fast._base.warnings import EstimationWarning
-from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE, best_rule, smallest_rule
+from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE, Designer, requested_floors
 from srm_fast._economics.estimation.api import estimate_histogram
 from srm_fast._economics.estimation.histogram import BINS, Histogram, lower_edges
 from srm_fast._market.distributions import Distribution, Steps
@@ -160,10 +161,12 @@ class Summary:
         units: int = 1,
         T: int | None = None,
         cap: str | float | None = "auto",
+        floors: Literal["best", "none"] | None = None,
     ) -> Mechanism:
         """Design a mechanism that `run_log` can run. The arguments are as for `logs.design`.
 
-        There is no verdict, since a summary cannot hold auctions out; get one from a sample of them.
+        There is no verdict, since a summary cannot hold auctions out; get one from a sample of them. For
+        the same reason floors are set only on request, and then at the estimated monopoly prices.
         """
         objective = checks.choice(objective, "objective", OBJECTIVES)
         payment = checks.choice(payment, "payment", PAYMENTS)
@@ -172,16 +175,19 @@ class Summary:
         market = self._market(units)
         refuse_all_pay_with_reserve(layout, payment, log_payment)
         values = self._values(market, log_payment, cap)
-        if T is None:
-            max_T = min(MAX_AUTOMATIC_T, min(self.bids.values()) // 4)
-            rule = smallest_rule(values, market, objective, payment, TOLERANCE, max_T)
-        else:
-            rule = best_rule(values, market, objective, payment, T)
+        wants_floors = (
+            checks.choice("none" if floors is None else floors, "floors", ("best", "none")) == "best"
+        )
+        designer = Designer(
+            values, market, objective, payment, requested_floors("best" if wants_floors else None, market)
+        )
+        max_T = min(MAX_AUTOMATIC_T, min(self.bids.values()) // 4)
+        rule = designer.smallest_rule(TOLERANCE, max_T) if T is None else designer.rule(T)
         record = LogRecord(
             layout=layout,
             objective=objective,
             typical=dict.fromkeys(numeric_columns(layout), 1.0),
-            estimates=values,
+            estimates=[estimate._smoothed() for estimate in values] if rule.has_floors else values,
         )
         return mechanism_of(rule, record)
 

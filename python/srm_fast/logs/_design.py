@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Literal
 
 from srm_fast._base import checks, seeds
 from srm_fast._base.naming import argument
 from srm_fast._base.progress import Progress, silent
 from srm_fast._base.types import OBJECTIVES, PAYMENTS, Objective, Payment, Rng
+from srm_fast._economics.floors import may_have_floors
 from srm_fast._market.environments import Environment, KUnits
 from srm_fast._market.market import Market
 from srm_fast._record.layout import Layout
@@ -22,7 +24,8 @@ from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._inference.caps import CapRule
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import infer
-from srm_fast.logs._verdict.judge import Request, judge
+from srm_fast.logs._verdict.choice import Request
+from srm_fast.logs._verdict.judge import judge
 
 
 def design(
@@ -39,6 +42,7 @@ def design(
     payment: Payment | None = None,
     log_payment: Payment | None = None,
     T: int | None = None,
+    floors: Literal["best", "none"] | None = "best",
     cap: str | float | None = "auto",
     bootstrap: int | None = None,
     rng: Rng = 0,
@@ -67,6 +71,9 @@ def design(
     T
         The number of ranks. None picks the smallest power of two whose held-out score is within
         0.5% of the optimum's, up to 1,024 and a quarter of the smallest population's bids.
+    floors
+        ``"best"`` chooses floors on held-out auctions, leaning low. It sets none for welfare, or where
+        they could leave no feasible set. ``"none"`` or None gives the paper's design.
     cap
         Which wild bids to lower for estimation: ``"auto"``, ``"none"``, a share such as ``"1%"``,
         or a level in units of the scale.
@@ -79,11 +86,16 @@ def design(
     """
     progress = progress or silent
     record = None if previous is None else record_of(previous, "previous")
-    request = _request(previous, objective, payment, T, bootstrap)
-    incumbent = _incumbent(previous, log_payment, request.payment)
+    feasible = _environment(units, must_award, environment, bidders, previous)
+    allows_floors = (
+        checks.choice("none" if floors is None else floors, argument("floors"), ("best", "none")) == "best"
+    )
+    request = _request(
+        previous, objective, payment, T, allows_floors and may_have_floors(feasible), bootstrap
+    )
+    incumbent = _incumbent(previous, log_payment, request)
     cap_rule = CapRule.parse(cap)
     generator = seeds.generator(rng)
-    feasible = _environment(units, must_award, environment, bidders, previous)
     layout = (
         compatible_layout(layout, record) if record else checks.instance(layout or Layout(), "layout", Layout)
     )
@@ -102,29 +114,33 @@ def _request(
     objective: Objective | None,
     payment: Payment | None,
     T: int | None,
+    allows_floors: bool,
     resamples: int | None,
 ) -> Request:
     """Check what is to be designed. The defaults come from the `previous` mechanism, if there is one."""
     if previous is not None:
         objective = objective or record_of(previous).objective
         payment = payment or previous.payment
+    objective = checks.choice(objective or "revenue", argument("objective"), OBJECTIVES)
     return Request(
-        objective=checks.choice(objective or "revenue", argument("objective"), OBJECTIVES),
+        objective=objective,
         payment=checks.choice(payment or "winner-pays-bid", argument("payment"), PAYMENTS),
         T=None if T is None else checked_T(T, least=2),
+        wants_floors=allows_floors and objective == "revenue",
         resamples=None if resamples is None else checks.integer(resamples, argument("bootstrap"), 10, 10**5),
     )
 
 
-def _incumbent(previous: Mechanism | None, log_payment: Payment | None, payment: Payment) -> Incumbent:
+def _incumbent(previous: Mechanism | None, log_payment: Payment | None, request: Request) -> Incumbent:
     if previous is None:
-        return PlainIncumbent(checks.choice(log_payment or payment, argument("log_payment"), PAYMENTS))
+        payment = checks.choice(log_payment or request.payment, argument("log_payment"), PAYMENTS)
+        return PlainIncumbent(payment, smoothed=request.wants_floors)
     if log_payment not in (None, previous.payment):
         raise ValueError(
             f"{argument('log_payment')} is {log_payment!r}, but the mechanism that the log came from is "
             f"{previous.payment}"
         )
-    return RankingIncumbent(rule_of(previous), record_of(previous).estimates)
+    return RankingIncumbent(rule_of(previous), record_of(previous).estimates, smoothed=request.wants_floors)
 
 
 def _environment(

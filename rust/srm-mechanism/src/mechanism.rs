@@ -1,4 +1,4 @@
-//! What a mechanism is: an environment, each agent's surrogates, and a payment format.
+//! What a mechanism is: an environment, each agent's surrogates and floor, and a payment format.
 
 use std::sync::{Arc, OnceLock};
 
@@ -27,6 +27,8 @@ pub struct Mechanism<S: Share> {
     pub(crate) scores: Vec<f64>,
     /// Where each agent's scores start, repeated to the length of a tile.
     pub(crate) starts: Vec<u32>,
+    /// Each agent's floor, repeated likewise. Empty if there are none.
+    pub(crate) floors: Vec<f64>,
     pub(crate) ranks: usize,
     pub(crate) payment: Payment,
     /// Made on first use, since most designs are scored and never run.
@@ -63,7 +65,25 @@ impl<S: Share> Mechanism<S> {
         let one_item =
             (is_one_item && agents * (ranks + 1) <= OneItem::MOST_KEYS && agents <= OneItem::MOST_AGENTS)
                 .then(OnceLock::new);
-        Ok(Self { environment, scores, starts, ranks, payment, one_item })
+        Ok(Self { environment, scores, starts, floors: Vec::new(), ranks, payment, one_item })
+    }
+
+    /// The same mechanism, in which a bid under its agent's floor is absent.
+    pub fn with_floors(mut self, floors: &[f64]) -> Result<Self> {
+        ensure!(floors.len() == self.environment.agents(), "each agent needs a floor");
+        ensure!(
+            floors.iter().all(|floor| (0.0..f64::INFINITY).contains(floor)),
+            "a floor is finite and not negative"
+        );
+        let cells = if floors.iter().any(|&floor| floor > 0.0) { self.starts.len() } else { 0 };
+        self.floors = floors.iter().copied().cycle().take(cells).collect();
+        Ok(self)
+    }
+
+    /// An agent's floor, which is zero if she has none.
+    #[inline]
+    pub(crate) fn floor(&self, agent: usize) -> f64 {
+        self.floors.get(agent).copied().unwrap_or(0.0)
     }
 
     /// Gets the samples ready for a batch, and fails unless both fit the mechanism.

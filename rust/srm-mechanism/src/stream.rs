@@ -27,7 +27,7 @@ impl<S: Share> Mechanism<S> {
                 watch.check()?;
             }
             worker.run(auction, Samples::Latest(latest), outcome, watch)?;
-            latest.push(auction.values);
+            latest.push(auction.above(&self.floors));
             Ok(())
         });
         if let (Err(_), Some(before)) = (&result, before) {

@@ -67,6 +67,7 @@ impl<'a, S: Share> Worker<'a, S> {
         mut outcome: Outcome<S>,
         watch: &Watch,
     ) -> Result<()> {
+        let bids = bids.above(&self.mechanism.floors);
         // Ranking comes first because it hides the wait for the bids. It is safe for any number.
         let ranked = self.ranker.rank(bids, samples, outcome.ranks);
         check_bids(bids).and(ranked)?;
@@ -78,7 +79,7 @@ impl<'a, S: Share> Worker<'a, S> {
         }
         match (self.mechanism.payment, one_item) {
             (Payment::WinnerPaysBid, _) => charge_winners(bids.values, outcome.allocation, outcome.payments),
-            (Payment::AllPay, _) => charge_all(bids.values, outcome.payments),
+            (Payment::AllPay, _) => charge_all(bids.values, outcome.ranks, outcome.payments),
             (Payment::Truthful, Some(one_item)) => self.charge_buyers(one_item, bids, samples, outcome),
             (Payment::Truthful, None) => {
                 self.charge_critical(bids, samples, outcome, watch).map_err(in_batch)?
@@ -138,12 +139,12 @@ impl<'a, S: Share> Worker<'a, S> {
             *price = if leaders.sold() && worst < last {
                 self.ranker.sample(bids, samples, (row, agent), ranks[agent] as usize, worst)
             } else {
-                0.0
+                select_unpredictable(leaders.sold(), self.mechanism.floor(agent), 0.0)
             };
         }
     }
 
-    /// Each step of a winner's share costs the sample that she had to beat for it.
+    /// Each step of a winner's share costs the sample that she had to beat for it, or else her floor.
     fn charge_critical(
         &mut self,
         bids: Bids,
@@ -180,6 +181,8 @@ impl<'a, S: Share> Worker<'a, S> {
                 if (rank..ranks).contains(&step.reach) {
                     outcome.payments[cell] +=
                         step.share * self.ranker.sample(bids, samples, (row, agent), rank, step.reach);
+                } else if step.reach == ranks {
+                    outcome.payments[cell] += step.share * self.mechanism.floor(agent);
                 }
             }
         }
@@ -223,9 +226,9 @@ vectorised! {
 }
 
 vectorised! {
-    fn charge_all(bids: &[f64], payments: &mut [f64]) {
-        for (payment, &bid) in payments.iter_mut().zip(bids) {
-            *payment = if bid > 0.0 { bid } else { 0.0 };
+    fn charge_all(bids: &[f64], ranks: &[i32], payments: &mut [f64]) {
+        for ((payment, &bid), &rank) in payments.iter_mut().zip(bids).zip(ranks) {
+            *payment = if (rank > 0) & (bid > 0.0) { bid } else { 0.0 };
         }
     }
 }

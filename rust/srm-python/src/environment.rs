@@ -92,7 +92,7 @@ impl Environment {
 
     /// The arguments are the fields of [`Market`] and of [`Effort`].
     #[pyo3(signature = (
-        *, scores, chances, of_agent, lineups, lineup_chances,
+        *, scores, chances, eligible_shares, of_agent, lineups, lineup_chances,
         enumerate_up_to, draws, batches, seed, skip_formula
     ))]
     #[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
@@ -101,6 +101,7 @@ impl Environment {
         py: Python<'py>,
         scores: PyReadonlyArray2<f64>,
         chances: PyReadonlyArray2<f64>,
+        eligible_shares: Vec<f64>,
         of_agent: Vec<usize>,
         lineups: PyReadonlyArray2<bool>,
         lineup_chances: PyReadonlyArray1<f64>,
@@ -114,6 +115,7 @@ impl Environment {
             scores: flat(&scores)?,
             chances: flat(&chances)?,
             width: scores.shape()[1],
+            eligible_shares: &eligible_shares,
             of_agent: &of_agent,
             lineups: flat(&lineups)?,
             lineup_chances: flat(&lineup_chances)?,

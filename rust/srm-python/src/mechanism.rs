@@ -3,10 +3,11 @@
 use std::sync::{Mutex, PoisonError};
 
 use numpy::{Element, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyInt, PyTuple};
 use srm_mechanism::{Outcome, Payment};
-use srm_rank::{Bids, Pooled, Windows};
+use srm_rank::{BidderId, Bids, Pooled, Windows};
 use srm_runtime::Watch;
 use srm_surplus::Share;
 
@@ -19,6 +20,9 @@ const FEW_BIDS: usize = 256;
 
 /// The allocation, the payments and the ranks.
 type Arrays<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>);
+
+/// For each population, its bidders and their bids, oldest first.
+type Histories = Vec<Vec<(BidderId, f64)>>;
 
 enum Typed {
     Sets(srm_mechanism::Mechanism<bool>),
@@ -47,6 +51,18 @@ fn fill<'py, S: Share + Element>(
     Ok((allocation.finish(), payments.finish(), ranks.finish()))
 }
 
+/// The ids of those who made `bids`: none, one for each agent, or one for each bid.
+fn ids<'a>(
+    bidders: &'a Option<PyReadonlyArrayDyn<BidderId>>,
+    bids: &PyReadonlyArrayDyn<f64>,
+) -> PyResult<&'a [BidderId]> {
+    let Some(bidders) = bidders else { return Ok(&[]) };
+    if !bids.shape().ends_with(bidders.shape()) || bidders.ndim() == 0 {
+        return Err(PyValueError::new_err("bidders must be shaped like the bids, or like one row of them"));
+    }
+    flat(bidders)
+}
+
 #[pymethods]
 impl Mechanism {
     #[new]
@@ -55,6 +71,7 @@ impl Mechanism {
         surrogates: PyReadonlyArray2<f64>,
         of_agent: Vec<usize>,
         payment: &str,
+        floors: Vec<f64>,
     ) -> PyResult<Self> {
         let payment = match payment {
             "all-pay" => Payment::AllPay,
@@ -66,10 +83,12 @@ impl Mechanism {
         let typed = match &environment.0 {
             Kind::Sets(system) => {
                 srm_mechanism::Mechanism::new(system.clone(), table, ranks, &of_agent, payment)
+                    .and_then(|mechanism| mechanism.with_floors(&floors))
                     .map(Typed::Sets)
             }
             Kind::Fractions(system) => {
                 srm_mechanism::Mechanism::new(system.clone(), table, ranks, &of_agent, payment)
+                    .and_then(|mechanism| mechanism.with_floors(&floors))
                     .map(Typed::Fractions)
             }
         };
@@ -119,6 +138,7 @@ impl Mechanism {
         seed: u64,
         offset: u64,
         pooled: &Bound<'py, PyAny>,
+        bidders: Option<PyReadonlyArrayDyn<'py, BidderId>>,
     ) -> PyResult<Arrays<'py>> {
         let flags: PyReadonlyArray2<bool>;
         let pooled = match pooled.cast_exact::<pyo3::types::PyBool>() {
@@ -129,7 +149,8 @@ impl Mechanism {
                 Pooled::Some(flat(&flags)?)
             }
         };
-        let batch = Bids::new(rows(&bids, self.agents)?, self.agents, seed, offset);
+        let batch =
+            Bids::new(rows(&bids, self.agents)?, self.agents, seed, offset).made_by(ids(&bidders, &bids)?);
         let source = Source::new(samples)?;
         let samples = source.view(pooled, true)?;
         match &self.typed {
@@ -153,13 +174,14 @@ impl Stream {
         mechanism: &srm_mechanism::Mechanism<S>,
         agents: usize,
         bids: &PyReadonlyArrayDyn<'py, f64>,
+        bidders: &[BidderId],
         seed: u64,
     ) -> PyResult<(Arrays<'py>, u64)> {
         let values = rows(bids, agents)?;
         let mut first = 0;
         let arrays = fill(bids, |outcome, watch| {
             let (latest, offset) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
-            let batch = Bids::new(values, agents, seed, *offset);
+            let batch = Bids::new(values, agents, seed, *offset).made_by(bidders);
             mechanism.run_stream(batch, latest, outcome, watch)?;
             first = *offset;
             *offset = offset.wrapping_add(batch.rows() as u64);
@@ -176,24 +198,33 @@ impl Stream {
         Ok(Self(Mutex::new((Windows::new(latest, of_agent).map_err(raise)?, offset))))
     }
 
+    /// A stream that knows who made its past bids, which are (bidder, bid) pairs, oldest first.
+    #[staticmethod]
+    fn with_bidders(past: Histories, size: usize, of_agent: Vec<usize>, offset: u64) -> PyResult<Self> {
+        Ok(Self(Mutex::new((Windows::with_bidders(&past, size, of_agent).map_err(raise)?, offset))))
+    }
+
     /// Returns the outcome, and the offset of its first row.
     fn run<'py>(
         &self,
         mechanism: &Mechanism,
         bids: PyReadonlyArrayDyn<'py, f64>,
         seed: u64,
+        bidders: Option<PyReadonlyArrayDyn<'py, BidderId>>,
     ) -> PyResult<(Arrays<'py>, u64)> {
         let agents = mechanism.agents;
+        let bidders = ids(&bidders, &bids)?;
         match &mechanism.typed {
-            Typed::Sets(mechanism) => self.advance(mechanism, agents, &bids, seed),
-            Typed::Fractions(mechanism) => self.advance(mechanism, agents, &bids, seed),
+            Typed::Sets(mechanism) => self.advance(mechanism, agents, &bids, bidders, seed),
+            Typed::Fractions(mechanism) => self.advance(mechanism, agents, &bids, bidders, seed),
         }
     }
 
-    fn state(&self, py: Python) -> (Vec<Vec<f64>>, u64) {
+    /// Returns the latest bids, the histories with bidders if there are any, and the next offset.
+    fn state(&self, py: Python) -> (Vec<Vec<f64>>, Histories, u64) {
         py.detach(|| {
             let (latest, offset) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner);
-            (latest.latest(), *offset)
+            (latest.latest(), latest.histories(), *offset)
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use srm_rank::{Bids, Pool, Pooled, Tables};
+use srm_rank::{BidderId, Bids, Pool, Pooled, Tables};
 
 use crate::bridge::{Output, detached, flat, rows};
 
@@ -17,19 +17,25 @@ pub struct Samples(Prepared);
 #[pymethods]
 impl Samples {
     /// With `draws`, a pool from which each bid takes that many; else the samples themselves.
+    /// A pool's `bidders` are shaped like its bids.
     #[new]
+    #[pyo3(signature = (ascending, of_agent, draws, bidders=None))]
     fn new(
         py: Python,
         ascending: Vec<PyReadonlyArray1<f64>>,
         of_agent: Vec<usize>,
         draws: Option<usize>,
+        bidders: Option<Vec<PyReadonlyArray1<BidderId>>>,
     ) -> PyResult<Self> {
         let populations = ascending.iter().map(flat).collect::<PyResult<Vec<_>>>()?;
+        let bidders =
+            bidders.as_ref().map(|all| all.iter().map(flat).collect::<PyResult<Vec<_>>>()).transpose()?;
         detached(py, |_| {
             let tables = Tables::new(&populations, of_agent)?;
-            Ok(Self(match draws {
-                Some(draws) => Prepared::Pool(Pool::new(tables, draws)),
-                None => Prepared::Shared(tables),
+            Ok(Self(match (draws, bidders) {
+                (Some(draws), Some(bidders)) => Prepared::Pool(Pool::new(tables, draws).made_by(&bidders)?),
+                (Some(draws), None) => Prepared::Pool(Pool::new(tables, draws)),
+                (None, _) => Prepared::Shared(tables),
             }))
         })
     }

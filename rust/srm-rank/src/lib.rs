@@ -1,11 +1,13 @@
 //! The rank of a bid among samples from its population.
 //!
 //! Rank 1 is the highest. A bid equal to `k` samples takes each of the `k + 1` ranks with equal
-//! chance, and a NaN bid, an absent bidder, has rank 0.
+//! chance, and an absent bidder has rank 0: one whose bid is NaN, or under her floor.
 
 mod bids;
 mod binomial;
 mod guide;
+mod history;
+mod owners;
 mod pool;
 mod ranker;
 mod sorted;
@@ -15,7 +17,7 @@ mod ties;
 mod tree;
 mod window;
 
-pub use bids::Bids;
+pub use bids::{BidderId, Bids, UNKNOWN_BIDDER};
 pub use pool::{Pool, Pooled};
 pub use ranker::{Ranker, Samples};
 pub use table::Tables;

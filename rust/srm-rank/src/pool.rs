@@ -5,10 +5,11 @@
 
 use rand_distr::{Beta, Distribution};
 use srm_runtime::random::{Draws, Purpose};
-use srm_runtime::{Error, Result, vectorised};
+use srm_runtime::{Error, Result, ensure, vectorised};
 
-use crate::bids::Bids;
+use crate::bids::{BidderId, Bids};
 use crate::binomial::{self, Binomial};
+use crate::owners::{LeftOut, Owners};
 use crate::table::Tables;
 use crate::ties::Ties;
 
@@ -17,6 +18,8 @@ pub struct Pool {
     pub(crate) tables: Tables,
     /// The agents that draw from each table.
     members: Vec<Vec<usize>>,
+    /// For each table, who made its bids, if that is known.
+    owners: Vec<Owners>,
     binomial: Binomial,
 }
 
@@ -36,11 +39,18 @@ pub enum Pooled<'a> {
 pub(crate) struct Scratch {
     quantiles: Vec<f64>,
     sizes: Vec<u32>,
-    /// One auction's bids that are in a table.
-    left_out: Vec<f64>,
+    auction: PooledAuction,
     binomial: binomial::Scratch,
     /// The last price drawn: the bid's cell, the sample's place and its quantile.
     last: Option<(usize, usize, f64)>,
+}
+
+/// One auction's bids that are in a table.
+#[derive(Default)]
+struct PooledAuction {
+    highest_first: Vec<f64>,
+    pairs: Vec<(BidderId, f64)>,
+    owners: Owners,
 }
 
 impl Pool {
@@ -50,7 +60,19 @@ impl Pool {
         for (agent, &table) in tables.sorted.of_agent.iter().enumerate() {
             members[table].push(agent);
         }
-        Self { tables, members, binomial: Binomial::new(draws) }
+        let owners = members.iter().map(|_| Owners::default()).collect();
+        Self { tables, members, owners, binomial: Binomial::new(draws) }
+    }
+
+    /// Says who made the bids: for each table, a bidder for each bid, from the lowest bid up.
+    pub fn made_by(mut self, bidders: &[&[BidderId]]) -> Result<Self> {
+        ensure!(bidders.len() == self.owners.len(), "each table needs its bidders");
+        for (table, (owners, bidders)) in self.owners.iter_mut().zip(bidders).enumerate() {
+            let bids = self.tables.sorted.table(table);
+            ensure!(bidders.len() == bids.len(), "each bid needs its bidder");
+            owners.fill(&mut bidders.iter().rev().copied().zip(bids.iter().copied()).collect::<Vec<_>>());
+        }
+        Ok(self)
     }
 
     pub(crate) fn draws(&self) -> usize {
@@ -63,18 +85,43 @@ impl Pool {
     }
 
     /// Gathers the bids of auction `row` that are in `table`.
-    fn pooled_bids(&self, bids: Bids, pooled: Pooled, row: usize, table: usize, left_out: &mut Vec<f64>) {
-        left_out.clear();
+    fn gather(&self, bids: Bids, pooled: Pooled, row: usize, table: usize, auction: &mut PooledAuction) {
         let included = match pooled {
             Pooled::No => false,
             Pooled::All => true,
             Pooled::Some(flags) => flags[(bids.first_row + row) * self.members.len() + table],
         };
-        if included {
-            let auction = &bids.values[row * bids.agents..];
-            left_out
-                .extend(self.members[table].iter().map(|&agent| auction[agent]).filter(|bid| !bid.is_nan()));
+        let members = if included { &self.members[table][..] } else { &[] };
+        let first = row * bids.agents;
+        let eligible = || members.iter().copied().filter(|agent| bids.is_eligible(first + agent));
+        auction.highest_first.clear();
+        auction.highest_first.extend(eligible().map(|agent| bids.values[first + agent]));
+        auction.highest_first.sort_unstable_by(|a, b| b.total_cmp(a));
+        if bids.has_bidders() {
+            auction.pairs.clear();
+            auction
+                .pairs
+                .extend(eligible().map(|agent| (bids.bidder(row, agent), bids.values[first + agent])));
+            auction.owners.fill(&mut auction.pairs);
         }
+    }
+
+    /// What may not be the samples of an agent's bid, given the `auction` that was gathered for it.
+    #[inline]
+    fn left_out<'a>(
+        &'a self,
+        bids: Bids,
+        (row, agent): (usize, usize),
+        auction: &'a PooledAuction,
+    ) -> LeftOut<'a> {
+        let in_auction = &auction.highest_first;
+        if !bids.has_bidders() {
+            return LeftOut { by_bidder: &[], in_auction, in_both: &[] };
+        }
+        let bidder = bids.bidder(row, agent);
+        let by_bidder = self.owners[self.tables.sorted.of_agent[agent]].bids_of(bidder);
+        let in_both = if by_bidder.is_empty() { &[] } else { auction.owners.bids_of(bidder) };
+        LeftOut { by_bidder, in_auction, in_both }
     }
 
     /// Draws each bid's rank.
@@ -94,12 +141,12 @@ impl Pool {
             sizes.extend_from_within(..sizes.len().min(ranks.len() - sizes.len()));
         }
         match pooled {
-            Pooled::No => {}
-            Pooled::All if self.members.len() == bids.agents => {
+            Pooled::No if !bids.has_bidders() => {}
+            Pooled::All if !bids.has_bidders() && self.members.len() == bids.agents => {
                 ties.counts_mut().iter_mut().for_each(|count| *count = (*count - 1).max(0));
                 sizes.iter_mut().for_each(|size| *size = size.saturating_sub(1));
             }
-            _ => self.leave_out_auctions(bids, pooled, scratch, ties.counts_mut(), ranks),
+            _ => self.leave_out(bids, pooled, scratch, ties.counts_mut(), ranks),
         }
         self.check_sizes(bids, &scratch.sizes)?;
         scratch.quantiles.resize(ranks.len(), 0.0);
@@ -111,8 +158,8 @@ impl Pool {
         Ok(())
     }
 
-    /// Takes each auction's own bids out of the counts.
-    fn leave_out_auctions(
+    /// Takes the bids of each bid's own auction and own bidder out of its counts.
+    fn leave_out(
         &self,
         bids: Bids,
         pooled: Pooled,
@@ -120,13 +167,16 @@ impl Pool {
         equal: &mut [i32],
         ranks: &mut [i32],
     ) {
-        let Scratch { sizes, left_out, .. } = scratch;
+        let Scratch { sizes, auction, .. } = scratch;
         for (row, table) in (0..bids.rows()).flat_map(|row| (0..self.members.len()).map(move |t| (row, t))) {
-            self.pooled_bids(bids, pooled, row, table, left_out);
-            left_out.sort_unstable_by(|a, b| b.total_cmp(a));
-            for cell in self.members[table].iter().map(|agent| row * bids.agents + agent) {
-                let above = left_out.partition_point(|&x| x > bids.values[cell]);
-                let tied = left_out[above..].partition_point(|&x| x == bids.values[cell]);
+            self.gather(bids, pooled, row, table, auction);
+            for &agent in &self.members[table] {
+                let cell = row * bids.agents + agent;
+                if !bids.is_eligible(cell) {
+                    continue;
+                }
+                let left_out = self.left_out(bids, (row, agent), auction);
+                let (above, tied) = left_out.above_and_equal(bids.values[cell]);
                 ranks[cell] -= above as i32;
                 equal[cell] = (equal[cell] - tied as i32).max(0);
                 sizes[cell] = sizes[cell].saturating_sub(left_out.len() as u32);
@@ -139,7 +189,7 @@ impl Pool {
         let needed = self.draws();
         if sizes.iter().copied().min().is_some_and(|least| (least as usize) < needed) {
             for (cell, &size) in sizes.iter().enumerate() {
-                if (size as usize) < needed && !bids.values[cell].is_nan() {
+                if (size as usize) < needed && bids.is_eligible(cell) {
                     let (row, agent) = bids.row_and_agent(cell);
                     return Err(Error::TooFewSamples { row, agent, available: size as usize, needed });
                 }
@@ -174,13 +224,14 @@ impl Pool {
 
         let table = self.tables.sorted.of(agent);
         let size = scratch.sizes[cell] as usize;
-        let mut index = ((quantile * size as f64) as usize).min(size - 1);
-        self.pooled_bids(bids, pooled, row, self.tables.sorted.of_agent[agent], &mut scratch.left_out);
-        scratch.left_out.sort_unstable_by(|a, b| b.total_cmp(a));
-        for &bid in &scratch.left_out {
-            index += usize::from(bid >= table[index]);
-        }
-        table[index].min(bids.values[cell]) // the bound only undoes rounding in `quantile`
+        let index = ((quantile * size as f64) as usize).min(size - 1);
+        let sample = if matches!(pooled, Pooled::No) && !bids.has_bidders() {
+            table[index]
+        } else {
+            self.gather(bids, pooled, row, self.tables.sorted.of_agent[agent], &mut scratch.auction);
+            self.left_out(bids, (row, agent), &scratch.auction).select(table, index)
+        };
+        sample.min(bids.values[cell]) // the bound only undoes rounding in `quantile`
     }
 }
 

@@ -65,8 +65,18 @@ pub struct Ranker {
 }
 
 impl Ranker {
-    /// Ranks a tile of bids.
+    /// Ranks a tile of bids. The samples must hold no bid that is under its floor.
     pub fn rank(&mut self, bids: Bids, samples: Samples, ranks: &mut [i32]) -> Result<()> {
+        self.rank_every_bid(bids, samples, ranks)?;
+        if !bids.floors().is_empty() {
+            drop_under_floors(bids.values, bids.floors(), ranks);
+        }
+        Ok(())
+    }
+
+    /// Ranks the bids under their floors too, since that is faster than picking them out first.
+    #[inline(always)]
+    fn rank_every_bid(&mut self, bids: Bids, samples: Samples, ranks: &mut [i32]) -> Result<()> {
         let ties = &mut self.ties;
         match samples {
             Samples::Shared(tables) => tables.locate(bids.values, ranks, ties),
@@ -76,7 +86,7 @@ impl Ranker {
                 scan(bids.values, values, count, ranks, ties);
             }
             Samples::Pool(pool, pooled) => return pool.draw(bids, pooled, &mut self.pool, ties, ranks),
-            Samples::Latest(windows) => windows.locate(bids.values, ranks, ties),
+            Samples::Latest(windows) => windows.locate(bids, ranks, ties),
         }
         if let Some(counts) = ties.counts() {
             ties::scatter(counts, bids.draws(Purpose::RankTie), ranks);
@@ -108,7 +118,7 @@ impl Ranker {
             Samples::Pool(pool, pooled) => {
                 pool.sample(bids, pooled, &mut self.pool, (row, agent), rank, place)
             }
-            Samples::Latest(windows) => windows.get(agent, place - 1),
+            Samples::Latest(windows) => windows.get(bids, (row, agent), place - 1, &mut self.selection),
         }
     }
 }
@@ -137,6 +147,14 @@ vectorised! {
             let both: u64 = of_bid.map(|&x| u64::from(x > bid) | u64::from(x == bid) << 32).sum();
             ranks[cell] = both as i32 + i32::from(!bid.is_nan());
             ties.note(cell, (both >> 32) as i32);
+        }
+    }
+}
+
+vectorised! {
+    fn drop_under_floors(bids: &[f64], floors: &[f64], ranks: &mut [i32]) {
+        for ((rank, bid), floor) in ranks.iter_mut().zip(bids).zip(floors) {
+            *rank &= -i32::from(bid >= floor);
         }
     }
 }

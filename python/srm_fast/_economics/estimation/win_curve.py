@@ -12,7 +12,7 @@ from srm_fast._base.text import plural
 from srm_fast._base.types import Flags, Floats, Payment
 from srm_fast._economics.estimation.histogram import Histogram
 from srm_fast._economics.strategy import log_allocation
-from srm_fast._market.distributions import Distribution, Steps
+from srm_fast._market.distributions import Distribution, Estimate, Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 
 #: A rank is not identified if the chance of winning changes more slowly than this with quantile,
@@ -88,7 +88,7 @@ class WinCurve:
         # A bid that never wins says only that the value is at least the bid.
         losers_values = np.minimum(self.bids[winners:], values[-1])
         steps_at = np.append(quantiles[corners[1:-1]], edges[winners - 1 : -1])
-        return Steps(steps_at, np.append(values, losers_values), origin)
+        return Estimate(steps_at, np.append(values, losers_values), size, origin)
 
     def unidentified(self, ranks: int) -> Flags:
         """Return which of `ranks` equal slices of quantile the bids say nothing about."""
@@ -158,4 +158,28 @@ def fill_in(estimate: Steps, unidentified: Flags, prior: Distribution) -> Steps:
     middles = _middles(edges)
     from_prior = unidentified[(middles * ranks).astype(int)]
     values = np.where(from_prior, prior._value(middles), estimate._value(middles))
-    return Steps(edges[1:-1], _core.iron(values, np.diff(edges)), f"{estimate.origin} and a prior")
+    values = _core.iron(values, np.diff(edges))
+    origin = f"{estimate.origin} and a prior"
+    if isinstance(estimate, Estimate):
+        return Estimate(edges[1:-1], values, estimate.bids, origin)
+    return Steps(edges[1:-1], values, origin)
+
+
+def with_censored(eligible: Steps, share: float, threshold: float, prior: Steps | None) -> Steps:
+    """Return a whole population's values, from those of the `share` who reach a threshold.
+
+    The bids say nothing about the rest. They keep the `prior`'s values under the threshold, or zero.
+    """
+    edges = np.empty(0)
+    values = np.zeros(1)
+    if prior is not None and (prior_share := prior._share_from(threshold)) < 1:
+        first = np.count_nonzero(prior.values >= threshold)
+        edges = (prior.edges[first:] - prior_share) / (1 - prior_share)
+        values = prior.values[first:]
+    if share == 0:
+        return Steps(edges, values, eligible.origin)
+    above = np.maximum(eligible.values, threshold)
+    if share == 1:
+        return Steps(eligible.edges, above, eligible.origin)
+    all_edges = np.concatenate([share * eligible.edges, [share], share + (1 - share) * edges])
+    return Steps(all_edges, np.append(above, values), eligible.origin)

@@ -2,6 +2,6 @@
 
 from srm_fast._market.distributions.base import Distribution
 from srm_fast._market.distributions.convert import distribution
-from srm_fast._market.distributions.steps import Sample, Steps
+from srm_fast._market.distributions.steps import Estimate, Sample, Steps
 
-__all__ = ["Distribution", "Sample", "Steps", "distribution"]
+__all__ = ["Distribution", "Estimate", "Sample", "Steps", "distribution"]

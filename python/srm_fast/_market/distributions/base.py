@@ -56,6 +56,18 @@ class Distribution(abc.ABC):
         """Cut [0, 1] finely, and at the curve's jumps. Returns the K + 1 edges and the K mean values."""
 
     @abc.abstractmethod
+    def _share_from(self, threshold: float) -> float:
+        """Return the share of values that are at or above a threshold."""
+
+    @abc.abstractmethod
+    def _top(self, share: float) -> Distribution:
+        """Return the distribution of the highest values, which make up a positive `share` of all."""
+
+    def _smoothed(self) -> Distribution:
+        """Return the distribution without any jumps that are mere noise, as setting a price needs it."""
+        return self
+
+    @abc.abstractmethod
     def _describe(self) -> str:
         """Say in a few words where the distribution came from."""
 

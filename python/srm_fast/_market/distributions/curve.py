@@ -48,6 +48,10 @@ _NARROWEST_BIN = 1e-10
 #: The weakest quantile at which a price is read, since the value at 1 may be infinite.
 _LAST_QUANTILE = 1 - 2.0**-45
 
+#: A threshold's quantile is found by cutting an interval into this many parts, this many times.
+_SEARCH_WIDTH = 64
+_SEARCH_PASSES = 9
+
 _QuantileFunction: TypeAlias = Callable[[Floats], Floats]
 
 
@@ -81,6 +85,20 @@ class Curve(Distribution):
         with np.errstate(invalid="ignore"):  # where both tails diverge, the expectation is undefined
             return upper.order_statistics(self._upper, T) + lower.order_statistics(self._lower, T)[::-1]
 
+    def _share_from(self, threshold: float) -> float:
+        if self._value(np.array([_LAST_QUANTILE])).item() >= threshold:
+            return 1.0
+        reached = 0.0
+        missed = _LAST_QUANTILE
+        for _ in range(_SEARCH_PASSES):
+            edges = np.linspace(reached, missed, _SEARCH_WIDTH + 1)
+            count = np.count_nonzero(self._value(edges[1:-1]) >= threshold)
+            reached, missed = edges[count : count + 2]
+        return float(reached)
+
+    def _top(self, share: float) -> Distribution:
+        return _TopOfCurve(self, share)
+
     def _bins(self) -> tuple[Floats, Floats]:
         return self._binned
 
@@ -106,6 +124,23 @@ class Curve(Distribution):
                 f"revenue is infinite: the higher the price, the more it earns from {self._describe()}"
             )
         return q * self._value(np.minimum(q, _LAST_QUANTILE))
+
+
+class _TopOfCurve(Curve):
+    """The highest values of a curve, which make up a `share` of all."""
+
+    def __init__(self, whole: Curve, share: float) -> None:
+        self.whole = whole
+        self.share = share
+
+    def _upper(self, q: Floats) -> Floats:
+        return self.whole._upper(q * self.share)
+
+    def _knots(self) -> Floats:
+        return self.whole._knots() / self.share
+
+    def _describe(self) -> str:
+        return f"the top {self.share:.3g} of {self.whole._describe()}"
 
 
 def _quietly(function: _QuantileFunction, q: Floats) -> Floats:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import math
+
 import numpy as np
 
 from srm_fast import _core
@@ -13,6 +16,9 @@ _MOST_BINS = 4096
 _LEAST_WIDTH = 1e-300
 #: Just under 1, so that the quantile k / size, times size, does not round up to k + 1.
 _SHRINK = 1 - 4e-16
+#: A smoothed estimate's steps, and its window's reach at the median, times the fourth root of its bids.
+_SMOOTH_STEPS = 512
+_SMOOTHING = 1.0
 
 
 class Steps(Distribution):
@@ -45,8 +51,45 @@ class Steps(Distribution):
         areas = np.add.reduceat(values * np.diff(edges), kept[:-1])
         return edges[kept], areas / np.diff(edges[kept])
 
+    def _share_from(self, threshold: float) -> float:
+        steps = np.count_nonzero(self.values >= threshold)
+        return float(np.concatenate([[0], self.edges, [1]])[steps])
+
+    def _top(self, share: float) -> Steps:
+        inside = np.searchsorted(self.edges, share)
+        return Steps(self.edges[:inside] / share, self.values[: inside + 1], self.origin)
+
+    def _integral(self, q: Floats) -> Floats:
+        """Return the integral of value from quantile 0 to each of `q`."""
+        knots = np.concatenate([[0], self.edges, [1]])
+        return np.interp(q, knots, np.append(0, np.cumsum(self.values * np.diff(knots))))
+
+    def _smoothed(self) -> Steps:
+        return self
+
     def _describe(self) -> str:
         return self.origin
+
+
+class Estimate(Steps):
+    """Values that were inferred from a number of `bids`. Where it jumps, it does so by chance."""
+
+    def __init__(self, edges: Floats, values: Floats, bids: float, origin: str) -> None:
+        super().__init__(edges, values, origin)
+        self.bids = bids
+
+    def _smoothed(self) -> Steps:
+        return self._moving_average
+
+    @functools.cached_property
+    def _moving_average(self) -> Steps:
+        """Fine steps, each the mean value in a window that narrows with more bids, and toward the ends."""
+        edges = arcsine_grid(_SMOOTH_STEPS)
+        middles = (edges[:-1] + edges[1:]) / 2
+        reach = _SMOOTHING * self.bids**-0.25 * 2 * np.sqrt(middles * (1 - middles))
+        reach = np.minimum(reach, np.minimum(middles, 1 - middles) / 2)  # a tail must not leak inward
+        means = (self._integral(middles + reach) - self._integral(middles - reach)) / (2 * reach)
+        return Steps(edges[1:-1], np.clip(means, self.values[-1], self.values[0]), self.origin)
 
 
 class Sample(Distribution):
@@ -73,6 +116,19 @@ class Sample(Distribution):
         means = np.add.reduceat(self.ascending, starts) / np.diff(bounds)
         means = np.clip(means, self.ascending[starts], self.ascending[bounds[1:] - 1])
         return (size - bounds[::-1]) / size, means[::-1]
+
+    def _share_from(self, threshold: float) -> float:
+        size = len(self.ascending)
+        return float(size - np.searchsorted(self.ascending, threshold)) / size
+
+    def _top(self, share: float) -> Distribution:
+        exact_count = share * len(self.ascending)
+        count = math.ceil(exact_count * _SHRINK)
+        top = Sample(self.ascending[-count:])
+        if math.isclose(count, exact_count):
+            return top
+        edges, values = top._bins()  # only part of the lowest value's mass is in the share
+        return Steps(edges[1:-1], values, top._describe())._top(exact_count / count)
 
     def _describe(self) -> str:
         return f"{len(self.ascending):,} {'truthful bids' if self.unbiased else 'values'}"

@@ -31,6 +31,8 @@ class Environment:
     _throughput = 2**21
     #: Whether weights have a closed form, and so are exact and quick at any size.
     _has_formula = False
+    #: Whether one agent's absence may cost others their service, as it does in a public good.
+    _may_need_everyone = False
 
     def _define(self, agents: int, **arguments: object) -> None:
         """Record the number of agents and the checked arguments, from which a copy can be built."""

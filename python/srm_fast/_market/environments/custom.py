@@ -45,6 +45,7 @@ class Custom(Environment):
     """
 
     _throughput = 2**17
+    _may_need_everyone = True
 
     def __init__(self, n: int, maximize: Callable[[Floats], ArrayLike]) -> None:
         if not callable(maximize):

@@ -42,6 +42,8 @@ class Linear(Environment):
     array([ True,  True, False])
     """
 
+    _may_need_everyone = True
+
     def __init__(
         self, A: ArrayLike, lb: ArrayLike = -np.inf, ub: ArrayLike = np.inf, *, work_limit: int = 10_000
     ) -> None:

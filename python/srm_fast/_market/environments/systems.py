@@ -174,6 +174,8 @@ class PublicGood(Environment):
     array([ True,  True,  True])
     """
 
+    _may_need_everyone = True
+
     def __init__(self, n: int) -> None:
         n = checks.integer(n, "n", 1, MAX_AGENTS)
         self._define(n, n=n)
@@ -186,6 +188,8 @@ class Explicit(Environment):
     >>> Explicit([[1, 1, 0], [0, 0, 1]]).maximize([5.0, -1.0, 2.0])
     array([ True,  True, False])
     """
+
+    _may_need_everyone = True
 
     def __init__(self, sets: ArrayLike) -> None:
         if isinstance(sets, Sized) and len(sets) == 0:

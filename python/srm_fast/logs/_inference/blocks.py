@@ -35,9 +35,14 @@ class BlockedBids:
     counts: Floats
 
     @classmethod
-    def count(cls, ascending: list[Floats], bids: Floats, population: Codes, block: Integers) -> BlockedBids:
-        """Bin each population's `ascending` bids, given again in `bids` with their populations and blocks."""
-        edges = lower_edges(ascending, _BINS)
+    def count(
+        cls, ascending: list[Floats], bids: Floats, population: Codes, block: Integers, floors: Floats
+    ) -> BlockedBids:
+        """Bin each population's `ascending` bids, given again in `bids` with their populations and blocks.
+
+        No bin straddles one of the `floors`.
+        """
+        edges = np.union1d(lower_edges(ascending, _BINS), floors[floors > 0])
         shape = int(block.max()) + 1, len(ascending), len(edges)
         cells = (block * len(ascending) + population) * len(edges)
         cells += len(edges) - np.searchsorted(edges, bids, "right")

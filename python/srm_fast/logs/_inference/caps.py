@@ -80,7 +80,7 @@ class CapRule:
             members = population == number
             bids = log.bids[members]
             caps.append(self.cap(bids, highest_bids(auction[members], bids), incumbent.payment, 2 * sound))
-        return np.array(caps)
+        return np.maximum(caps, incumbent.rule.floors)
 
     def cap(self, bids: Floats, highest: Floats, payment: Payment, never_wild: float = 0) -> float:
         """Return the cap for some bids, given their auctions' `highest`. None up to `never_wild` is wild."""

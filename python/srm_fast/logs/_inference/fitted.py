@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from srm_fast._base.types import Floats, Objective
+from srm_fast._base.types import Flags, Floats, Objective, Payment
+from srm_fast._economics.eligibility import Eligibility
 from srm_fast._economics.estimation.win_curve import WinCurve
-from srm_fast._economics.surrogates import best_surrogates, order_statistics, rank_gains
+from srm_fast._economics.floors import best_thresholds, rule_with_thresholds
+from srm_fast._economics.forecast import Forecast, forecast
+from srm_fast._economics.surrogates import best_surrogates, order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
+from srm_fast._running.rule import RankingRule
+from srm_fast.logs._bids.floors import rounded_down
 
 
 class Performance(NamedTuple):
@@ -21,6 +28,11 @@ class Performance(NamedTuple):
     revenue: float
     welfare: float
     units: float
+
+    @classmethod
+    def of_forecast(cls, solved: Forecast) -> Performance:
+        """Return a mechanism's totals in equilibrium."""
+        return cls(solved.total("revenue").value, solved.total("welfare").value, solved.units())
 
     @classmethod
     def mean(cls, performances: Sequence[Performance]) -> Performance:
@@ -38,22 +50,29 @@ class Performance(NamedTuple):
         )
 
 
-def performance(market: Market, weights: Floats, statistics: Floats) -> Performance:
-    """Return the totals of a mechanism with these characteristic weights, given the order statistics."""
-    T = weights.shape[-1]
-    return Performance(
-        revenue=market.total(weights, rank_gains(statistics, "revenue") / T).value,
-        welfare=market.total(weights, statistics / T).value,
-        units=market.total(weights, np.ones(T) / T).value,
-    )
+@dataclass(frozen=True)
+class Recipe:
+    """How to design for any market. Thresholds are `lean` times the monopoly prices, so 0 sets no floors."""
+
+    objective: Objective
+    payment: Payment
+    T: int
+    lean: float
 
 
 @dataclass(frozen=True, eq=False)
 class FittedMarket:
-    """Each population's bids and the values that they imply, and the incumbent's totals under those."""
+    """Each population's bids and the values that they imply, and the incumbent's totals under those.
+
+    Attributes
+    ----------
+    curves, eligible_shares
+        The bids that cleared the incumbent's floors, if it had any, and their share of each population.
+    """
 
     market: Market
     curves: list[WinCurve]
+    eligible_shares: Floats
     values: list[Steps]
     incumbent: Performance
     _statistics: dict[int, Floats] = field(default_factory=dict)
@@ -64,21 +83,38 @@ class FittedMarket:
             self._statistics[T] = order_statistics(self.values, T)
         return self._statistics[T]
 
-    def design(self, T: int, objective: Objective) -> Floats:
-        """Return the best surrogates for these values."""
-        return best_surrogates(self.statistics(T), objective)
+    def unknown_ranks(self, population: int, T: int) -> Flags:
+        """Return which of T equal slices of a whole population the bids say nothing about."""
+        share = self.eligible_shares[population]
+        middles = (np.arange(T) + 0.5) / T
+        is_eligible = middles < share
+        unknown = np.ones(T, bool)
+        slice_among_eligible = (middles[is_eligible] / share * T).astype(int)
+        unknown[is_eligible] = self.curves[population].unidentified(T)[slice_among_eligible]
+        return unknown
 
-    def gain(self, surrogates: Floats, effort: Effort = USUAL_EFFORT) -> Performance:
-        """Return what a mechanism adds to the incumbent's totals.
+    def design(self, recipe: Recipe, effort: Effort = USUAL_EFFORT) -> RankingRule:
+        """Return the best rule for these values."""
+        if recipe.lean == 0:
+            surrogates = best_surrogates(self.statistics(recipe.T), recipe.objective)
+            return RankingRule(self.market, surrogates, recipe.payment, np.zeros(len(surrogates)))
+        eligible = Eligibility.at(self.values, rounded_down(recipe.lean * self._monopoly_prices))
+        rule = rule_with_thresholds(eligible, self.market, recipe.objective, recipe.payment, recipe.T, effort)
+        return dataclasses.replace(rule, floors=rounded_down(rule.floors))
+
+    def gain(self, rule: RankingRule, effort: Effort = USUAL_EFFORT) -> Performance:
+        """Return what a rule adds to the incumbent's totals, in this market.
 
         Both are scored on the same values, so what the estimate gets wrong largely cancels.
         """
-        weights = self.market.weights(surrogates, effort=effort)
-        statistics = self.statistics(surrogates.shape[1])
-        return performance(self.market, weights, statistics).minus(self.incumbent)
+        rule = dataclasses.replace(rule, market=self.market)
+        if rule.has_floors:
+            solved = forecast(rule, self.values, effort)
+        else:
+            everyone = Eligibility.at(self.values, rule.floors)
+            solved = Forecast(rule, everyone, rule.weights(effort), self.statistics(rule.T))
+        return Performance.of_forecast(solved).minus(self.incumbent)
 
-
-def value_integral(values: Steps, q: Floats) -> Floats:
-    """Return the integral of value from quantile 0 to each of `q`."""
-    knots = np.concatenate([[0], values.edges, [1]])
-    return np.interp(q, knots, np.append(0, np.cumsum(values.values * np.diff(knots))))
+    @functools.cached_property
+    def _monopoly_prices(self) -> Floats:
+        return best_thresholds(self.values, self.market.environment, "revenue")

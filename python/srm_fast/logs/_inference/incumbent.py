@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -9,76 +11,116 @@ from typing import TypeAlias
 import numpy as np
 
 from srm_fast._base.types import Floats, Payment
+from srm_fast._economics.eligibility import Eligibility, thresholds_of
 from srm_fast._economics.estimation.histogram import Histogram
-from srm_fast._economics.estimation.win_curve import WinCurve, fill_in, plain_chances
-from srm_fast._economics.strategy import Strategy
+from srm_fast._economics.estimation.win_curve import WinCurve, fill_in, plain_chances, with_censored
+from srm_fast._economics.forecast import Forecast, forecast
 from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 from srm_fast._running.rule import RankingRule
-from srm_fast.logs._inference.fitted import FittedMarket, Performance, performance, value_integral
+from srm_fast.logs._inference.fitted import FittedMarket, Performance
 
 
 @dataclass(frozen=True)
 class PlainIncumbent:
-    """An auction in which the highest bids won."""
+    """An auction in which the highest bids won. Its values are `smoothed` if they are to set floors."""
 
     payment: Payment
+    smoothed: bool
 
     def fit(self, histogram: Histogram, market: Market, effort: Effort = USUAL_EFFORT) -> FittedMarket:
         """Estimate the values, and score this auction on them."""
         curves = WinCurve.in_plain_auction(histogram, market, self.payment, effort)
-        values = [curve.values() for curve in curves]
+        values = [_values(curve, self.smoothed) for curve in curves]
         per_bid = [_mean_per_bid(curve, estimate) for curve, estimate in zip(curves, values, strict=True)]
         if self.payment == "truthful":
             payments = _truthful_payments(histogram, market, effort)
             per_bid = [mean._replace(revenue=paid) for mean, paid in zip(per_bid, payments, strict=True)]
         per_auction = market.attendance @ np.array(per_bid)
-        return FittedMarket(market, curves, values, Performance._make(per_auction.tolist()))
+        return FittedMarket(
+            market, curves, np.ones(len(curves)), values, Performance._make(per_auction.tolist())
+        )
 
 
 @dataclass(frozen=True)
 class RankingIncumbent:
-    """A mechanism, with the estimates that it was designed from, if it has any."""
+    """A mechanism, with the estimates that it was designed from, if it has any.
+
+    Attributes
+    ----------
+    smoothed
+        As for `PlainIncumbent`.
+    log_omits_ineligible
+        Whether bidders under their floors left no row, so that the log cannot tell how many they were.
+    """
 
     rule: RankingRule
     priors: Sequence[Steps]
+    smoothed: bool
+    log_omits_ineligible: bool = False
 
     @property
     def payment(self) -> Payment:
         """The payment format."""
         return self.rule.payment
 
+    @functools.cached_property
+    def forecast(self) -> Forecast | None:
+        """The equilibrium that the mechanism's own estimates predict, if it has any."""
+        return forecast(self.rule, self.priors) if self.priors else None
+
     def fit(self, histogram: Histogram, market: Market, effort: Effort = USUAL_EFFORT) -> FittedMarket:
         """Estimate the values, and score this mechanism on them."""
-        T = self.rule.T
-        weights = market.weights(self.rule.surrogates, effort=effort)
-        curves = [
-            WinCurve.in_position_auction(bids, counts, by_rank, self.payment)
-            for bids, counts, by_rank in zip(
-                histogram.middles, histogram.counts, weights.mean(axis=0), strict=True
+        eligible_counts = histogram.counts * (histogram.middles >= self.rule.floors[:, None])
+        if self.log_omits_ineligible and self.forecast:
+            rule = self.rule
+            shares = self.forecast.eligible.shares
+        else:
+            rule = dataclasses.replace(self.rule, market=market)
+            shares = eligible_counts.sum(axis=1) / histogram.counts.sum(axis=1)
+        weights = rule.weights(effort, shares)
+        mean_weights = weights.mean(axis=0)
+        thresholds = thresholds_of(rule, mean_weights[:, -1])
+
+        curves = []
+        values = []
+        for population, counts in enumerate(eligible_counts):
+            bids = histogram.middles[population]
+            if not counts.any():  # one bid at the floor says nothing, as no bids do
+                bids = rule.floors[population : population + 1]
+                counts = np.ones(1)
+            curves.append(WinCurve.in_position_auction(bids, counts, mean_weights[population], self.payment))
+            values.append(
+                self._whole_population(population, curves[-1], shares[population], thresholds[population])
             )
-        ]
-        values = [curve.values() for curve in curves]
-        for population, prior in enumerate(self.priors):
-            unidentified = curves[population].unidentified(T)
+        eligible = Eligibility(values, thresholds, shares)
+        solved = Forecast(rule, eligible, weights, order_statistics(eligible.values, rule.T))
+        return FittedMarket(rule.market, curves, shares, values, Performance.of_forecast(solved))
+
+    def _whole_population(self, population: int, curve: WinCurve, share: float, threshold: float) -> Steps:
+        """Return a population's values: from its eligible bids where they tell, and elsewhere the prior's."""
+        values = _values(curve, self.smoothed)
+        prior = self.priors[population] if self.priors else None
+        if prior is not None and self.forecast:
+            unidentified = curve.unidentified(self.rule.T)
             if unidentified.any():
-                values[population] = fill_in(values[population], unidentified, prior)
-        return FittedMarket(market, curves, values, performance(market, weights, order_statistics(values, T)))
+                values = fill_in(values, unidentified, self.forecast.eligible.values[population])
+        return with_censored(values, share, threshold, prior) if threshold > 0 else values
 
     def highest_forecast_bids(self) -> list[float] | None:
         """Return each population's highest equilibrium bid, or None without estimates to tell from."""
-        if not self.priors:
+        if self.forecast is None:
             return None
-        weights = self.rule.weights().mean(axis=0)
-        strategies = [
-            Strategy(prior, by_rank, self.payment)
-            for prior, by_rank in zip(self.priors, weights, strict=True)
-        ]
-        return [strategy.bids(np.zeros(1)).item() for strategy in strategies]
+        return [strategy.bids(np.zeros(1)).item() for strategy in self.forecast.strategies()]
 
 
 Incumbent: TypeAlias = PlainIncumbent | RankingIncumbent
+
+
+def _values(curve: WinCurve, smoothed: bool) -> Steps:
+    values = curve.values()
+    return values._smoothed() if smoothed else values
 
 
 def actual_payments(curve: WinCurve) -> Floats:
@@ -101,7 +143,7 @@ def _mean_per_bid(curve: WinCurve, values: Steps) -> Performance:
     edges = np.append(0, np.cumsum(curve.counts)) / curve.counts.sum()
     return Performance(
         revenue=float(implied_payments(curve, values) @ np.diff(edges)),
-        welfare=float(chances @ np.diff(value_integral(values, edges))),
+        welfare=float(chances @ np.diff(values._integral(edges))),
         units=float(chances @ np.diff(edges)),
     )
 

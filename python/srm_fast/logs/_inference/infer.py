@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from srm_fast._base.naming import argument
-from srm_fast._base.types import Integers
+from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._economics.estimation.api import require_information
 from srm_fast._market.environments import Environment
+from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_lineups, check_turnouts
 from srm_fast.logs._inference.blocks import BlockedBids, BlockedLineups, deal_into_blocks, distinct_lineups
@@ -24,12 +25,15 @@ class Inference:
 
     Attributes
     ----------
+    floors
+        Each population's floor under the incumbent, or zero.
     population
         The number of each bid's population.
     """
 
     log: Log
     incumbent: Incumbent
+    floors: Floats
     population: Codes
     capped: CappedBids
     bids: BlockedBids
@@ -40,6 +44,11 @@ class Inference:
     def blocks(self) -> int:
         """The number of blocks of auctions."""
         return len(self.bids.counts)
+
+    @property
+    def is_eligible(self) -> Flags:
+        """Which bids cleared the incumbent's floors."""
+        return self.log.bids >= self.floors[self.population]
 
 
 def infer(
@@ -58,17 +67,36 @@ def infer(
     population = seating.population_of(groups)
     _require_two_auctions(log, seating, population)
 
+    floors = np.zeros(len(seating.populations))
+    if isinstance(incumbent, RankingIncumbent) and incumbent.rule.has_floors:
+        floors = incumbent.rule.floors
+        log = replace(log, bids=meeting_floors(log.bids, floors[population], log.rows.reserve / log.scales))
+        incumbent = replace(incumbent, log_omits_ineligible=_omits_ineligible(log, population, incumbent))
+
     block_of_auction = deal_into_blocks(log.auctions, generator)
     designed_for = incumbent.rule.market if isinstance(incumbent, RankingIncumbent) else None
     seats = seating.seats(turnouts, designed_for)
     lineups = _count_lineups(log, seating, environment, seats, turnouts, block_of_auction)
     capped = cap_rule.apply(log, population, incumbent)
-    bids = BlockedBids.count(capped.ascending, capped.bids, population, block_of_auction[auction.codes])
+    bids = BlockedBids.count(
+        capped.ascending, capped.bids, population, block_of_auction[auction.codes], floors
+    )
 
     market = lineups.market(np.ones(len(bids.counts)), generator)
     fitted = incumbent.fit(bids.whole, market)
-    _require_information(log, fitted)
-    return Inference(log, incumbent, population, capped, bids, lineups, fitted)
+    if not floors.any():  # under floors, that no bid is eligible yet is worth reporting
+        _require_information(log, fitted)
+    return Inference(log, incumbent, floors, population, capped, bids, lineups, fitted)
+
+
+def _omits_ineligible(log: Log, population: Codes, incumbent: RankingIncumbent) -> bool:
+    """Whether the log has fewer bidders than were forecast, and under half the forecast bids under floors."""
+    if incumbent.forecast is None:
+        return False
+    attendance = incumbent.rule.market.attendance
+    expected_under = attendance @ (1 - incumbent.forecast.eligible.shares)
+    logged_under = np.count_nonzero(log.bids < incumbent.rule.floors[population]) / log.auctions
+    return bool(logged_under < expected_under / 2 and len(log.bids) / log.auctions < 0.95 * attendance.sum())
 
 
 def _count_lineups(

@@ -20,6 +20,7 @@ def as_json(findings: Findings) -> JsonObject:
         "capped": sum(population.capped for population in findings.populations.values()),
         "set_aside": findings.set_aside,
         "T": findings.mechanism.T,
+        "floors": findings.floors,
         "incumbent": _totals(findings, findings.incumbent),
         "designed": _totals(findings, findings.designed),
         "optimal": _totals(findings, findings.optimal),

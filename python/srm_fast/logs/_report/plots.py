@@ -34,7 +34,8 @@ def values(analysis: Findings, ax: Axes | None = None) -> Axes:
         ax.fill_between(quantiles, population.low, population.high, color=colour, alpha=0.2, linewidth=0)
         (line,) = ax.plot(quantiles, population.order_statistics, color=colour)
         lines.append((name, line))
-        ax.plot(population._curve.quantiles, population._curve.bids, "--", color=colour, linewidth=1)
+        bid_quantiles = population._curve.quantiles * population._eligible_share
+        ax.plot(bid_quantiles, population._curve.bids, "--", color=colour, linewidth=1)
     high_value = max(float(population.values.value(0.05)) for population in analysis.populations.values())
     ax.set_ylim(0, 1.5 * high_value or 1)
     y_label = "ceiling less cost, or less bid" if analysis._context.layout.procurement else "value or bid"
@@ -52,10 +53,11 @@ def surrogates(mechanism: Mechanism, ax: Axes | None = None) -> Axes:
         (line,) = ax.step(np.arange(1, rule.T + 1), by_rank, where="mid", color=colour)
         lines.append((name, line))
     ax.axhline(0, color="0.4", linewidth=0.8)
+    among = " among the eligible" if rule.has_floors else ""
     highest = rule.surrogates.max()
     if rule.surrogates.min() < -highest < 0:
         ax.set_ylim(-highest, 1.1 * highest)
-    ax.set(title="Surrogates", xlabel="rank (1 is the highest bid)", ylabel="surrogate value")
+    ax.set(title="Surrogates", xlabel=f"rank{among} (1 is the highest bid)", ylabel="surrogate value")
     return _with_legend(ax, lines, len(names))
 
 

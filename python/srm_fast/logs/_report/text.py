@@ -7,6 +7,7 @@ import textwrap
 from srm_fast._base.naming import argument
 from srm_fast._base.text import plural, printable, table
 from srm_fast._base.types import Objective
+from srm_fast.logs._bids.floors import floor_word, floors_in_words
 from srm_fast.logs._bids.log import counts_by_reason
 from srm_fast.logs._verdict.findings import Findings
 
@@ -62,6 +63,10 @@ def facts(findings: Findings) -> list[str]:
         f"Designed a {mechanism.payment} mechanism for {name_of(findings.objective, findings)}, "
         f"with T = {mechanism.T}."
     )
+    if mechanism.floors.any():
+        layout = findings._context.layout
+        title = floor_word(layout).capitalize() + ("s" if len(populations) > 1 else "")
+        lines.append(f"{title}: {floors_in_words(findings.floors, layout)}.")
     return lines + findings.notes
 
 

@@ -8,12 +8,15 @@ import numpy as np
 import polars as pl
 
 from srm_fast import _core
-from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._market.environments import Positions
+from srm_fast._running.bidders import UNKNOWN_BIDDER
+from srm_fast._running.past_bids import MadeBids
+from srm_fast._running.samples import pool_of
 from srm_fast.logs._bids.seating import Turnouts, naming_the_auction, places_within
-from srm_fast.logs._running.first_pass import PooledBids, tickets
+from srm_fast.logs._running.first_pass import tickets
 from srm_fast.logs._running.intake import Batch, Intake
+from srm_fast.logs._running.samples import LogSamples
 
 OUTCOME_COLUMNS = ("rank", "allocation", "payment")
 #: The most seats, over all its auctions, that one call of the core is given.
@@ -21,59 +24,25 @@ _CELLS_AT_ONCE = 2**21
 
 
 class BatchRunner:
-    """Runs batches, whose outcomes depend on their auctions' numbers and not on how the log is cut.
+    """Runs batches, whose outcomes depend on their auctions' numbers and not on how the log is cut."""
 
-    Parameters
-    ----------
-    largest_turnouts
-        As in `FirstPass`, for the log to be run.
-    pools
-        Each population's samples.
-    pools_are_from_log
-        Whether they come from the log to be run, so that each auction's own bids must be left out.
-    """
-
-    def __init__(
-        self,
-        intake: Intake,
-        largest_turnouts: Turnouts,
-        pools: list[PooledBids],
-        seed: int,
-        *,
-        pools_are_from_log: bool,
-    ) -> None:
+    def __init__(self, intake: Intake, largest_turnouts: Turnouts, samples: LogSamples, seed: int) -> None:
+        """`largest_turnouts` is as in `FirstPass`, for the whole log."""
         self.intake = intake
         self.seed = seed
         self._seats = intake.seating.seats(largest_turnouts, intake.rule.market)
         market = intake.seating.market(intake.rule.market.environment, self._seats)
         self._rule = dataclasses.replace(intake.rule, market=market)
         self._mechanism = self._rule.compile()
-        self._cutoffs = np.array([pool.cutoff for pool in pools]) if pools_are_from_log else None
-        self._require_samples(largest_turnouts, pools)
-        ascending = [np.sort(pool.bids) for pool in pools]
-        self._samples = _core.Samples(ascending, market.populations.of_agent, self._rule.T - 1)
-
-    def _require_samples(self, largest_turnouts: Turnouts, pools: list[PooledBids]) -> None:
-        seating = self.intake.seating
-        needed = self._rule.T - 1
-        population_of_group = seating.population_of(np.arange(seating.group_count, dtype=np.int32))
-        most_in_one_auction = np.bincount(population_of_group, largest_turnouts[0])
-        for name, pool, most in zip(seating.populations, pools, most_in_one_auction, strict=True):
-            left_out = 0 if self._cutoffs is None else int(most)
-            available = len(pool.bids) - left_out
-            if most and available < needed:
-                raise ValueError(
-                    f"too few samples: each bid is ranked among T - 1 = {needed} bids from other auctions, "
-                    f"and population {name!r} has {max(available, 0)}. Give past bids with "
-                    f"{argument('samples')}, or design with a lower {argument('T')}"
-                )
+        self._cutoffs = samples.cutoffs
+        self._samples = pool_of(samples.pools, market.populations.of_agent, self._rule.T)
 
     def run(self, batch: Batch, offset: int) -> pl.DataFrame:
         """Return each row's rank, allocation and payment. `offset` numbers the batch's first auction."""
         n = self._rule.market.environment.n
         order, cells = self._seated(batch)
         rows = np.flatnonzero(batch.rows.present)[order]
-        bids = batch.bids[order]
+        made = batch.made[order]
 
         ranks = np.zeros(len(batch.rows), np.int32)
         shares = np.zeros(len(batch.rows))
@@ -82,15 +51,12 @@ class BatchRunner:
         for first in range(0, batch.held, step):
             part = slice(*np.searchsorted(cells, [first * n, (first + step) * n]))
             part_cells = cells[part] - first * n
-            table = np.full((min(step, batch.held - first), n), np.nan)
-            table.ravel()[part_cells] = bids[part]
+            shape = min(step, batch.held - first), n
+            table, bidders = _as_tables(made[part], part_cells, shape)
+            in_pools = self._in_pools(offset + first, len(table))
             try:
                 allocation, payments, table_ranks = self._mechanism.run(
-                    table,
-                    self._samples,
-                    self.seed,
-                    offset + first,
-                    self._in_pools(offset + first, len(table)),
+                    table, self._samples, self.seed, offset + first, in_pools, bidders
                 )
             except _core.RowError as error:
                 raise _in_auction(error, batch, rows[part], part_cells // n) from None
@@ -124,13 +90,24 @@ class BatchRunner:
         """Return the payments in the bids' own units. A bid that is paid is returned to the last digit."""
         rows = batch.rows
         if self._rule.payment == "all-pay":
-            return np.nan_to_num(rows.bid)
+            return np.where(prices > 0, rows.bid, 0.0)
         paid = rows.bid * shares
         if self._rule.payment == "truthful" and self.intake.layout.procurement:
             paid = np.maximum(rows.reserve * shares - prices * batch.scales, paid)
         elif self._rule.payment == "truthful":
             paid = np.minimum(rows.reserve * shares + prices * batch.scales, paid)
         return np.where(shares > 0, paid, 0.0)
+
+
+def _as_tables(made: MadeBids, cells: Integers, shape: tuple[int, int]) -> tuple[Floats, Integers | None]:
+    """Return the bids, and the bidders if there are any, each in its cell of a table of auctions by seats."""
+    bids = np.full(shape, np.nan)
+    bids.ravel()[cells] = made.bids
+    if made.bidders is None:
+        return bids, None
+    bidders = np.full(shape, UNKNOWN_BIDDER)
+    bidders.ravel()[cells] = made.bidders
+    return bids, bidders
 
 
 def _in_auction(error: _core.RowError, batch: Batch, rows: Integers, auction_of_row: Integers) -> ValueError:

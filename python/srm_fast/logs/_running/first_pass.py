@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from srm_fast._base.types import Floats, Integers
+from srm_fast._running.past_bids import MadeBids
 from srm_fast.logs._bids.batches import SplitAuctionFinder, whole_auctions
 from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.seating import Turnouts
@@ -22,22 +23,22 @@ def tickets(auctions: Integers) -> Floats:
 
 
 class PooledBids:
-    """One population's bids from the auctions whose tickets are under a falling `cutoff`."""
+    """One population's eligible bids, from auctions whose tickets are under a falling `cutoff`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, has_bidders: bool) -> None:
         self.cutoff = np.inf
-        self.bids = np.empty(0)
+        self.made = MadeBids(np.empty(0), np.empty(0, np.int64) if has_bidders else None)
         self._tickets = np.empty(0)
 
-    def add(self, bids: Floats, their_tickets: Floats) -> None:
+    def add(self, made: MadeBids, their_tickets: Floats) -> None:
         """Take in some bids, and lower the cutoff if there are then too many."""
         admitted = their_tickets < self.cutoff
-        self.bids = np.append(self.bids, bids[admitted])
+        self.made = self.made.followed_by(made[admitted])
         self._tickets = np.append(self._tickets, their_tickets[admitted])
-        if len(self.bids) > POOL_SIZE:
+        if len(self._tickets) > POOL_SIZE:
             self.cutoff = np.partition(self._tickets, POOL_SIZE)[POOL_SIZE]
             kept = self._tickets < self.cutoff
-            self.bids = self.bids[kept]
+            self.made = self.made[kept]
             self._tickets = self._tickets[kept]
 
 
@@ -67,18 +68,17 @@ def first_pass(intake: Intake, reader: RowReader, *, adjacent: bool = True) -> F
     """Read a log once, or again as a whole if its auctions' rows prove not to be `adjacent`."""
     auctions = 0
     largest_turnouts = np.zeros((1, intake.seating.group_count), np.int64)
-    pools = [PooledBids() for _ in intake.seating.populations]
+    pools = [PooledBids(has_bidders=intake.has_bidders(reader)) for _ in intake.seating.populations]
     with SplitAuctionFinder() as split_auctions:
         for frame in whole_auctions(reader, reader.positions, adjacent=adjacent):
             batch = intake.batch(reader.table.name, reader.parse(frame))
             split_auctions.add(batch.rows.auction.names)
             largest_turnouts = np.maximum(largest_turnouts, batch.turnouts.max(axis=0, initial=0))
-            bids = batch.bids
             ticket_of_bid = tickets(auctions + batch.auctions)
             population_of_bid = intake.seating.population_of(batch.groups)
             for population, pool in enumerate(pools):
-                members = population_of_bid == population
-                pool.add(bids[members], ticket_of_bid[members])
+                members = (population_of_bid == population) & batch.is_eligible
+                pool.add(batch.made[members], ticket_of_bid[members])
             auctions += batch.held
         if split_auctions.found():
             return first_pass(intake, reader, adjacent=False)

@@ -7,14 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from srm_fast._base.types import Floats, Integers
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._record.layout import Layout
+from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.mechanism import Mechanism, record_of, rule_of
+from srm_fast._running.past_bids import MadeBids
 from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve
+from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.rows import Rows
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_turnouts
 from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._formats.labels import Labels
 from srm_fast.logs._formats.sources import LogSource
 
 
@@ -30,6 +35,9 @@ class Batch:
         For each row, what its margin is divided by.
     auctions, groups
         For each present row, the number of its auction among those held, and its group.
+    made, is_eligible
+        For each present row: its bid, from the reserve and in units of the scale, with its bidder if her own
+        bids are to be left out; and whether it clears its floor.
     turnouts
         A row for each auction that is held.
     """
@@ -39,17 +47,19 @@ class Batch:
     scales: Floats
     auctions: Integers
     groups: Codes
+    made: MadeBids
+    is_eligible: Flags
     turnouts: Turnouts
-
-    @property
-    def bids(self) -> Floats:
-        """The present rows' bids, from the reserve and in units of the scale."""
-        return (self.rows.margin / self.scales)[self.rows.present]
 
     @property
     def held(self) -> int:
         """The number of auctions that are held."""
         return len(self.turnouts)
+
+    def absences(self, layout: Layout) -> dict[str, int]:
+        """Count the rows that take no part, by reason."""
+        reason = "bids above their population's ceiling" if layout.procurement else "bids below their floor"
+        return {**self.rows.absences(layout), reason: int(np.count_nonzero(~self.is_eligible))}
 
 
 class Intake:
@@ -62,12 +72,21 @@ class Intake:
         self.layout = compatible_layout(layout, self.record)
         self.seating = Seating.remembered(self.rule.market, self.record)
         refuse_all_pay_with_reserve(self.layout, self.rule.payment)
-        if self.seating.bidders is None:  # then the bidder column is of no use, and need not be there
+        self.leaves_out_bidders = self.record.version > 1
+        if self.seating.bidders is None and not self.leaves_out_bidders:  # then the column is of no use
             self.layout = dataclasses.replace(self.layout, bidder=None)
 
-    def open(self, source: LogSource) -> RowReader:
-        """Open a log."""
-        return RowReader(source, self.layout, self.dialect, fresh=False)
+    def open(self, source: LogSource, *, is_for_samples: bool = False) -> RowReader:
+        """Open a log. It may lack the bidder column that the mechanism remembers, but not a new one."""
+        reader = RowReader(source, self.layout, self.dialect, fresh=False)
+        bidder = self.layout.bidder
+        if bidder is not None and bidder != self.record.layout.bidder and not is_for_samples:
+            reader.table.require(bidder, argument("Layout.bidder"))
+        return reader
+
+    def has_bidders(self, reader: RowReader) -> bool:
+        """Whether a log says who bid, and the mechanism leaves a bidder's own bids out of her samples."""
+        return self.leaves_out_bidders and reader.layout.bidder is not None
 
     def batch(self, source: str, rows: Rows) -> Batch:
         """Place the rows of some whole auctions."""
@@ -77,11 +96,27 @@ class Intake:
         check_turnouts(source, self.rule.market.environment, rows.auction, turnouts)
         is_held = turnouts.any(axis=1)
         number_among_held = np.cumsum(is_held) - 1
+        scales = rows.scales(self.record.regression)
+        bids = (rows.margin / scales)[present]
+        is_eligible = np.ones(len(bids), bool)
+        if self.rule.has_floors:
+            floors = self.rule.floors[self.seating.population_of(groups[present])]
+            bids = meeting_floors(bids, floors, (rows.reserve / scales)[present])
+            is_eligible = bids >= floors
+        bidders = _ids(rows.bidder)[present] if self.leaves_out_bidders and rows.bidder is not None else None
         return Batch(
             source=source,
             rows=rows,
-            scales=rows.scales(self.record.regression),
+            scales=scales,
             auctions=number_among_held[rows.auction.codes[present]],
             groups=groups[present],
+            made=MadeBids(bids, bidders),
+            is_eligible=is_eligible,
             turnouts=turnouts[is_held],
         )
+
+
+def _ids(bidder: Labels) -> Integers:
+    """Return each row's bidder as a hash of her name, which is the same in every batch and file."""
+    hashes = bidder.names.hash().to_numpy().view(np.int64)
+    return np.where((bidder.names == "").to_numpy(), UNKNOWN_BIDDER, hashes)[bidder.codes]

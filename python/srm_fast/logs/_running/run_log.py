@@ -27,6 +27,7 @@ from srm_fast.logs._formats.table import ROW, fold
 from srm_fast.logs._running.batch_runner import OUTCOME_COLUMNS, BatchRunner
 from srm_fast.logs._running.first_pass import first_pass
 from srm_fast.logs._running.intake import Intake
+from srm_fast.logs._running.samples import settle_samples
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,16 +72,20 @@ class _TwoPasses:
         self._reader = intake.open(source)
         progress("Reading", None)
         self._first_pass = first_pass(intake, self._reader)
-        past = self._first_pass if samples is None else first_pass(intake, intake.open(samples))
-        self._runner = BatchRunner(
+        past = self._first_pass
+        if samples is not None:
+            past = first_pass(intake, intake.open(samples, is_for_samples=True))
+        largest_turnouts = self._first_pass.largest_turnouts
+        settled = settle_samples(
             intake,
-            self._first_pass.largest_turnouts,
             past.pools,
-            seeds.seed(rng),
-            pools_are_from_log=samples is None,
+            largest_turnouts,
+            are_from_log=samples is None,
+            log_has_bidders=intake.has_bidders(self._reader),
         )
+        self._runner = BatchRunner(intake, largest_turnouts, settled, seeds.seed(rng))
         self.header, self.notes = output_header(self._reader.table.header)
-        self.notes += self._reader.table.notes
+        self.notes += [*self._reader.table.notes, *settled.notes]
         self._rows = 0
         self._absences = Counter[str]()
 
@@ -102,7 +107,7 @@ class _TwoPasses:
                 yield outcome
             auctions_run += batch.held
             self._rows += frame.height
-            self._absences.update(batch.rows.absences(reader.layout))
+            self._absences.update(batch.absences(reader.layout))
             if regression:
                 uncovered += count_uncovered(regression, batch.rows.covariates)
         if uncovered:
@@ -140,7 +145,7 @@ def run(
 ) -> Any:
     """Run a mechanism on a log, and return every row with its rank, allocation and payment.
 
-    Payments are in the bids' own units. An absent bidder has rank 0.
+    Payments are in the bids' own units. An absent bidder, or one under her floor, has rank 0.
 
     Parameters
     ----------
@@ -150,6 +155,8 @@ def run(
         A path, or a pandas or polars frame.
     samples
         Another log, of past bids to rank against. By default they are the log's other auctions.
+        With a bidder column, no bid is ranked among its own bidder's. Where too few remain, a mechanism
+        from `design` uses its own forecast, with a warning.
     layout, dialect
         By default, the columns that the mechanism remembers and the dialect that the file shows.
     rng

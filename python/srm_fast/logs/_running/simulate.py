@@ -23,7 +23,8 @@ def simulate(mechanism: Mechanism, auctions: int, *, rng: Rng = None) -> pl.Data
     """Draw a log of equilibrium bids, from the values that were estimated for a mechanism.
 
     The log has the columns that the mechanism remembers, and every auction has a typical one's
-    scale, reserve and covariates.
+    scale, reserve and covariates. A bidder whose value is not worth her floor has a row too, with a bid
+    under it. The bidder column is empty, unless it names an environment's agents.
     """
     return pl.concat(list(simulated_frames(mechanism, auctions, rng)))
 
@@ -62,6 +63,8 @@ def _as_log(
         columns[layout.population] = population_of_agent.gather(agents)
     if layout.bidder and record.bidders:
         columns[layout.bidder] = pl.Series(record.bidders).gather(agents)
+    elif layout.bidder:
+        columns[layout.bidder] = pl.repeat(None, len(agents), dtype=pl.String, eager=True)
     columns[layout.bid] = pl.Series(
         np.maximum(reserve - margins, 0) if layout.procurement else reserve + margins
     )

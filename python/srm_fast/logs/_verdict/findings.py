@@ -63,14 +63,14 @@ class Population:
     Attributes
     ----------
     bids, capped
-        How many eligible bids it made, and how many of those were lowered to `cap` for estimation.
+        How many of its bids met the reserve, and how many of those were lowered to `cap` for estimation.
     cap
         None if no bid was.
     values
         The estimated distribution.
     order_statistics, low, high
-        The expected value at each of the mechanism's T ranks, and the ends of its 95% interval.
-        Those are NaN at and beside ranks that the bids do not identify.
+        The expected highest, second highest, ... of T values, eligible or not, and the ends of their 95%
+        intervals. Those are NaN at and beside ranks that the bids do not identify.
     """
 
     bids: int
@@ -81,6 +81,7 @@ class Population:
     low: Floats
     high: Floats
     _curve: WinCurve
+    _eligible_share: float
 
     def __repr__(self) -> str:
         return f"<Population of {self.bids:,} bids, {self.capped:,} capped: {self.values!r}>"
@@ -108,8 +109,13 @@ class Findings:
 
     @property
     def bids(self) -> int:
-        """The number of eligible bids."""
+        """The number of bids that met the reserve."""
         return sum(population.bids for population in self.populations.values())
+
+    @property
+    def floors(self) -> dict[str, float]:
+        """Each population's floor, from the reserve and in units of the scale, or zero."""
+        return dict(zip(map(str, self.mechanism.populations), self.mechanism.floors.tolist(), strict=True))
 
     @property
     def verdict(self) -> Literal["a gain", "no detectable gain", "a loss"]:

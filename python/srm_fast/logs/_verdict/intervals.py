@@ -8,6 +8,7 @@ import numpy as np
 
 from srm_fast._base.progress import Progress
 from srm_fast._base.types import Flags, Floats, Objective
+from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.held_out import fresh_effort
 
@@ -23,7 +24,7 @@ class Uncertainty:
 
 def bootstrap(
     inference: Inference,
-    surrogates: Floats,
+    rule: RankingRule,
     objective: Objective,
     resamples: int,
     generator: np.random.Generator,
@@ -31,7 +32,7 @@ def bootstrap(
 ) -> Uncertainty:
     """Return how much a fixed design's gain, and the values, vary over resamples of the auctions."""
     blocks = inference.blocks
-    T = surrogates.shape[1]
+    T = rule.T
     gains = []
     statistics = []
     for resample in range(resamples):
@@ -40,12 +41,12 @@ def bootstrap(
         effort = fresh_effort(1 / 8, generator)
         market = inference.lineups.market(copies, generator)
         fitted = inference.incumbent.fit(inference.bids.histogram(copies), market, effort)
-        gains.append(fitted.gain(surrogates, effort).of(objective))
+        gains.append(fitted.gain(rule, effort).of(objective))
         statistics.append(fitted.statistics(T))
 
     low, high = _intervals_for_values(inference.fitted.statistics(T), np.array(statistics), blocks)
-    for population, curve in enumerate(inference.fitted.curves):
-        unknown = _with_neighbours(curve.unidentified(T))
+    for population in range(len(low)):
+        unknown = _with_neighbours(inference.fitted.unknown_ranks(population, T))
         low[population, unknown] = np.nan
         high[population, unknown] = np.nan
     return Uncertainty(float(_margin_of_error(np.array(gains), blocks)), low, high)

@@ -1,39 +1,28 @@
-"""Chooses T, builds the mechanism, and says how sure its gain is."""
+"""Builds the chosen mechanism, and says how sure its gain is."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from srm_fast._base.limits import MAX_TABLE
 from srm_fast._base.progress import Progress
-from srm_fast._base.types import Objective, Payment
-from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE
+from srm_fast._base.text import plural
+from srm_fast._base.types import Objective
 from srm_fast._market.environments import KUnits
 from srm_fast._record.record import LogRecord
 from srm_fast._running.mechanism import mechanism_of
-from srm_fast._running.rule import RankingRule, checked_T
+from srm_fast.logs._bids.floors import floor_word
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
+from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
 from srm_fast.logs._verdict.checks.columns import check_bidders, check_scales
 from srm_fast.logs._verdict.checks.dependence import check_independence, observed_revenue
 from srm_fast.logs._verdict.checks.populations import check_populations
 from srm_fast.logs._verdict.checks.tail import check_tail
+from srm_fast.logs._verdict.choice import Choice, Request, choose
 from srm_fast.logs._verdict.findings import Findings, Interval, LogContext, Population, Totals
-from srm_fast.logs._verdict.held_out import HeldOutGains, held_out_gains
+from srm_fast.logs._verdict.held_out import HeldOut
 from srm_fast.logs._verdict.intervals import Uncertainty, bootstrap
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to design, and with how many `resamples` to judge it. None leaves the choice to `judge`."""
-
-    objective: Objective
-    payment: Payment
-    T: int | None
-    resamples: int | None
 
 
 def judge(
@@ -43,18 +32,16 @@ def judge(
     objective = request.objective
     fitted = inference.fitted
     incumbent = fitted.incumbent
-    held_out = held_out_gains(inference, objective, _sizes_to_try(inference, request.T), generator, progress)
-    T = request.T or _smallest_sufficient_T(held_out, incumbent, objective)
-    rule = RankingRule(fitted.market, fitted.design(T, objective), request.payment)
+    choice = choose(inference, HeldOut.split(inference, generator), request, progress)
+    rule = fitted.design(choice.recipe)
+    T = rule.T
 
     def in_sample_gain(market: FittedMarket) -> float:
-        return market.gain(market.design(T, objective)).of(objective)
+        return market.gain(market.design(choice.recipe)).of(objective)
 
     resamples = request.resamples or (200 if inference.lineups.is_cheap else 40)
-    uncertainty = bootstrap(inference, rule.surrogates, objective, resamples, generator, progress)
-    sampled_gain = _gain_interval(
-        held_out.by_T[T].of(objective), in_sample_gain(fitted), uncertainty.gain_margin
-    )
+    uncertainty = bootstrap(inference, rule, objective, resamples, generator, progress)
+    sampled_gain = _gain_interval(choice.gain.of(objective), in_sample_gain(fitted), uncertainty.gain_margin)
     observed = observed_revenue(inference)
     cautions = [
         *check_populations(inference, T, T_was_chosen=request.T is None),
@@ -67,42 +54,23 @@ def judge(
         mechanism=mechanism_of(rule, _record(inference, objective)),
         objective=objective,
         incumbent=Totals(incumbent.revenue, incumbent.welfare, incumbent.units),
-        designed=_after_gain(incumbent, held_out.by_T[T]),
+        designed=_after_gain(incumbent, choice.gain),
         optimal=Totals(
-            revenue=incumbent.revenue + held_out.optimal["revenue"],
-            welfare=incumbent.welfare + held_out.optimal["welfare"],
+            revenue=incumbent.revenue + choice.optimal_gain["revenue"],
+            welfare=incumbent.welfare + choice.optimal_gain["welfare"],
             units=None,
         ),
         gain=_widened(sampled_gain, cautions),
         sampled_gain=sampled_gain,
-        by_T={size: incumbent.of(objective) + gain.of(objective) for size, gain in held_out.by_T.items()},
+        by_T={size: incumbent.of(objective) + gain.of(objective) for size, gain in choice.gain_by_T.items()},
         observed_revenue=observed.value if observed else None,
         auctions=inference.log.auctions,
         populations=_populations(inference, T, uncertainty),
         set_aside=inference.log.set_aside,
         warnings=[Caution(caution.code, caution.message, caution.remedy) for caution in cautions],
-        notes=_notes(inference),
+        notes=_notes(inference, request, choice),
         _context=_context(inference),
     )
-
-
-def _sizes_to_try(inference: Inference, T: int | None) -> list[int]:
-    """Return the values of T to score. The automatic ones leave enough samples to run on this same log."""
-    n = inference.fitted.market.environment.n
-    fewest_bids = min(map(len, inference.capped.ascending))
-    largest = max(2, min(MAX_AUTOMATIC_T, fewest_bids // 4, MAX_TABLE // n))
-    sizes = {2**power for power in range(1, largest.bit_length())}
-    if T is not None:
-        sizes.add(checked_T(T, n))
-    return sorted(sizes)
-
-
-def _smallest_sufficient_T(held_out: HeldOutGains, incumbent: Performance, objective: Objective) -> int:
-    """Return the smallest T that comes within the tolerance of the optimum, or else the largest."""
-    optimal_gain = held_out.optimal[objective]
-    enough = optimal_gain - TOLERANCE * (incumbent.of(objective) + optimal_gain)
-    sufficient = [T for T, gain in held_out.by_T.items() if gain.of(objective) >= enough]
-    return min(sufficient, default=max(held_out.by_T))
 
 
 def _gain_interval(held_out: float, in_sample: float, margin: float) -> Interval:
@@ -153,12 +121,19 @@ def _populations(inference: Inference, T: int, uncertainty: Uncertainty) -> dict
             low=uncertainty.low_statistics[number],
             high=uncertainty.high_statistics[number],
             _curve=fitted.curves[number],
+            _eligible_share=float(fitted.eligible_shares[number]),
         )
     return populations
 
 
-def _notes(inference: Inference) -> list[str]:
+def _notes(inference: Inference, request: Request, choice: Choice) -> list[str]:
     notes = list(inference.log.notes)
+    if request.wants_floors and choice.recipe.lean == 0:
+        notes.append(
+            f"It sets no {floor_word(inference.log.layout)}s: on held-out auctions they earned less."
+        )
+    if isinstance(inference.incumbent, RankingIncumbent) and inference.floors.any():
+        notes.append(_censoring_note(inference, inference.incumbent))
     lineups = inference.lineups
     if len(lineups.turnouts) > lineups.most_lineups:
         notes.append(
@@ -170,6 +145,24 @@ def _notes(inference: Inference) -> list[str]:
             "The forecast takes each bidder's name for a role that many independent bidders fill in turn."
         )
     return notes
+
+
+def _censoring_note(inference: Inference, incumbent: RankingIncumbent) -> str:
+    """Return what was done about the bidders whom the incumbent's floors hide."""
+    layout = inference.log.layout
+    beyond = f"{'over' if layout.procurement else 'under'} the {floor_word(layout)}s"
+    count = plural(int(np.count_nonzero(~inference.is_eligible)), "bid")
+    if incumbent.log_omits_ineligible:
+        return (
+            f"The log has {count} {beyond}, and seems to leave most such bidders out. The earlier estimate "
+            "is kept of their values and of their number."
+        )
+    kept = (
+        "the earlier estimate is kept there"
+        if incumbent.priors
+        else "those bidders are taken to gain nothing"
+    )
+    return f"The log has {count} {beyond}. Such bids say nothing about values, so {kept}."
 
 
 def _context(inference: Inference) -> LogContext:

@@ -23,7 +23,8 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
         .map(|population| {
             let scores = market.scores_of(population);
             let chances = market.chances_of(population);
-            let key: Vec<u64> = scores.iter().chain(chances).map(|x| x.to_bits()).collect();
+            let share = &market.eligible_shares[population];
+            let key: Vec<u64> = scores.iter().chain(chances).chain([share]).map(|x| x.to_bits()).collect();
             *first_with.entry(key).or_insert(population)
         })
         .collect();
@@ -39,8 +40,11 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
                 *populations.entry(market.of_agent[agent]).or_insert(0.0) += chance;
                 *kinds.entry(kind_of[market.of_agent[agent]]).or_insert(0) += 1;
             }
-            if contest.forced && kinds.values().sum::<usize>() < contest.slots.len() {
-                return Err(infeasible_lineup(present.iter().copied()));
+            let is_sure = |agent: usize| present[agent] && market.is_always_eligible(market.of_agent[agent]);
+            if contest.forced
+                && contest.members.iter().filter(|&&agent| is_sure(agent)).count() < contest.slots.len()
+            {
+                return Err(infeasible_lineup(market, (0..present.len()).map(is_sure)));
             }
             for (population, mass) in populations {
                 let her_kind = kind_of[population];
@@ -62,9 +66,8 @@ pub(super) fn totals(contests: &[Contest], market: Market, watch: &Watch) -> Res
     for (population, row) in totals.chunks_mut(market.width).enumerate() {
         jobs.entry(kind_of[population]).or_default().insert(population, row);
     }
-    let rivals: Vec<_> = (0..market.populations())
-        .map(|population| Cumulative::new(market.scores_of(population), market.chances_of(population)))
-        .collect();
+    let rivals: Vec<_> =
+        (0..market.populations()).map(|population| Cumulative::new(market, population)).collect();
     parallel::for_each(
         watch,
         Threading::Any,
@@ -117,12 +120,16 @@ struct Odds {
 }
 
 impl<'a> Cumulative<'a> {
-    fn new(scores: &'a [f64], chances: &[f64]) -> Self {
+    fn new(market: Market<'a>, population: usize) -> Self {
+        let scores = market.scores_of(population);
+        let chances = market.chances_of(population);
+        let share = market.eligible_shares[population];
         let mut before = vec![0.0; scores.len() + 1];
         let mut onward = vec![0.0; scores.len() + 1];
+        onward[scores.len()] = 1.0 - share; // a rival under her floor is below every score
         for (index, mirrored) in (0..scores.len()).zip((0..scores.len()).rev()) {
-            before[index + 1] = before[index] + chances[index];
-            onward[mirrored] = onward[mirrored + 1] + chances[mirrored];
+            before[index + 1] = before[index] + share * chances[index];
+            onward[mirrored] = onward[mirrored + 1] + share * chances[mirrored];
         }
         Self { scores, before, onward }
     }

@@ -7,10 +7,12 @@ use srm_runtime::{Error, Result, ensure};
 pub struct Market<'a> {
     /// For each population, a row of `width` possible scores, highest first.
     pub scores: &'a [f64],
-    /// The chance of each of those scores.
+    /// The chance of each of those scores, for a bidder who is eligible.
     pub chances: &'a [f64],
     /// The number of possible scores that each population has.
     pub width: usize,
+    /// For each population, the chance that a rival who attends clears her floor. Otherwise she is absent.
+    pub eligible_shares: &'a [f64],
     /// Each agent's population.
     pub of_agent: &'a [usize],
     /// For each line-up, a flag for each agent who attends.
@@ -24,6 +26,8 @@ impl<'a> Market<'a> {
         let fits = self.width > 0
             && self.scores.len().is_multiple_of(self.width)
             && self.chances.len() == self.scores.len()
+            && self.eligible_shares.len() == self.populations()
+            && self.eligible_shares.iter().all(|share| (0.0..=1.0).contains(share))
             && self.of_agent.len() == agents
             && self.of_agent.iter().all(|&population| population < self.populations())
             && self.lineups.len() == agents * self.lineup_chances.len();
@@ -48,6 +52,11 @@ impl<'a> Market<'a> {
         &self.chances[population * self.width..][..self.width]
     }
 
+    /// Whether a population's bidders always clear their floor.
+    pub(super) fn is_always_eligible(&self, population: usize) -> bool {
+        self.eligible_shares[population] == 1.0
+    }
+
     /// The line-ups that can occur, with their chances.
     pub(super) fn each_lineup(&self) -> impl Iterator<Item = (&'a [bool], f64)> + use<'a> {
         let all = self.lineups.chunks(self.of_agent.len()).zip(self.lineup_chances.iter().copied());
@@ -55,8 +64,11 @@ impl<'a> Market<'a> {
     }
 }
 
-pub(super) fn infeasible_lineup(present: impl Iterator<Item = bool>) -> Error {
+pub(super) fn infeasible_lineup(market: Market, present: impl Iterator<Item = bool>) -> Error {
     let agents: Vec<_> =
         present.enumerate().filter_map(|(agent, present)| present.then_some(agent)).collect();
-    Error::Invalid(format!("no set is feasible in the line-up where only agents {agents:?} attend"))
+    let has_floors = market.eligible_shares.iter().any(|&share| share < 1.0);
+    let remedy =
+        if has_floors { " and clear their floors; this environment needs lower floors, or none" } else { "" };
+    Error::Invalid(format!("no set is feasible in the line-up where only agents {agents:?} attend{remedy}"))
 }

@@ -102,7 +102,7 @@ impl<'a, S: Share> Tally<'a, S> {
             })
             .map_err(|error| match error {
                 Error::Infeasible { row } => {
-                    infeasible_lineup(tile.row(row).iter().map(|score| !score.is_nan()))
+                    infeasible_lineup(self.market, tile.row(row).iter().map(|score| !score.is_nan()))
                 }
                 Error::WorkLimit { limit, .. } => Error::WorkLimit { row: None, limit },
                 other => other,
@@ -153,9 +153,12 @@ pub(super) fn enumerate<S: Share>(
             let chances = market.chances_of(population);
             let pairs: Vec<_> =
                 scores.iter().copied().zip(chances.iter().copied()).filter(|pair| pair.1 > 0.0).collect();
+            let share = market.eligible_shares[population];
+            let under_floor = (share < 1.0).then_some((f64::NAN, 1.0 - share));
             pairs
                 .chunk_by(|a, b| a.0 == b.0)
-                .map(|run| (run[0].0, run.iter().map(|pair| pair.1).sum()))
+                .map(|run| (run[0].0, share * run.iter().map(|pair| pair.1).sum::<f64>()))
+                .chain(under_floor)
                 .collect()
         })
         .collect();
@@ -258,9 +261,15 @@ pub(super) fn simulate<S: Share>(
                     // Her own score does not matter, so her quantile picks the line-up.
                     let present = attended[pick(&lineup_sums, quantiles[agent])].0;
                     let scores = market.of_agent.iter().enumerate().map(|(rival, &population)| {
-                        let index =
-                            if rival == agent { 0 } else { pick(&chance_sums[population], quantiles[rival]) };
-                        if present[rival] { market.scores_of(population)[index] } else { f64::NAN }
+                        let share = market.eligible_shares[population];
+                        if rival == agent {
+                            market.scores_of(population)[0]
+                        } else if present[rival] && quantiles[rival] < share {
+                            market.scores_of(population)
+                                [pick(&chance_sums[population], quantiles[rival] / share)]
+                        } else {
+                            f64::NAN
+                        }
                     });
                     tally.add(agent, scores, lots, attendance / effort.draws as f64)?;
                 }

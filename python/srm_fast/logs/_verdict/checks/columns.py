@@ -33,7 +33,8 @@ def check_bidders(inference: Inference) -> Iterator[Caution]:
                 f"Bidder {bidder.names[int(shares.argmax())]!r} makes {shares.max():.0%} of the bids of "
                 f"population {population!r}. Ranked against her own past, she could lower every bid and keep "
                 "every rank.",
-                "Merge that population with others, or draw its samples from bids that she did not make.",
+                "Running a log that has this column leaves her own bids out of her samples; a service must "
+                "pass bidders= to do the same. Or merge that population with others.",
             )
 
 

@@ -14,7 +14,7 @@ from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Expectation
 from srm_fast.logs._bids.seating import places_within
 from srm_fast.logs._inference.caps import highest_bids
-from srm_fast.logs._inference.incumbent import PlainIncumbent
+from srm_fast.logs._inference.incumbent import PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
 
@@ -24,8 +24,11 @@ _AUCTIONS_AT_ONCE = 2**18
 def observed_revenue(inference: Inference) -> Expectation | None:
     """Return what the logged auctions earned from their capped bids, if the log alone tells."""
     environment = inference.fitted.market.environment
+    if isinstance(inference.incumbent, RankingIncumbent) and inference.incumbent.log_omits_ineligible:
+        return None  # the auctions that earned nothing are missing
     if inference.incumbent.payment == "all-pay":
-        paid = np.bincount(inference.log.rows.auction.codes, inference.capped.bids).astype(float)
+        payments = inference.capped.bids * inference.is_eligible
+        paid = np.bincount(inference.log.rows.auction.codes, payments).astype(float)
     elif isinstance(inference.incumbent, PlainIncumbent) and isinstance(environment, KUnits):
         paid = _paid_for_units(inference, environment.k)
     else:

@@ -47,18 +47,21 @@ class _PopulationChecks:
         self.inference = inference
         self.who = f"Population {fitted.market.populations.names[number]!r}"
         self.curve = fitted.curves[number]
-        self.values = fitted.values[number]
-        self.attendance = fitted.market.attendance[number]
+        self.attendance = fitted.market.attendance[number] * fitted.eligible_shares[number]
         self.capped = inference.capped.lowered[number]
         self.size = round(self.curve.counts.sum())
+        self.has_floor = inference.floors[number] > 0
+        self.eligible_bids = (
+            int(np.count_nonzero(inference.is_eligible[inference.population == number]))
+            if self.has_floor
+            else self.size
+        )
 
     def few_bids(self, T: int, *, T_was_chosen: bool) -> Iterator[Caution]:
         if self.size >= max(_FEW_BIDS, 2 * T):
             return
-        message = (
-            f"{self.who} has only {plural(self.size, 'bid')}, so its values are rough and the intervals may "
-            "be too narrow."
-        )
+        bids = plural(self.eligible_bids, "eligible bid" if self.has_floor else "bid")
+        message = f"{self.who} has only {bids}, so its values are rough and the intervals may be too narrow."
         remedy = "Use a longer log, or merge it with a similar population."
         if T_was_chosen and self.size < 8 * T:
             message += f" It also holds T to {T}, which may cost the design dearly."
@@ -111,7 +114,7 @@ class _PopulationChecks:
     def overpayment(self) -> Iterator[Caution]:
         actual = actual_payments(self.curve)
         paid = actual @ self.curve.counts / self.size
-        excess = (actual - implied_payments(self.curve, self.values)) @ self.curve.counts / self.size
+        excess = (actual - implied_payments(self.curve, self.curve.values())) @ self.curve.counts / self.size
         if excess > (_MISFIT + 2 / math.sqrt(self.size)) * paid:
             yield MeasuredCaution(
                 "equilibrium",

@@ -1,0 +1,42 @@
+"""The ids that say who made each bid."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from srm_fast._base import checks
+from srm_fast._base.types import Integers
+
+#: The id that the core takes for a bidder who is not known, and so is taken to have made no other bid.
+UNKNOWN_BIDDER = -(2**63)
+
+
+def checked_bidders(given: ArrayLike, shape: tuple[int, ...], name: str = "bidders") -> Integers:
+    """Return ids for bids of this `shape`, or for one row of them. NaN or a mask is an unknown bidder."""
+    array = np.asarray(given)
+    if array.dtype.kind in "iu":  # not through floats, which would merge large ids
+        ids = array.astype(np.int64, copy=False)
+        if isinstance(given, np.ma.MaskedArray):
+            ids = np.where(given.mask, UNKNOWN_BIDDER, ids)
+    else:
+        ids = _from_floats(given, name)
+    if ids.shape not in (shape, shape[-1:]):
+        expected = " or ".join(map(str, dict.fromkeys([shape, shape[-1:]])))
+        raise ValueError(f"{name} has shape {ids.shape}; expected {expected}, to go with the bids")
+    return np.require(ids, np.int64, ["C", "A", "E"])
+
+
+def _from_floats(given: ArrayLike, name: str) -> Integers:
+    try:
+        numbers = checks.floats(given, name)
+    except TypeError:
+        raise TypeError(
+            f"{name} must hold integer ids; number any names first, the same way in every call"
+        ) from None
+    is_unknown = np.isnan(numbers)
+    is_exact = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2.0**53)
+    checks.each(
+        is_exact | is_unknown, numbers, name, "an id is an integer, below 2^53 if it is stored as a float"
+    )
+    return np.where(is_unknown, UNKNOWN_BIDDER, numbers).astype(np.int64)

@@ -1,0 +1,113 @@
+"""Chooses the floors and the number of ranks, by how they score on held-out auctions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from srm_fast._base.limits import MAX_TABLE
+from srm_fast._base.progress import Progress
+from srm_fast._base.types import OBJECTIVES, Objective, Payment
+from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE
+from srm_fast._market.market import may_need_everyone
+from srm_fast._running.rule import checked_T
+from srm_fast.logs._inference.fitted import Performance, Recipe
+from srm_fast.logs._inference.infer import Inference
+from srm_fast.logs._verdict.held_out import HeldOut
+
+#: The thresholds that are tried, as shares of the monopoly prices, and the T that they are tried at.
+_LEANS = (1.0, 0.95, 0.9, 0.85, 0.8)
+_T_FOR_LEANS = 16
+#: The share of revenue that lower floors may cost. They are the safer if values are overestimated.
+_PRICE_OF_CAUTION = 0.002
+_STAGE = "Scoring on held-out auctions"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to design, and with how many `resamples` to judge it. None leaves that to be chosen."""
+
+    objective: Objective
+    payment: Payment
+    T: int | None
+    wants_floors: bool
+    resamples: int | None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The chosen design; what it adds to the incumbent at each T; and what each objective's optimum adds."""
+
+    recipe: Recipe
+    gain_by_T: dict[int, Performance]
+    optimal_gain: dict[Objective, float]
+
+    @property
+    def gain(self) -> Performance:
+        """What the chosen design adds."""
+        return self.gain_by_T[self.recipe.T]
+
+
+def choose(inference: Inference, held_out: HeldOut, request: Request, progress: Progress) -> Choice:
+    """Return the design that a request leaves open."""
+    objective = request.objective
+    sizes = _sizes_to_try(inference, request.T)
+    recipe = Recipe(objective, request.payment, request.T or min(_T_FOR_LEANS, sizes[-1]), lean=0)
+
+    def gains_by_T(lean: float) -> dict[int, Performance]:
+        gains = {}
+        for tried, T in enumerate(sizes):
+            progress(_STAGE, tried / len(sizes))
+            gains[T] = held_out.gain(replace(recipe, T=T, lean=lean))
+        return gains
+
+    def merit(gains: dict[int, Performance]) -> float:
+        return max(gains[T].of(objective) for T in ([request.T] if request.T else sizes))
+
+    progress(_STAGE, 0)
+    lean = _lowest_sufficient_lean(inference, held_out, recipe) if request.wants_floors else 0.0
+    gains = gains_by_T(lean)
+    if lean > 0 and _floors_may_harm(inference, request.payment):
+        without_floors = gains_by_T(0.0)
+        if merit(without_floors) > merit(gains):
+            lean = 0.0
+            gains = without_floors
+
+    # The optimum is at least as good as anything else that was tried.
+    optimal = {
+        goal: max(held_out.optimal_gain(goal), 0, *(gain.of(goal) for gain in gains.values()))
+        for goal in OBJECTIVES
+    }
+    T = request.T or _smallest_sufficient_T(gains, optimal[objective], inference.fitted.incumbent, objective)
+    return Choice(replace(recipe, T=T, lean=lean), gains, optimal)
+
+
+def _floors_may_harm(inference: Inference, payment: Payment) -> bool:
+    """Whether floors may lose. All-pay ones can: a small error in values tips who finds it worth entering."""
+    return payment == "all-pay" or may_need_everyone(inference.fitted.market.environment)
+
+
+def _sizes_to_try(inference: Inference, T: int | None) -> list[int]:
+    """Return the values of T to score. The automatic ones leave enough samples to run on this same log."""
+    n = inference.fitted.market.environment.n
+    fewest_bids = min(map(len, inference.capped.ascending))
+    largest = max(2, min(MAX_AUTOMATIC_T, fewest_bids // 4, MAX_TABLE // n))
+    sizes = {2**power for power in range(1, largest.bit_length())}
+    if T is not None:
+        sizes.add(checked_T(T, n))
+    return sorted(sizes)
+
+
+def _lowest_sufficient_lean(inference: Inference, held_out: HeldOut, recipe: Recipe) -> float:
+    """Return the lowest thresholds that earn nearly as much as any. Revenue is flat near the best."""
+    gains = {lean: held_out.gain(replace(recipe, lean=lean)).revenue for lean in _LEANS}
+    best = max(gains.values())
+    enough = best - _PRICE_OF_CAUTION * abs(inference.fitted.incumbent.revenue + best)
+    return min(lean for lean, gain in gains.items() if gain >= enough)
+
+
+def _smallest_sufficient_T(
+    gains: dict[int, Performance], optimal_gain: float, incumbent: Performance, objective: Objective
+) -> int:
+    """Return the smallest T that comes within the tolerance of the optimum, or else the largest."""
+    enough = optimal_gain - TOLERANCE * (incumbent.of(objective) + optimal_gain)
+    return min((T for T, gain in gains.items() if gain.of(objective) >= enough), default=max(gains))
