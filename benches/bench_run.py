@@ -87,6 +87,27 @@ def test_truthful(race):
     race("run, truthful", lambda: truthful.run(BIDS, samples), rival, per=BIDS.size)
 
 
+@pytest.mark.parametrize("payment", ["winner-pays-bid", "truthful"])
+@pytest.mark.parametrize("source", ["Samples", "Pool"])
+def test_floors(race, source, payment):
+    """A third of the bids are under their floors. Both mechanisms rank among the same samples."""
+    plain, samples = market(64, payment)
+    floors = np.linspace(0.2, 0.45, N)
+    with_floors = srm.Mechanism(plain.surrogates, plain.environment, payment=payment, floors=floors)
+    if source == "Pool":
+        prepared = srm.Pool(floors + (1 - floors) * BIDS[:100_000])
+    else:
+        prepared = srm.Samples(floors[:, None] + (1 - floors[:, None]) * samples)
+    rival = {"no floors": (-1.1, lambda: plain.run(BIDS, prepared))}
+    race(
+        f"run with floors, {source}, {payment}",
+        lambda: with_floors.run(BIDS, prepared),
+        rival,
+        per=BIDS.size,
+        rounds=15,
+    )
+
+
 @pytest.mark.parametrize("name", ["rank", "run"])
 def test_ties(race, name):
     mechanism, samples = market(64)

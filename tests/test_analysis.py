@@ -113,7 +113,8 @@ def test_named_bidders_reach_any_environment():
     vcg = np.where(values[:, 0] > pair, pair, np.maximum(values[:, :1] - values[:, 1:], 0).sum(axis=1))
     assert_allclose(found.incumbent.revenue, vcg.mean(), rtol=0.02)
     assert_allclose(found.incumbent.welfare, np.maximum(values[:, 0], pair).mean(), rtol=0.02)
-    outcomes = logs.run(found.mechanism, log, rng=0)
+    with pytest.warns(UserWarning, match="own forecast"):  # each named bidder is a whole population
+        outcomes = logs.run(found.mechanism, log, rng=0)
     assert_allclose(outcomes["payment"].sum() / 6000, found.designed.revenue, rtol=0.03)
     with pytest.raises(ValueError, match="row 0: bidder 'both' is not one of '0', '1', '2'"):
         design(log, environment=environment)
@@ -253,4 +254,5 @@ def test_the_timber_residuals_offer_little(data):
         parts.append(pl.DataFrame({"auction": np.arange(len(bids)) // size + size * 10**6, "bid": bids}))
     found = design(pl.concat(parts))
     assert 0 <= found.optimal.revenue / found.incumbent.revenue - 1 < 0.008  # simple_fpa finds 0.43%
-    assert found.verdict != "a gain"
+    assert found.gain.high < 0.0043 * found.incumbent.revenue
+    assert design(pl.concat(parts), floors="none").verdict != "a gain"

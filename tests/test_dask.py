@@ -42,6 +42,30 @@ def test_an_array_gives_the_one_process_outcome(source):
         assert_array_equal(getattr(found, name).compute(), getattr(expected, name), strict=True)
 
 
+@pytest.mark.parametrize("by_bid", [False, True])
+def test_floors_and_bidders_give_the_one_process_outcome(by_bid):
+    rng = np.random.default_rng(0)
+    bids = rng.random((3000, 3))
+    bidders = rng.integers(0, 4, bids.shape) if by_bid else np.arange(3)
+    mechanism = srm.design(
+        stats.uniform(), srm.KUnits(3), payment="truthful", populations=[0] * 3, floors="best"
+    )
+    pool = srm.Pool(bids, bidders=bidders)
+    found = srm_dask.run(mechanism, da.from_array(bids, (700, 3)), pool, rng=1, bidders=bidders)
+    assert_array_equal(found.payments.compute(), mechanism.run(bids, pool, rng=1, bidders=bidders).payments)
+
+
+def test_a_partitioned_log_with_floors_and_bidders(tmp_path):
+    log = Asymmetric().log(4000).with_columns(bidder=pl.format("firm {}", pl.int_range(pl.len()) % 6))
+    folder = partitioned(log, tmp_path / "log", pl.col("auction") // 1000)
+    mechanism = srm_dask.summarize(folder).design(floors="best", T=8)
+    assert_allclose(mechanism.floors, [1, 0.5], rtol=0.15)
+    receipt = srm_dask.run_log(mechanism, folder, tmp_path / "out", samples=log, rng=2)
+    expected = logs.run_to_file(mechanism, log, tmp_path / "whole.parquet", samples=log, rng=2)
+    assert receipt == expected
+    assert_frame_equal(pl.read_parquet(tmp_path / "out"), pl.read_parquet(tmp_path / "whole.parquet"))
+
+
 def test_wide_parquet(tmp_path):
     bids = np.random.default_rng(0).random((3000, 2))
     dd.from_pandas(pd.DataFrame(bids, columns=["a", "b"]), npartitions=3).to_parquet(tmp_path)

@@ -87,7 +87,7 @@ def test_every_row_is_kept_and_none_becomes_a_formula(tmp_path):
     with open(tmp_path / "log.csv", "w", newline="") as file:
         csv.writer(file).writerows(rows)
     receipt = logs.run_to_file(
-        designed().mechanism, tmp_path / "log.csv", tmp_path / "out.csv.gz", samples=LOG, rng=0
+        designed(floors="none").mechanism, tmp_path / "log.csv", tmp_path / "out.csv.gz", samples=LOG, rng=0
     )
     with gzip.open(tmp_path / "out.csv.gz", "rt", newline="") as file:
         written = list(csv.reader(file))
@@ -117,7 +117,7 @@ def test_must_award_always_allocates():
 
 def test_errors_name_the_log_s_own_terms():
     with pytest.raises(ValueError, match=r"too few samples.*Give past bids with samples,"):
-        logs.run(designed().mechanism, LOG[:6])
+        logs.run(srm.Mechanism(np.ones(8), srm.KUnits(1)), LOG[:6])
     with pytest.raises(ValueError, match="row 0: population 'new' is not one of 'strong', 'weak'"):
         logs.run(designed(Asymmetric().log(100)).mechanism, LOG.with_columns(population=pl.lit("new")))
     tree = srm.Mechanism([2.0, 1.0], srm.Graphic([[0, 1], [1, 2]], spanning=True))
