@@ -1,0 +1,88 @@
+//! An equilibrium where chances of winning must be simulated, by averaging best responses.
+//!
+//! Each round, bidders best-respond to a fading memory of their chances, which also averages away
+//! the simulation's noise. Nothing guarantees that this settles: only the regret says whether it has.
+
+use srm_runtime::{Result, Watch};
+
+use super::Effort;
+use super::assess::win_chances;
+use super::game::{Bidders, Game};
+use super::profile::Profile;
+use crate::response::{Envelope, expected_payments};
+use crate::{Sampling, Table, blend};
+
+/// The levels of each grid after the first, and the rounds that are played on it.
+const STAGES: [(usize, usize); 3] = [(32, 60), (48, 180), (96, 600)];
+
+/// The rounds on a grid are this many times the length of the bidders' memory.
+const MEMORIES_PER_STAGE: f64 = 5.0;
+
+/// The bids, averaged over the later rounds on the last grid.
+pub(super) fn settle(game: &Game, effort: Effort, watch: &Watch) -> Result<Profile> {
+    let stages = &STAGES[..if effort.coarse { 2 } else { 3 }];
+    let mut sampling = effort.sampling;
+    let mut profile = play(game, Profile::first(game), 30, &mut sampling, watch)?;
+    for &(levels, rounds) in stages {
+        let mut chances = win_chances(game, &profile, sampling.times(4), watch)?;
+        chances.iter_mut().for_each(|chances| chances.resize(profile.levels.len(), 0.0));
+        profile = play(game, profile.regridded(game, &chances, levels), rounds, &mut sampling, watch)?;
+    }
+    Ok(profile)
+}
+
+/// Plays some rounds from `profile`, and returns the mean of the later ones' bids.
+fn play(
+    game: &Game,
+    mut profile: Profile,
+    rounds: usize,
+    sampling: &mut Sampling,
+    watch: &Watch,
+) -> Result<Profile> {
+    let step = MEMORIES_PER_STAGE / rounds as f64;
+    let burn_in = rounds / 3;
+    let mut memory = win_chances(game, &profile, sampling.times(8), watch)?;
+    let mut forecast = memory.clone();
+    let mut mean = profile.clone();
+    let mut envelope = Envelope::default();
+    for round in 0..rounds {
+        profile.masses = best_responses(game, &profile.levels, &forecast, &mut envelope);
+        *sampling = sampling.next();
+        let seen = win_chances(game, &profile, *sampling, watch)?;
+        for ((memory, forecast), seen) in memory.iter_mut().zip(&mut forecast).zip(&seen) {
+            blend(memory, seen, step);
+            // Counting the last round twice damps the cycles that best responses fall into.
+            forecast.copy_from_slice(memory);
+            blend(forecast, seen, step);
+        }
+        for (mean, masses) in mean.masses.iter_mut().zip(&profile.masses) {
+            blend(mean, masses, 1.0 / (round.saturating_sub(burn_in) + 1) as f64);
+        }
+    }
+    Ok(mean)
+}
+
+/// Each population's masses, if everyone makes her best bid given these chances of winning.
+fn best_responses(game: &Game, levels: &[f64], chances: &Table, envelope: &mut Envelope) -> Table {
+    let respond = |(bidders, chances): (&Bidders, &Vec<f64>)| {
+        let open = chances.len();
+        let mut worths: Vec<f64> =
+            chances.iter().map(|&chance| game.certainty_equivalent(chance).0).collect();
+        let mut payments = vec![0.0; open];
+        expected_payments(game.payment, bidders.floor, &levels[..open], &worths, &mut payments);
+        if game.may_stay_out(bidders) {
+            worths.push(0.0);
+            payments.push(0.0);
+        }
+        let mut masses = vec![0.0; levels.len()];
+        let mut left = bidders.eligible;
+        for choice in envelope.best_response(&bidders.values, &worths, &payments) {
+            if choice.level < open {
+                masses[choice.level] = choice.mass.min(left);
+                left -= masses[choice.level];
+            }
+        }
+        masses
+    };
+    game.populations.iter().zip(chances).map(respond).collect()
+}

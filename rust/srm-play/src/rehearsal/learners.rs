@@ -1,0 +1,99 @@
+//! How one population's bids move from one round to the next.
+
+use super::Cast;
+use super::hedge::Hedge;
+use super::multiplier::Multiplier;
+use super::rule::Returns;
+use crate::response::Envelope;
+use crate::{Values, blend};
+
+/// A way of learning.
+#[derive(Clone, Copy)]
+pub enum Learner {
+    /// Everyone makes her best bid against a fading memory of what each bid won and paid.
+    Shader,
+    /// A few bidders switch to their best bid against the last round, and the rest stay.
+    Inertia,
+    /// Multiplicative weights with the same fading memory: a bid is e times less likely for each
+    /// `temperature` of payoff by which it falls short. No one bids over her value.
+    Hedge {
+        /// An amount of money.
+        temperature: f64,
+    },
+    /// Everyone bids one multiple of her value, which moves toward the multiple that would do best.
+    Multiplier,
+}
+
+/// One population of learners.
+pub(super) struct Bidders<'a> {
+    values: &'a Values,
+    step: f64,
+    /// The integral of the values of those who make each bid.
+    value_at_levels: Vec<f64>,
+    state: State<'a>,
+}
+
+enum State<'a> {
+    Shader { memory: Returns, envelope: Envelope },
+    Inertia { envelope: Envelope },
+    Hedge { memory: Returns, hedge: Hedge },
+    Multiplier(Multiplier<'a>),
+}
+
+impl<'a> Bidders<'a> {
+    /// Bidders who have long had the `accustomed` returns, and whose bids rise with their values.
+    pub fn new(cast: Cast<'a>, population: usize, floors: &[f64], accustomed: &Returns) -> Self {
+        let values = &cast.values[population];
+        let mut cutoff = 0.0;
+        let value_at_levels = cast.start[population].iter().map(|mass| {
+            let before = values.total_to(cutoff);
+            cutoff += mass;
+            values.total_to(cutoff) - before
+        });
+        let state = match cast.learner {
+            Learner::Shader => State::Shader { memory: accustomed.clone(), envelope: Envelope::default() },
+            Learner::Inertia => State::Inertia { envelope: Envelope::default() },
+            Learner::Hedge { temperature } => {
+                State::Hedge { memory: accustomed.clone(), hedge: Hedge::new(values, cast.bids, temperature) }
+            }
+            Learner::Multiplier => State::Multiplier(Multiplier::new(values, cast.bids, floors, accustomed)),
+        };
+        Self { values, step: cast.step, value_at_levels: value_at_levels.collect(), state }
+    }
+
+    pub fn value_at_levels(&self) -> &[f64] {
+        &self.value_at_levels
+    }
+
+    /// Moves the population's `masses`, given what each bid brought in the last round.
+    pub fn learn(&mut self, returns: &Returns, masses: &mut [f64]) {
+        let (values, step, value_at_levels) = (self.values, self.step, &mut self.value_at_levels[..]);
+        let remember = |memory: &mut Returns| {
+            blend(&mut memory.chances, &returns.chances, step);
+            blend(&mut memory.payments, &returns.payments, step);
+        };
+        let mut switch = |share: f64, believed: &Returns, envelope: &mut Envelope| {
+            masses.iter_mut().for_each(|mass| *mass *= 1.0 - share);
+            value_at_levels.iter_mut().for_each(|value| *value *= 1.0 - share);
+            for choice in envelope.best_response(values, &believed.chances, &believed.payments) {
+                masses[choice.level] += share * choice.mass;
+                value_at_levels[choice.level] += share * choice.value;
+            }
+        };
+        match &mut self.state {
+            State::Shader { memory, envelope } => {
+                remember(memory);
+                switch(1.0, memory, envelope);
+            }
+            State::Inertia { envelope } => switch(step, returns, envelope),
+            State::Hedge { memory, hedge } => {
+                remember(memory);
+                hedge.bid(memory, masses, value_at_levels);
+            }
+            State::Multiplier(multiplier) => {
+                multiplier.tune(returns, step);
+                multiplier.bid(masses, value_at_levels);
+            }
+        }
+    }
+}
