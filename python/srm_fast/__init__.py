@@ -20,7 +20,9 @@ from srm_fast._economics.equilibrium import Equilibrium, equilibrium
 from srm_fast._economics.estimation import estimate, estimate_auction
 from srm_fast._economics.optimum import Optimum, optimal
 from srm_fast._economics.plan import Plan, plan
+from srm_fast._economics.play.plain import ConvergenceError, PlainEquilibrium
 from srm_fast._economics.regret import Regret, regret
+from srm_fast._economics.rehearsal import Rehearsal, rehearse
 from srm_fast._economics.surrogates import surrogate_values
 from srm_fast._market.distributions import Distribution, distribution
 from srm_fast._market.environments import (
@@ -37,6 +39,7 @@ from srm_fast._market.environments import (
     PublicGood,
     SetPacking,
 )
+from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism, Stream
 from srm_fast._running.outcome import Outcome
 from srm_fast._running.rank import rank
@@ -44,6 +47,7 @@ from srm_fast._running.samples import Pool, Samples
 
 __version__ = _core.version()
 __all__ = [
+    "ConvergenceError",
     "Custom",
     "Distribution",
     "Environment",
@@ -51,6 +55,7 @@ __all__ = [
     "EstimationWarning",
     "Explicit",
     "Graphic",
+    "HighestBids",
     "KUnits",
     "Knapsack",
     "Linear",
@@ -59,11 +64,13 @@ __all__ = [
     "Optimum",
     "Outcome",
     "Partition",
+    "PlainEquilibrium",
     "Plan",
     "Pool",
     "Positions",
     "PublicGood",
     "Regret",
+    "Rehearsal",
     "Samples",
     "SetPacking",
     "Stream",
@@ -78,6 +85,7 @@ __all__ = [
     "plan",
     "rank",
     "regret",
+    "rehearse",
     "set_num_threads",
     "surrogate_values",
 ]

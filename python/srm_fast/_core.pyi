@@ -7,9 +7,13 @@ from numpy.typing import NDArray
 __all__ = [
     "Environment",
     "Mechanism",
+    "PlainEquilibrium",
+    "Play",
     "RowError",
+    "Rule",
     "Samples",
     "Stream",
+    "Values",
     "WorkLimitError",
     "fit",
     "gauss_rule",
@@ -58,6 +62,8 @@ class Environment:
         tolerance: float | None,
         work_limit: int,
     ) -> Environment: ...
+    @property
+    def is_optimal(self) -> bool: ...
     def maximize(self, scores: NDArray[np.float64], seed: int) -> NDArray[Any]: ...
     def weights(
         self,
@@ -119,6 +125,72 @@ class Stream:
         self, mechanism: Mechanism, bids: NDArray[np.float64], seed: int, bidders: NDArray[np.int64] | None
     ) -> tuple[tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32]], int]: ...
     def state(self) -> tuple[list[list[float]], list[list[tuple[int, float]]], int]: ...
+
+@final
+class Values:
+    def __new__(cls, edges: NDArray[np.float64], values: NDArray[np.float64]) -> Self: ...
+
+@final
+class Rule:
+    @staticmethod
+    def plain(floors: Sequence[float], preferences: Sequence[float], payment: str) -> Rule: ...
+    @staticmethod
+    def ranked(floors: Sequence[float], surrogates: Sequence[Sequence[float]], payment: str) -> Rule: ...
+
+@final
+class PlainEquilibrium:
+    @property
+    def revenue(self) -> float: ...
+    @property
+    def welfare(self) -> float: ...
+    @property
+    def units(self) -> float: ...
+    @property
+    def regret(self) -> float: ...
+    @property
+    def converged(self) -> bool: ...
+    def strategies(self) -> list[tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]]: ...
+
+@final
+class Play:
+    def __new__(
+        cls,
+        environment: Environment,
+        of_agent: Sequence[int],
+        lineups: NDArray[np.bool_],
+        lineup_chances: Sequence[float],
+    ) -> Self: ...
+    @property
+    def cost_of_level(self) -> int | None: ...
+    def equilibrium(
+        self,
+        *,
+        values: Sequence[Values],
+        floors: Sequence[float],
+        preferences: Sequence[float],
+        payment: str,
+        utility_exponent: float,
+        coarse: bool,
+        start: PlainEquilibrium | None,
+        draws: int,
+        seed: int,
+    ) -> PlainEquilibrium: ...
+    def rehearse(
+        self,
+        *,
+        before: Rule,
+        after: Rule,
+        ramp: int,
+        rounds: int,
+        values: Sequence[Values],
+        bids: Sequence[float],
+        start: Sequence[Sequence[float]],
+        learner: str,
+        step: float,
+        temperature: float,
+        draws: int,
+        seed: int,
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
 
 def rank(
     bids: NDArray[np.float64], samples: Samples | NDArray[np.float64], seed: int

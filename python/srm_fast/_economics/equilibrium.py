@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, overload
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks, seeds
 from srm_fast._base.text import estimate
 from srm_fast._base.types import Floats, Rng
 from srm_fast._economics.forecast import forecast
+from srm_fast._economics.play.game import Game
+from srm_fast._economics.play.plain import PlainEquilibrium, solve_plain
+from srm_fast._economics.sampling import draw_auctions
 from srm_fast._economics.strategy import Strategy
-from srm_fast._market.distributions.base import open_uniform
 from srm_fast._market.market import Effort
 from srm_fast._market.populations import DistributionsLike, Populations
+from srm_fast._running.highest_bids import HighestBids, plain_rule_of
 from srm_fast._running.mechanism import Mechanism, rule_of
 from srm_fast._running.rule import RankingRule
-
-#: Bids are drawn about this many at a time, since short calls keep Ctrl-C working.
-_BIDS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,21 +75,8 @@ class Equilibrium:
 
     def sample(self, m: int, rng: Rng = None) -> tuple[Floats, Floats]:
         """Draw the values and the equilibrium bids of `m` auctions, each (m, n) with NaN for the absent."""
-        m = checks.integer(m, "m", 0)
-        generator = seeds.generator(rng)
-        market = self._rule.market
-        values, bids = np.empty((2, m, market.environment.n))
-        for strategy, members in zip(self._strategies, market.populations.members, strict=True):
-            step = max(1, _BIDS_AT_ONCE // len(members))
-            for start in range(0, m, step):
-                quantiles = open_uniform(generator, (min(step, m - start), len(members)))
-                values[start : start + step, members] = strategy.distribution.value(quantiles)
-                bids[start : start + step, members] = self.bid(members[0], quantiles)
-        if not market.lineups.present.all():
-            absent = ~market.lineups.draw(m, generator)
-            values[absent] = np.nan
-            bids[absent] = np.nan
-        return values, bids
+        distributions = [strategy.distribution for strategy in self._strategies]
+        return draw_auctions(self._rule.market, distributions, self.bid, m, rng)
 
     def _strategy_of(self, agent: int) -> Strategy:
         of_agent = self._rule.market.populations.of_agent
@@ -114,10 +100,25 @@ def strategies_of(solved: Equilibrium) -> list[Strategy]:
     return solved._strategies
 
 
+@overload
 def equilibrium(
     mechanism: Mechanism, distributions: DistributionsLike, *, draws: int | None = None, rng: Rng = 0
-) -> Equilibrium:
-    """Find a mechanism's equilibrium bids, welfare and revenue.
+) -> Equilibrium: ...
+@overload
+def equilibrium(
+    mechanism: HighestBids, distributions: DistributionsLike, *, draws: int | None = None, rng: Rng = 0
+) -> PlainEquilibrium: ...
+def equilibrium(
+    mechanism: Mechanism | HighestBids,
+    distributions: DistributionsLike,
+    *,
+    draws: int | None = None,
+    rng: Rng = 0,
+) -> Equilibrium | PlainEquilibrium:
+    """Find the equilibrium bids, welfare and revenue of a mechanism, or of a plain auction.
+
+    `HighestBids` is solved numerically. Its result says how large its regret is, and if that would
+    be over 1% of the revenue, `ConvergenceError` is raised instead.
 
     Parameters
     ----------
@@ -126,7 +127,7 @@ def equilibrium(
     distributions
         One for each agent, or a mapping from population label, or one for all.
     draws, rng
-        As for `Mechanism.weights`.
+        As for `Mechanism.weights`, except that a plain auction is never simulated if it has a formula.
 
     Examples
     --------
@@ -137,6 +138,10 @@ def equilibrium(
     welfare  0.583333
     revenue  0.166667
     """
+    if isinstance(mechanism, HighestBids):
+        plain = plain_rule_of(mechanism)
+        game = Game(plain.market, plain.market.populations.distributions(distributions))
+        return solve_plain(game, plain, effort=Effort(draws, seeds.seed(rng)))
     rule = rule_of(mechanism)
     values = rule.market.populations.distributions(distributions)
     solved = forecast(rule, values, Effort(draws, seeds.seed(rng)))

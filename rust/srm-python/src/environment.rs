@@ -83,6 +83,15 @@ impl Environment {
         sets(Ok(Callback { agents: n, solve, tolerance, work_limit }))
     }
 
+    /// Whether the solver promises the best total, and not only to be monotone.
+    #[getter]
+    fn is_optimal(&self) -> bool {
+        match &self.0 {
+            Kind::Sets(environment) => environment.solver().tolerance().is_some(),
+            Kind::Fractions(environment) => environment.solver().tolerance().is_some(),
+        }
+    }
+
     fn maximize<'py>(&self, scores: PyReadonlyArrayDyn<'py, f64>, seed: u64) -> PyResult<Bound<'py, PyAny>> {
         match &self.0 {
             Kind::Sets(environment) => maximize(&**environment, &scores, seed),

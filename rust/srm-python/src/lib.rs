@@ -5,6 +5,7 @@ mod callback;
 mod curves;
 mod environment;
 mod mechanism;
+mod play;
 mod samples;
 
 use pyo3::prelude::*;
@@ -21,6 +22,7 @@ mod _core {
         curves::{fit, gauss_rule, iron, log_bernstein, of_quadrature, of_sample, of_steps},
         environment::Environment,
         mechanism::{Mechanism, Stream},
+        play::{PlainEquilibrium, Play, Rule, Values},
         samples::{Samples, rank},
     };
 

@@ -73,11 +73,7 @@ impl Mechanism {
         payment: &str,
         floors: Vec<f64>,
     ) -> PyResult<Self> {
-        let payment = match payment {
-            "all-pay" => Payment::AllPay,
-            "truthful" => Payment::Truthful,
-            _ => Payment::WinnerPaysBid,
-        };
+        let payment = payment_named(payment);
         let table = flat(&surrogates)?;
         let ranks = surrogates.shape()[1];
         let typed = match &environment.0 {
@@ -226,5 +222,14 @@ impl Stream {
             let (latest, offset) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner);
             (latest.latest(), latest.histories(), *offset)
         })
+    }
+}
+
+/// The payment format that Python, which has checked the name, asks for.
+pub fn payment_named(name: &str) -> Payment {
+    match name {
+        "all-pay" => Payment::AllPay,
+        "truthful" => Payment::Truthful,
+        _ => Payment::WinnerPaysBid,
     }
 }

@@ -54,22 +54,28 @@ impl Simulator {
         chances: &mut Table,
         watch: &Watch,
     ) -> Result<()> {
-        // An absent rival is one whose score is so low that no set with her in it is best.
-        let largest = scores.iter().flatten().fold(f64::MIN_POSITIVE, |most, score| most.max(score.abs()));
-        let absent = -2.0 * largest * self.lineups.of_agent.len() as f64;
-        let width = scores.iter().map(Vec::len).max().unwrap_or(0) + 1;
-        let mut padded_scores = vec![absent; width * scores.len()];
-        let mut padded_masses = vec![0.0; width * scores.len()];
+        // Rows must be of one length, so each is padded with a score that is under all the others.
+        let lowest = scores.iter().flatten().fold(-1.0, |lowest, &score| score.min(lowest));
+        let width = scores.iter().map(Vec::len).max().unwrap_or(0).max(1);
+        let mut padded_scores = vec![lowest; width * scores.len()];
+        let mut padded_chances = vec![0.0; width * scores.len()];
+        let mut eligible_shares = Vec::new();
         for (population, (scores, masses)) in scores.iter().zip(masses).enumerate() {
-            let start = population * width;
-            padded_scores[start..][..scores.len()].copy_from_slice(scores);
-            padded_masses[start..][..masses.len()].copy_from_slice(masses);
-            padded_masses[start + masses.len()] = (1.0 - masses.iter().sum::<f64>()).max(0.0);
+            let share: f64 = masses.iter().sum();
+            eligible_shares.push(if share > 1.0 - 1e-5 { 1.0 } else { share });
+            padded_scores[population * width..][..scores.len()].copy_from_slice(scores);
+            let among_eligible = &mut padded_chances[population * width..][..width];
+            if share > 0.0 {
+                among_eligible.iter_mut().zip(masses).for_each(|(chance, mass)| *chance = mass / share);
+            } else {
+                among_eligible[0] = 1.0;
+            }
         }
         let market = weights::Market {
             scores: &padded_scores,
-            chances: &padded_masses,
+            chances: &padded_chances,
             width,
+            eligible_shares: &eligible_shares,
             of_agent: &self.lineups.of_agent,
             lineups: &self.lineups.present,
             lineup_chances: &self.lineups.chances,

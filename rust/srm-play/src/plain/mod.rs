@@ -85,11 +85,17 @@ impl Effort<'_> {
     }
 
     /// The size of the last grid: less where a Newton step costs more.
-    fn levels(self, contests: &Contests, populations: usize) -> usize {
-        let cost_of_level = 100 * populations + 3 * populations.pow(3) + contests.work() / 5;
-        let affordable = 2_500_000 / cost_of_level;
+    fn levels(self, market: &Market) -> usize {
+        let affordable = 2_500_000 / cost_of_level(market).unwrap_or(1);
         if self.coarse { (affordable / 4).clamp(64, 96) } else { affordable.clamp(128, 1024) }
     }
+}
+
+/// The work that each level adds to a Newton step, in nanoseconds or so. It is `None` where chances
+/// of winning have to be simulated. Effort is set by this, and never by a clock, so results repeat.
+pub fn cost_of_level(market: &Market) -> Option<usize> {
+    let populations = market.attendance().len();
+    market.contests().map(|contests| 100 * populations + 3 * populations.pow(3) + contests.work() / 5)
 }
 
 /// Finds the bids at which no one gains by changing hers. Check [`Equilibrium::converged`].
@@ -134,7 +140,7 @@ pub fn equilibrium(
 /// Follows the path to an equilibrium. One grid's path can fold back, so a poor end is tried again
 /// on other grids.
 fn by_newton(game: &Game, contests: &Contests, effort: Effort, watch: &Watch) -> Result<Equilibrium> {
-    let levels = effort.levels(contests, game.populations.len());
+    let levels = effort.levels(game.market);
     let attempt = |levels: usize, start: Option<&Waypoint>| {
         let (profile, waypoint) = Path::follow(game, contests, levels, start, watch)?;
         let found = assess(game, &spread(game, &profile), effort.sampling, watch)?;

@@ -1,0 +1,186 @@
+"""The best floors and preferences for a plain auction, by a pattern search over its equilibria."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from srm_fast._base.types import Floats, Objective, Payment
+from srm_fast._economics.floors import may_have_floors, monopoly_price
+from srm_fast._economics.play.game import Game
+from srm_fast._economics.play.plain import ConvergenceError, PlainEquilibrium, solve_plain
+from srm_fast._market.distributions import Distribution
+from srm_fast._market.market import Market
+from srm_fast._running.highest_bids import HighestBids, PlainRule, highest_bids_of
+
+#: The sizes of the search's moves, as shares of the spread of values.
+_STRIDES = (0.4, 0.2, 0.1, 0.05, 0.025, 0.0125)
+#: A move must gain this share, since coarse solutions differ by as much for no reason.
+_LEAST_GAIN = 2e-5
+#: With no more distinct values than this, a floor is worth setting only at one of them.
+_FEW_VALUES = 256
+_FEWEST_SOLVES = 30
+_MOST_SOLVES = 250
+#: The solves allowed, times the core's cost of one level.
+_BUDGET = 200_000
+
+
+class SimpleRule(NamedTuple):
+    """A plain auction, and its equilibrium."""
+
+    auction: HighestBids
+    equilibrium: PlainEquilibrium
+
+
+def best_simple_rule(
+    distributions: Sequence[Distribution],
+    market: Market,
+    objective: Objective,
+    payment: Payment,
+    *,
+    most_solves: int | None = None,
+) -> SimpleRule:
+    """Return the best floors and preferences that a local search finds.
+
+    There is one checked distribution for each population. The result is never worse than the auction
+    without floors or preferences, and `ConvergenceError` is raised only if that one cannot be solved.
+    `most_solves` bounds the search; by default it is less where solves cost more.
+    """
+    game = Game(market, distributions)
+    bare = PlainRule.without_floors(market, payment)
+    without = SimpleRule(highest_bids_of(bare), solve_plain(game, bare))
+    search = _Search(game, bare, objective, _usual_solves(game) if most_solves is None else most_solves)
+    search.run()
+    if search.best is bare:
+        return without
+    rule = dataclasses.replace(
+        search.best, preferences=search.best.preferences / search.best.preferences.min()
+    )
+    try:
+        found = solve_plain(game, rule)
+    except ConvergenceError:
+        return without
+    # A gain within the two solutions' regrets may be the solver's error.
+    gain = _worth(found, objective) - _worth(without.equilibrium, objective)
+    is_better = gain > found.regret + without.equilibrium.regret + _LEAST_GAIN * _worth(found, objective)
+    return SimpleRule(highest_bids_of(rule), found) if is_better else without
+
+
+def _worth(solved: PlainEquilibrium, objective: Objective) -> float:
+    return solved.revenue if objective == "revenue" else solved.welfare
+
+
+def _usual_solves(game: Game) -> int:
+    cost = game.core.cost_of_level
+    return _FEWEST_SOLVES if cost is None else int(np.clip(_BUDGET / cost, _FEWEST_SOLVES, _MOST_SOLVES))
+
+
+class _Search:
+    """Keeps any move that does better, and shortens its stride when none does."""
+
+    def __init__(self, game: Game, bare: PlainRule, objective: Objective, most_solves: int) -> None:
+        self.game = game
+        self.objective = objective
+        self.solves_left = most_solves
+        self.best = bare
+        self.best_equilibrium: PlainEquilibrium | None = None
+        self.tried: set[bytes] = set()
+        self.populations = range(len(bare.floors))
+        self.sets_floors = objective == "revenue" and may_have_floors(game.market.environment)
+        high, low = np.transpose([distribution.value([0.05, 0.95]) for distribution in game.distributions])
+        #: The spread of each population's values, as a share of its high ones.
+        self.spreads = np.clip((high - low) / np.maximum(high, 1e-300), 0.01, 1)
+
+    def run(self) -> None:
+        """Search until no short move does better, or the solves run out."""
+        for rule in self._starts():
+            self._try(rule)
+        for stride in _STRIDES:
+            while self.solves_left > 0 and self._sweep(stride):
+                pass
+
+    def _starts(self) -> Iterator[PlainRule]:
+        """Yield the bare auction, then monopoly prices as floors, without and with levelling preferences."""
+        bare = self.best
+        yield bare
+        prices = np.array([monopoly_price(distribution) for distribution in self.game.distributions])
+        if not self.sets_floors or not prices.any():
+            return
+        levelling = prices.max() / np.where(prices > 0, prices, prices.max())
+        for preferences in (bare.preferences, levelling):
+            rule = dataclasses.replace(bare, floors=prices, preferences=preferences)
+            yield self._for_all_pay(rule) if bare.payment == "all-pay" else rule
+
+    def _for_all_pay(self, rule: PlainRule) -> PlainRule:
+        """Return the rule with each floor scaled by its chance of winning, so that the same values bid."""
+        try:
+            truthful = solve_plain(self.game, dataclasses.replace(rule, payment="truthful"), coarse=True)
+        except ConvergenceError:
+            return rule
+        everyone = zip(self.game.market.populations.members, self.game.bins, rule.floors, strict=True)
+        chances = [
+            truthful.allocation(agents[0], 0.99 * bins.share_from(floor)) for agents, bins, floor in everyone
+        ]
+        return dataclasses.replace(rule, floors=rule.floors * chances)
+
+    def _sweep(self, stride: float) -> bool:
+        """Try each kind of move in both directions. Returns whether any did better."""
+        improved = False
+        for floor_moves, preference_moves in self._directions():
+            for step in (stride * self.spreads, -stride * self.spreads):
+                if self._try(self._moved(step * floor_moves, step * preference_moves)):
+                    improved = True
+                    break
+        return improved
+
+    def _directions(self) -> Iterator[tuple[Floats, Floats]]:
+        """Yield how the logarithms of the floors, and of the preferences, move together."""
+        count = len(self.populations)
+        still = np.zeros(count)
+        if self.sets_floors:
+            yield np.ones(count), still
+        for alone in np.eye(count) if count > 1 else []:
+            yield still, alone
+            if self.sets_floors:
+                yield alone, still
+                # Good rules lie on ridges, where two populations' floors times preferences are equal.
+                yield -alone, alone
+
+    def _moved(self, floor_steps: Floats, preference_steps: Floats) -> PlainRule:
+        floors = [self._moved_floor(population, floor_steps[population]) for population in self.populations]
+        preferences = self.best.preferences * np.exp(preference_steps)
+        return dataclasses.replace(
+            self.best, floors=np.array(floors), preferences=preferences / preferences[0]
+        )
+
+    def _moved_floor(self, population: int, step: float) -> float:
+        floor = float(self.best.floors[population])
+        values = self.game.bins[population].values
+        if step == 0 or self.best.payment == "all-pay" or len(values) > _FEW_VALUES:
+            return floor * float(np.exp(step))
+        candidates = values[values > floor] if step > 0 else values[(values < floor) & (values >= 0)]
+        if len(candidates) == 0:
+            return floor
+        return float(candidates[np.argmin(np.abs(candidates - floor * np.exp(step)))])
+
+    def _try(self, rule: PlainRule) -> bool:
+        """Solve a rule, and keep it if it is the best so far. Returns whether it is."""
+        key = np.concatenate([rule.floors, rule.preferences]).astype(np.float32).tobytes()
+        if key in self.tried or self.solves_left <= 0:
+            return False
+        self.tried.add(key)
+        self.solves_left -= 1
+        try:
+            found = solve_plain(self.game, rule, coarse=True, start=self.best_equilibrium)
+        except ConvergenceError:
+            return False
+        if self.best_equilibrium is not None:
+            to_beat = _worth(self.best_equilibrium, self.objective) * (1 + _LEAST_GAIN)
+            if _worth(found, self.objective) <= to_beat:
+                return False
+        self.best = rule
+        self.best_equilibrium = found
+        return True

@@ -1,0 +1,189 @@
+//! Plain auctions' equilibria, and rehearsals.
+
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use srm_mechanism::Payment;
+use srm_play::plain::{self, Auction, Effort};
+use srm_play::rehearsal::{self, Cast, Launch, Learner, Scoring};
+use srm_play::{Market, Sampling, Table};
+
+use crate::bridge::{detached, flat, raise};
+use crate::environment::{Environment, Kind};
+use crate::mechanism::payment_named;
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+
+/// A population's values, in bins of quantile.
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct Values(srm_play::Values);
+
+#[pymethods]
+impl Values {
+    #[new]
+    fn new(edges: PyReadonlyArray1<f64>, values: PyReadonlyArray1<f64>) -> PyResult<Self> {
+        srm_play::Values::new(flat(&edges)?.to_vec(), flat(&values)?.to_vec()).map(Self).map_err(raise)
+    }
+}
+
+fn unwrapped(values: &[PyRef<Values>]) -> Vec<srm_play::Values> {
+    values.iter().map(|values| values.0.clone()).collect()
+}
+
+/// A rule to rehearse. It has either preferences or surrogates.
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct Rule {
+    floors: Vec<f64>,
+    preferences: Vec<f64>,
+    surrogates: Option<Table>,
+    payment: Payment,
+}
+
+#[pymethods]
+impl Rule {
+    #[staticmethod]
+    fn plain(floors: Vec<f64>, preferences: Vec<f64>, payment: &str) -> Self {
+        Self { floors, preferences, surrogates: None, payment: payment_named(payment) }
+    }
+
+    #[staticmethod]
+    fn ranked(floors: Vec<f64>, surrogates: Table, payment: &str) -> Self {
+        Self {
+            floors,
+            preferences: Vec::new(),
+            surrogates: Some(surrogates),
+            payment: payment_named(payment),
+        }
+    }
+}
+
+impl Rule {
+    fn view(&self) -> rehearsal::Rule<'_> {
+        let scoring =
+            self.surrogates.as_deref().map_or(Scoring::Preferences(&self.preferences), Scoring::Surrogates);
+        rehearsal::Rule { floors: &self.floors, scoring, payment: self.payment }
+    }
+}
+
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct PlainEquilibrium(plain::Equilibrium);
+
+#[pymethods]
+impl PlainEquilibrium {
+    #[getter]
+    fn revenue(&self) -> f64 {
+        self.0.revenue
+    }
+
+    #[getter]
+    fn welfare(&self) -> f64 {
+        self.0.welfare
+    }
+
+    #[getter]
+    fn units(&self) -> f64 {
+        self.0.units
+    }
+
+    #[getter]
+    fn regret(&self) -> f64 {
+        self.0.regret
+    }
+
+    #[getter]
+    fn converged(&self) -> bool {
+        self.0.converged
+    }
+
+    /// Each population's cutoffs, bids and chances.
+    fn strategies<'py>(&self, py: Python<'py>) -> Vec<(Floats<'py>, Floats<'py>, Floats<'py>)> {
+        let array = |numbers: &[f64]| PyArray1::from_slice(py, numbers);
+        let strategies = self.0.strategies.iter();
+        strategies.map(|found| (array(&found.cutoffs), array(&found.bids), array(&found.chances))).collect()
+    }
+}
+
+/// A market in which any number of auctions can be solved or rehearsed.
+#[pyclass(frozen, module = "srm_fast._core")]
+pub struct Play(Market);
+
+#[pymethods]
+impl Play {
+    #[new]
+    fn new(
+        environment: &Environment,
+        of_agent: Vec<usize>,
+        lineups: PyReadonlyArray2<bool>,
+        lineup_chances: Vec<f64>,
+    ) -> PyResult<Self> {
+        let present = flat(&lineups)?.to_vec();
+        let market = match &environment.0 {
+            Kind::Sets(system) => Market::new(system.clone(), of_agent, present, lineup_chances),
+            Kind::Fractions(system) => Market::new(system.clone(), of_agent, present, lineup_chances),
+        };
+        market.map(Self).map_err(raise)
+    }
+
+    #[getter]
+    fn cost_of_level(&self) -> Option<usize> {
+        plain::cost_of_level(&self.0)
+    }
+
+    #[pyo3(signature = (*, values, floors, preferences, payment, utility_exponent, coarse, start, draws, seed))]
+    #[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
+    fn equilibrium(
+        &self,
+        py: Python,
+        values: Vec<PyRef<Values>>,
+        floors: Vec<f64>,
+        preferences: Vec<f64>,
+        payment: &str,
+        utility_exponent: f64,
+        coarse: bool,
+        start: Option<&PlainEquilibrium>,
+        draws: usize,
+        seed: u64,
+    ) -> PyResult<PlainEquilibrium> {
+        let values = unwrapped(&values);
+        let payment = payment_named(payment);
+        let auction = Auction { floors: &floors, preferences: &preferences, payment, utility_exponent };
+        let effort =
+            Effort { coarse, start: start.map(|start| &start.0), sampling: Sampling { draws, seed } };
+        detached(py, |watch| plain::equilibrium(&self.0, &auction, &values, effort, watch))
+            .map(PlainEquilibrium)
+    }
+
+    /// Returns the revenue and the welfare of each round. Only hedge has a use for `temperature`.
+    #[pyo3(signature = (
+        *, before, after, ramp, rounds, values, bids, start, learner, step, temperature, draws, seed
+    ))]
+    #[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
+    fn rehearse<'py>(
+        &self,
+        py: Python<'py>,
+        before: &Rule,
+        after: &Rule,
+        ramp: usize,
+        rounds: usize,
+        values: Vec<PyRef<Values>>,
+        bids: Vec<f64>,
+        start: Table,
+        learner: &str,
+        step: f64,
+        temperature: f64,
+        draws: usize,
+        seed: u64,
+    ) -> PyResult<(Floats<'py>, Floats<'py>)> {
+        let learner = match learner {
+            "inertia" => Learner::Inertia,
+            "hedge" => Learner::Hedge { temperature },
+            "multiplier" => Learner::Multiplier,
+            _ => Learner::Shader,
+        };
+        let values = unwrapped(&values);
+        let launch = Launch { before: before.view(), after: after.view(), ramp, rounds };
+        let cast = Cast { values: &values, bids: &bids, start: &start, learner, step };
+        let sampling = Sampling { draws, seed };
+        let played = detached(py, |watch| rehearsal::rehearse(&self.0, launch, cast, sampling, watch))?;
+        Ok((PyArray1::from_vec(py, played.revenue), PyArray1::from_vec(py, played.welfare)))
+    }
+}
