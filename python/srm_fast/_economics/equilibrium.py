@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks, seeds

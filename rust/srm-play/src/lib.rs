@@ -8,6 +8,7 @@ mod chances;
 pub mod plain;
 pub mod rehearsal;
 mod response;
+mod rows;
 mod values;
 
 pub use chances::{Market, Sampling};
@@ -15,10 +16,3 @@ pub use values::Values;
 
 /// A row of numbers for each population.
 pub type Table = Vec<Vec<f64>>;
-
-/// Moves each of `numbers` a `share` of the way to its target.
-fn blend(numbers: &mut [f64], targets: &[f64], share: f64) {
-    for (number, target) in numbers.iter_mut().zip(targets) {
-        *number = (1.0 - share) * *number + share * target;
-    }
-}

@@ -1,79 +1,82 @@
-//! Every bidder's best bid, in O(bids + values).
+//! Every bidder's best bid.
 //!
-//! A bid's payoff is a line in the bidder's value, whose slope is its chance of winning. The best
-//! bids lie on the upper envelope of those lines, and higher values choose higher bids.
+//! Higher values choose higher bids. So a few values are tried against every level, and each of the
+//! others only against the levels between its two neighbours' choices. No step depends on a branch.
 
 use srm_mechanism::Payment;
+use srm_runtime::vectorised;
 
 use crate::Values;
+use crate::rows::larger;
 
-/// The bidders who choose one level.
-#[derive(Clone, Copy)]
+/// Values that are tried at once. The first of every such group is tried against every level.
+const LANES: usize = 16;
+
+/// The bidders in one bin of values, and the level that they choose.
 pub(crate) struct Choice {
     pub level: usize,
     /// Their share of the population.
     pub mass: f64,
-    /// The integral of their values.
     pub value: f64,
 }
 
 /// Working memory for best responses.
 #[derive(Default)]
-pub(crate) struct Envelope {
-    /// The levels that are best for some value, lowest first.
-    corners: Vec<Corner>,
-    choices: Vec<Choice>,
+pub(crate) struct Responder {
+    leaders: Vec<f64>,
+    leaders_levels: Vec<usize>,
+    levels: Vec<usize>,
 }
 
-#[derive(Clone, Copy)]
-struct Corner {
-    level: usize,
-    chance: f64,
-    payment: f64,
-    /// How much more it wins and pays than the corner before it.
-    extra_chance: f64,
-    extra_payment: f64,
-}
-
-impl Envelope {
-    /// Who chooses which level, given each level's chance of winning and expected payment.
-    /// A bidder who is indifferent takes the lowest.
-    pub fn best_response(&mut self, values: &Values, chances: &[f64], payments: &[f64]) -> &[Choice] {
-        self.find_corners(chances, payments);
-        self.choices.clear();
-        let mut bins = 0;
-        for (index, corner) in self.corners.iter().enumerate().rev() {
-            let prefers = |value: &&f64| index == 0 || **value * corner.extra_chance > corner.extra_payment;
-            let count = values.values()[bins..].iter().take_while(prefers).count();
-            if count > 0 {
-                let (mass_before, value_before) = values.first(bins);
-                bins += count;
-                let (mass, value) = values.first(bins);
-                let level = corner.level;
-                self.choices.push(Choice { level, mass: mass - mass_before, value: value - value_before });
-            }
+impl Responder {
+    /// Who chooses which level, highest value first, given each level's chance of winning and
+    /// expected payment. A bidder who is indifferent takes the lowest.
+    pub fn best_response(
+        &mut self,
+        values: &Values,
+        chances: &[f64],
+        payments: &[f64],
+    ) -> impl Iterator<Item = Choice> {
+        let lowest = chances.len() - 1;
+        self.leaders.clear();
+        self.leaders.extend(values.values().iter().step_by(LANES));
+        self.leaders_levels.resize(self.leaders.len(), 0);
+        for (leaders, levels) in self.leaders.chunks(LANES).zip(self.leaders_levels.chunks_mut(LANES)) {
+            choose(leaders, chances, payments, 0, levels);
         }
-        &self.choices
+        self.levels.resize(values.values().len(), 0);
+        for (group, (values, levels)) in
+            values.values().chunks(LANES).zip(self.levels.chunks_mut(LANES)).enumerate()
+        {
+            let first = self.leaders_levels[group];
+            let last = self.leaders_levels.get(group + 1).map_or(lowest, |&next| next.max(first));
+            choose(values, &chances[..=last], payments, first, levels);
+        }
+        let bins = values.masses().zip(values.values());
+        self.levels.iter().zip(bins).map(|(&level, (mass, &value))| Choice { level, mass, value })
     }
+}
 
-    fn find_corners(&mut self, chances: &[f64], payments: &[f64]) {
-        self.corners.clear();
-        'levels: for (level, (&chance, &payment)) in chances.iter().zip(payments).enumerate().rev() {
-            let mut corner = Corner { level, chance, payment, extra_chance: 0.0, extra_payment: 0.0 };
-            while let Some(last) = self.corners.last() {
-                corner.extra_chance = chance - last.chance;
-                corner.extra_payment = payment - last.payment;
-                if corner.extra_chance <= 0.0 {
-                    continue 'levels;
-                }
-                if corner.extra_payment * last.extra_chance >= last.extra_payment * corner.extra_chance
-                    || self.corners.len() == 1
-                {
-                    break;
-                }
-                self.corners.pop();
+vectorised! {
+    /// Sets `levels` to the best level from `first` on, for each of at most [`LANES`] values.
+    fn choose(values: &[f64], chances: &[f64], payments: &[f64], first: usize, levels: &mut [usize]) {
+        let mut lanes = [0.0; LANES];
+        lanes[..values.len()].copy_from_slice(values);
+        let mut best_payoffs = [f64::NEG_INFINITY; LANES];
+        // As floats, the levels stay in the same kind of register as the payoffs.
+        let mut best_levels = [0.0; LANES];
+        let mut level = first as f64;
+        for (chance, payment) in chances[first..].iter().zip(&payments[first..]) {
+            for lane in 0..LANES {
+                let payoff = lanes[lane] * chance - payment;
+                let chosen = if payoff >= best_payoffs[lane] { level } else { 0.0 };
+                best_levels[lane] = larger(best_levels[lane], chosen);
+                best_payoffs[lane] = larger(best_payoffs[lane], payoff);
             }
-            self.corners.push(corner);
+            level += 1.0;
+        }
+        for (level, best) in levels.iter_mut().zip(best_levels) {
+            *level = best as u32 as usize;
         }
     }
 }

@@ -47,11 +47,6 @@ impl Values {
         self.edges.windows(2).map(|bin| bin[1] - bin[0])
     }
 
-    /// The share of the population in the first `bins` bins, and the integral of their values.
-    pub(crate) fn first(&self, bins: usize) -> (f64, f64) {
-        (self.edges[bins], self.totals[bins])
-    }
-
     /// The share of the population whose value is at least `threshold`.
     pub(crate) fn share_from(&self, threshold: f64) -> f64 {
         self.edges[self.values.partition_point(|&value| value >= threshold)]

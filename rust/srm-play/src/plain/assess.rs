@@ -9,7 +9,7 @@ use super::game::Game;
 use super::profile::{Profile, running_totals};
 use super::{Equilibrium, Strategy};
 use crate::chances::{Chances, score_of};
-use crate::response::{Envelope, expected_payments};
+use crate::response::{Responder, expected_payments};
 use crate::{Sampling, Table};
 
 /// Each level's mass is spread over this many parts of its cell.
@@ -51,7 +51,7 @@ pub(super) fn assess(
     // One more level, under every floor, is for those who stay out.
     let levels = [&profile.levels[..], &[f64::NEG_INFINITY]].concat();
     let mut outcome = Equilibrium::default();
-    let mut envelope = Envelope::default();
+    let mut responder = Responder::default();
     for ((bidders, masses), chances) in game.populations.iter().zip(&profile.masses).zip(chances) {
         let open = chances.len();
         let mut payments = vec![0.0; open + 1];
@@ -71,8 +71,8 @@ pub(super) fn assess(
         worths.push(0.0);
         let payoff = |level: usize, mass: f64, value: f64| value * worths[level] - mass * payments[level];
         let current = sum(&|level| payoff(level, masses[level], value_at(level)));
-        let choices = envelope.best_response(&bidders.values, &worths, &payments);
-        let best: f64 = choices.iter().map(|choice| payoff(choice.level, choice.mass, choice.value)).sum();
+        let choices = responder.best_response(&bidders.values, &worths, &payments);
+        let best: f64 = choices.map(|choice| choice.mass * payoff(choice.level, 1.0, choice.value)).sum();
         outcome.regret += in_money * (best - current).max(0.0);
 
         let bids = levels[..open].iter().map(|score| score / bidders.preference).collect();

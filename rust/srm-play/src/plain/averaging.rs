@@ -9,8 +9,9 @@ use super::Effort;
 use super::assess::win_chances;
 use super::game::{Bidders, Game};
 use super::profile::Profile;
-use crate::response::{Envelope, expected_payments};
-use crate::{Sampling, Table, blend};
+use crate::response::{Responder, expected_payments};
+use crate::rows::blend;
+use crate::{Sampling, Table};
 
 /// The levels of each grid after the first, and the rounds that are played on it.
 const STAGES: [(usize, usize); 3] = [(32, 60), (48, 180), (96, 600)];
@@ -44,9 +45,9 @@ fn play(
     let mut memory = win_chances(game, &profile, sampling.times(8), watch)?;
     let mut forecast = memory.clone();
     let mut mean = profile.clone();
-    let mut envelope = Envelope::default();
+    let mut responder = Responder::default();
     for round in 0..rounds {
-        profile.masses = best_responses(game, &profile.levels, &forecast, &mut envelope);
+        profile.masses = best_responses(game, &profile.levels, &forecast, &mut responder);
         *sampling = sampling.next();
         let seen = win_chances(game, &profile, *sampling, watch)?;
         for ((memory, forecast), seen) in memory.iter_mut().zip(&mut forecast).zip(&seen) {
@@ -63,7 +64,7 @@ fn play(
 }
 
 /// Each population's masses, if everyone makes her best bid given these chances of winning.
-fn best_responses(game: &Game, levels: &[f64], chances: &Table, envelope: &mut Envelope) -> Table {
+fn best_responses(game: &Game, levels: &[f64], chances: &Table, responder: &mut Responder) -> Table {
     let respond = |(bidders, chances): (&Bidders, &Vec<f64>)| {
         let open = chances.len();
         let mut worths: Vec<f64> =
@@ -75,11 +76,11 @@ fn best_responses(game: &Game, levels: &[f64], chances: &Table, envelope: &mut E
             payments.push(0.0);
         }
         let mut masses = vec![0.0; levels.len()];
-        let mut left = bidders.eligible;
-        for choice in envelope.best_response(&bidders.values, &worths, &payments) {
-            if choice.level < open {
-                masses[choice.level] = choice.mass.min(left);
-                left -= masses[choice.level];
+        if bidders.eligible > 0.0 {
+            for choice in responder.best_response(&bidders.values, &worths, &payments) {
+                if choice.level < open && choice.value >= bidders.floor {
+                    masses[choice.level] += choice.mass;
+                }
             }
         }
         masses

@@ -1,26 +1,29 @@
 //! Multiplicative weights over bids.
 //!
 //! A bid's remembered payoff is linear in the bidder's value, so the weights are never stored: each
-//! round makes them afresh, for sixteen values at once and in single precision.
+//! round makes them afresh, for eight values at once and in single precision.
+
+use std::hint::select_unpredictable;
 
 use srm_runtime::vectorised;
 
 use super::rule::Returns;
 use crate::Values;
+use crate::rows::larger;
 
-const LANES: usize = 16;
+const LANES: usize = 8;
 type Lanes = [f32; LANES];
 
 /// A weight under two to this power, beside the best bid's, is zero.
-const LEAST_EXPONENT: f32 = -40.0;
+const LEAST_EXPONENT: f32 = -30.0;
 
-/// Sixteen neighbouring values.
+/// Eight neighbouring values.
 struct Group {
     /// The values, in the units in which one more of payoff doubles a weight.
     values: Lanes,
     masses: Lanes,
     /// The highest level at which each of them bids.
-    first_levels: [u32; LANES],
+    first_levels: [i32; LANES],
 }
 
 pub(super) struct Hedge {
@@ -41,11 +44,11 @@ impl Hedge {
         let masses: Vec<f64> = values.masses().collect();
         let groups = values.values().chunks(LANES).zip(masses.chunks(LANES)).map(|(values, masses)| {
             let mut group =
-                Group { values: [0.0; LANES], masses: [0.0; LANES], first_levels: [last as u32; LANES] };
+                Group { values: [0.0; LANES], masses: [0.0; LANES], first_levels: [last as i32; LANES] };
             for (lane, (&value, &mass)) in values.iter().zip(masses).enumerate() {
                 group.values[lane] = (value / unit) as f32;
                 group.masses[lane] = mass as f32;
-                group.first_levels[lane] = bids.partition_point(|&bid| bid > value).min(last) as u32;
+                group.first_levels[lane] = bids.partition_point(|&bid| bid > value).min(last) as i32;
             }
             group
         });
@@ -84,39 +87,55 @@ vectorised! {
     fn add_bids(group: &Group, lines: &[(f32, f32)], weights: &mut [Lanes], totals: &mut [(Lanes, Lanes)]) {
         let first = group.first_levels[0] as usize;
         let mut best = [f32::MIN; LANES];
-        for (level, (payoffs, &(chance, payment))) in weights.iter_mut().zip(lines).enumerate().skip(first) {
-            *payoffs = lanes(|lane| {
-                let payoff = group.values[lane] * chance - payment;
-                if level as u32 >= group.first_levels[lane] { payoff } else { f32::MIN }
-            });
-            best = lanes(|lane| if payoffs[lane] > best[lane] { payoffs[lane] } else { best[lane] });
+        for (level, (payoffs, line)) in (first as i32..).zip(weights[first..].iter_mut().zip(&lines[first..])) {
+            *payoffs = group.payoffs(level, *line);
+            for lane in 0..LANES {
+                best[lane] = larger(best[lane], payoffs[lane]);
+            }
         }
+        // Most levels are far from the best for every value in the group.
+        let counts = |payoffs: &Lanes| (0..LANES).fold(false, |any, lane| any | (payoffs[lane] - best[lane] > LEAST_EXPONENT));
+        let start = first + weights[first..].iter().position(counts).unwrap_or(0);
+        let end = weights.iter().rposition(counts).unwrap_or(start) + 1;
         let mut total = [0.0; LANES];
-        for weights in &mut weights[first..] {
-            *weights = lanes(|lane| power_of_two(weights[lane] - best[lane]));
-            total = lanes(|lane| total[lane] + weights[lane]);
+        for weights in &mut weights[start..end] {
+            let mut powers = *weights;
+            for lane in 0..LANES {
+                powers[lane] = power_of_two(powers[lane] - best[lane]);
+                total[lane] += powers[lane];
+            }
+            *weights = powers;
         }
-        let scales = lanes(|lane| group.masses[lane] / total[lane]);
-        for (weights, (masses, values)) in weights[first..].iter().zip(&mut totals[first..]) {
-            let added = lanes(|lane| weights[lane] * scales[lane]);
-            *masses = lanes(|lane| masses[lane] + added[lane]);
-            *values = lanes(|lane| values[lane] + added[lane] * group.values[lane]);
+        let mut scales = group.masses;
+        for lane in 0..LANES {
+            scales[lane] /= total[lane];
+        }
+        for (weights, totals) in weights[start..end].iter().zip(&mut totals[start..end]) {
+            let (mut masses, mut values) = *totals;
+            for lane in 0..LANES {
+                let mass = weights[lane] * scales[lane];
+                masses[lane] += mass;
+                values[lane] += mass * group.values[lane];
+            }
+            *totals = (masses, values);
         }
     }
 }
 
-#[inline(always)]
-fn lanes(entry: impl Fn(usize) -> f32) -> Lanes {
-    let mut lanes = [0.0; LANES];
-    for (lane, slot) in lanes.iter_mut().enumerate() {
-        *slot = entry(lane);
+impl Group {
+    /// Each value's payoff at a level, or the least number there is if the bid is over the value.
+    #[inline(always)]
+    fn payoffs(&self, level: i32, (chance, payment): (f32, f32)) -> Lanes {
+        let mut payoffs = self.values;
+        for (payoff, &first_level) in payoffs.iter_mut().zip(&self.first_levels) {
+            *payoff = select_unpredictable(level >= first_level, *payoff * chance - payment, f32::MIN);
+        }
+        payoffs
     }
-    lanes
 }
 
 fn sum(lanes: &Lanes) -> f32 {
-    let quarters: [f32; 4] =
-        std::array::from_fn(|lane| (lanes[lane] + lanes[lane + 8]) + (lanes[lane + 4] + lanes[lane + 12]));
+    let quarters: [f32; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
     (quarters[0] + quarters[2]) + (quarters[1] + quarters[3])
 }
 
@@ -126,19 +145,19 @@ fn power_of_two(exponent: f32) -> f32 {
     use std::f32::consts::LN_2;
     /// Adding this rounds a small number to a whole one, and leaves that in the low bits.
     const ROUNDER: f32 = 1.5 * (1 << 23) as f32;
-    let bounded = if exponent > LEAST_EXPONENT { exponent } else { LEAST_EXPONENT };
+    let bounded = larger(exponent, LEAST_EXPONENT);
     let rounded = bounded + ROUNDER;
     let rest = (bounded - (rounded - ROUNDER)) * LN_2;
     let series = 1.0 + rest * (1.0 + rest * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0))));
     let power = f32::from_bits(series.to_bits().wrapping_add(rounded.to_bits() << 23));
-    if exponent > LEAST_EXPONENT { power } else { 0.0 }
+    select_unpredictable(exponent > LEAST_EXPONENT, power, 0.0)
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
     fn powers_of_two_are_close() {
-        for exponent in (0..3900).map(|step| -0.01 * step as f32) {
+        for exponent in (0..2900).map(|step| -0.01 * step as f32) {
             assert!((super::power_of_two(exponent) / exponent.exp2() - 1.0).abs() < 6e-5);
         }
     }

@@ -4,8 +4,9 @@ use super::Cast;
 use super::hedge::Hedge;
 use super::multiplier::Multiplier;
 use super::rule::Returns;
-use crate::response::Envelope;
-use crate::{Values, blend};
+use crate::Values;
+use crate::response::Responder;
+use crate::rows::{blend, scale};
 
 /// A way of learning.
 #[derive(Clone, Copy)]
@@ -34,8 +35,8 @@ pub(super) struct Bidders<'a> {
 }
 
 enum State<'a> {
-    Shader { memory: Returns, envelope: Envelope },
-    Inertia { envelope: Envelope },
+    Shader { memory: Returns, responder: Responder },
+    Inertia { responder: Responder },
     Hedge { memory: Returns, hedge: Hedge },
     Multiplier(Multiplier<'a>),
 }
@@ -51,8 +52,8 @@ impl<'a> Bidders<'a> {
             values.total_to(cutoff) - before
         });
         let state = match cast.learner {
-            Learner::Shader => State::Shader { memory: accustomed.clone(), envelope: Envelope::default() },
-            Learner::Inertia => State::Inertia { envelope: Envelope::default() },
+            Learner::Shader => State::Shader { memory: accustomed.clone(), responder: Responder::default() },
+            Learner::Inertia => State::Inertia { responder: Responder::default() },
             Learner::Hedge { temperature } => {
                 State::Hedge { memory: accustomed.clone(), hedge: Hedge::new(values, cast.bids, temperature) }
             }
@@ -72,20 +73,20 @@ impl<'a> Bidders<'a> {
             blend(&mut memory.chances, &returns.chances, step);
             blend(&mut memory.payments, &returns.payments, step);
         };
-        let mut switch = |share: f64, believed: &Returns, envelope: &mut Envelope| {
-            masses.iter_mut().for_each(|mass| *mass *= 1.0 - share);
-            value_at_levels.iter_mut().for_each(|value| *value *= 1.0 - share);
-            for choice in envelope.best_response(values, &believed.chances, &believed.payments) {
+        let mut switch = |share: f64, believed: &Returns, responder: &mut Responder| {
+            scale(masses, 1.0 - share);
+            scale(value_at_levels, 1.0 - share);
+            for choice in responder.best_response(values, &believed.chances, &believed.payments) {
                 masses[choice.level] += share * choice.mass;
-                value_at_levels[choice.level] += share * choice.value;
+                value_at_levels[choice.level] += share * choice.mass * choice.value;
             }
         };
         match &mut self.state {
-            State::Shader { memory, envelope } => {
+            State::Shader { memory, responder } => {
                 remember(memory);
-                switch(1.0, memory, envelope);
+                switch(1.0, memory, responder);
             }
-            State::Inertia { envelope } => switch(step, returns, envelope),
+            State::Inertia { responder } => switch(step, returns, responder),
             State::Hedge { memory, hedge } => {
                 remember(memory);
                 hedge.bid(memory, masses, value_at_levels);

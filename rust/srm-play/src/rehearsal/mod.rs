@@ -11,7 +11,8 @@ mod rule;
 
 use srm_runtime::{Result, Watch, ensure};
 
-use crate::{Market, Sampling, Table, Values, blend};
+use crate::rows::{blend, dot};
+use crate::{Market, Sampling, Table, Values};
 use learners::Bidders;
 pub use learners::Learner;
 use rule::{Auctioneer, Returns};
@@ -116,14 +117,4 @@ impl Cast<'_> {
         ensure!(0.0 < self.step && self.step <= 1.0, "the step must be in (0, 1]");
         Ok(())
     }
-}
-
-/// The sum of products, in four running totals so that the additions overlap.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut totals = [0.0; 4];
-    for (a, b) in a_fours.iter().zip(b_fours) {
-        (0..4).for_each(|lane| totals[lane] += a[lane] * b[lane]);
-    }
-    totals.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }

@@ -8,6 +8,7 @@ use srm_order_stats::bernstein;
 use srm_runtime::{Result, Watch, ensure};
 
 use crate::chances::Chances;
+use crate::rows::{larger, scale, smaller, sum};
 use crate::{Market, Sampling, Table};
 
 /// The weights are worked out afresh once an eligible share has moved by this much.
@@ -31,6 +32,7 @@ pub(super) struct Ranking<'a> {
 struct Curve {
     chances: Vec<f64>,
     integrals: Vec<f64>,
+    spacing: f64,
 }
 
 impl<'a> Ranking<'a> {
@@ -61,11 +63,11 @@ impl<'a> Ranking<'a> {
         chances: &mut Table,
         watch: &Watch,
     ) -> Result<()> {
-        let shares: Vec<f64> = eligible.iter().map(|masses| masses.iter().sum()).collect();
+        let shares: Vec<f64> = eligible.iter().map(|masses| sum(masses)).collect();
         for ((samples, masses), &share) in self.samples.iter_mut().zip(eligible).zip(&shares) {
             if share > NO_BIDS {
-                let scale = share.recip();
-                samples.iter_mut().zip(masses).for_each(|(sample, mass)| *sample = mass * scale);
+                samples.copy_from_slice(masses);
+                scale(samples, share.recip());
             }
         }
         if shares.iter().zip(&self.shares).any(|(now, then)| (now - then).abs() > STALE_SHARE) {
@@ -100,7 +102,7 @@ impl Curve {
             integrals[piece] =
                 integrals[piece + 1] + chances[piece].midpoint(chances[piece + 1]) / pieces as f64;
         }
-        Ok(Self { chances, integrals })
+        Ok(Self { chances, integrals, spacing: 1.0 / pieces as f64 })
     }
 
     /// Each bid's chance. One that ties with some samples has the mean chance over their quantiles.
@@ -112,7 +114,9 @@ impl Curve {
             if mass > 0.0 {
                 quantile += mass;
                 let (at_end, after_end) = self.at(quantile);
-                *chance = ((after_start - after_end) / mass).min(at_start).max(at_end);
+                let mean = (after_start - after_end) / mass;
+                // Rounding must not carry the mean of a thin mass past its ends.
+                *chance = smaller(larger(mean, at_end), at_start);
                 (at_start, after_start) = (at_end, after_end);
             }
         }
@@ -121,11 +125,11 @@ impl Curve {
     /// The chance at a quantile, and its integral from there to 1.
     fn at(&self, quantile: f64) -> (f64, f64) {
         let pieces = self.chances.len() as i32 - 1;
-        let position = quantile.min(1.0) * f64::from(pieces);
+        let position = smaller(quantile, 1.0) * f64::from(pieces);
         let piece = (position as i32).min(pieces - 1);
         let left = f64::from(piece + 1) - position;
         let (start, end) = (self.chances[piece as usize], self.chances[piece as usize + 1]);
         let chance = end + left * (start - end);
-        (chance, self.integrals[piece as usize + 1] + 0.5 * (chance + end) * left / f64::from(pieces))
+        (chance, self.integrals[piece as usize + 1] + 0.5 * (chance + end) * left * self.spacing)
     }
 }
