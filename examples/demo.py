@@ -42,6 +42,7 @@ if __name__ == "__main__":
     first_price_log(20_000).write_csv(folder / "bids.csv")
     for command in [
         "design bids.csv --scale appraisal -o mechanism.json --report report.html",
+        "rehearse mechanism.json -o launch.png",
         "simulate mechanism.json --auctions 30000 --seed 1 -o new.csv",
         "run mechanism.json new.csv --seed 1 -o outcomes.csv",
         "design new.csv --from mechanism.json",

@@ -232,9 +232,9 @@ def test_the_report_is_self_contained_and_text_stays_text(tmp_path):
     found.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     images = [base64.b64decode(own).decode() for own in re.findall(r'src="data:[^,]*,([^"]*)"', page)]
-    assert len(images) == page.count("src=") == 5
+    assert len(images) == page.count("src=") == 6
     assert "&lt;script&gt;" in page
-    assert hostile["strong"] in images[0]
+    assert hostile["strong"] in images[1]
     assert not any(bad in own for bad in ("<script", "\x1b") for own in [page, *images])
     assert "\x1b" not in repr(found)
     assert f"Verdict: {found.verdict}" in page

@@ -73,6 +73,21 @@ def test_seeds_repeat_every_command(cli, tmp_path):
             os.rename("a", "m.json")
 
 
+def test_rehearse_prints_and_plots(cli, tmp_path):
+    Asymmetric().log(2000).write_csv("log.csv")
+    cli("design log.csv -o m.json --bootstrap 10")
+    assert "dip with ramp" in cli("rehearse m.json -o launch.svg")
+    assert "multiplier" in (tmp_path / "launch.svg").read_text()
+    found = json.loads(cli("rehearse m.json --ramp 10 --rounds 50 --json"))
+    assert len(found["learners"]["hedge"]["ramped"]["revenue"]) == 50
+    assert "--rounds is 5; it must be at least 11" in cli("rehearse m.json --ramp 10 --rounds 5", fails=True)
+    assert ".png, .svg or .pdf" in cli("rehearse m.json -o launch.txt", fails=True)
+    assert json.loads(cli("design log.csv --floors none --bootstrap 10 --json"))["floors"] == {
+        "strong": 0,
+        "weak": 0,
+    }
+
+
 def test_an_environment_file(cli, tmp_path):
     spec = {"type": "Positions", "n": 3, "weights": [1, 0.5], "bidders": ["x", "y", "007"]}
     (tmp_path / "slots.json").write_text(json.dumps(spec))

@@ -1,4 +1,4 @@
-"""``design``, ``run`` and ``simulate``. polars is imported only once a command needs it."""
+"""``design``, ``rehearse``, ``run`` and ``simulate``. polars is imported only once a command needs it."""
 
 import dataclasses
 import itertools
@@ -52,7 +52,7 @@ def design(
         Path | None, option(None, "FILE", "Where to save the mechanism, as JSON.", "--output", "-o")
     ] = None,
     report: Annotated[Path | None, option(None, "FILE", "Also write an HTML report.")] = None,
-    as_json: Annotated[bool, option(None, None, "Print the result as JSON.", "--json")] = False,
+    as_json: options.AsJson = False,
     seed: Annotated[
         int, option(None, "N", "Seeds the held-out halves and the resamples. Default: 0.", least=0)
     ] = 0,
@@ -162,6 +162,43 @@ def design(
     if output:
         analysis.mechanism.save(output)
     terminal.say(json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else analysis, output)
+
+
+@app.command()
+def rehearse(
+    mechanism: options.MechanismFile,
+    output: Annotated[
+        Path | None, option(None, "FILE", "Also plot it: .png, .svg or .pdf.", "--output", "-o")
+    ] = None,
+    ramp: Annotated[
+        int | None,
+        option(None, "N", "The rounds over which a growing share of auctions switches. Default: 400."),
+    ] = None,
+    rounds: Annotated[
+        int | None, option(None, "N", "How many to play. Default: 1000 after the ramp.")
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Play a mechanism's launch against bidders who learn: the dip, its payback, and what a ramp changes."""
+    from srm_fast import logs
+    from srm_fast.logs._running.launch import USUAL_RAMP
+
+    terminal.check_outputs([output], [mechanism])
+    if output:
+        from srm_fast.logs._report import plots  # a missing extra is reported before the work, not after
+
+        image_format = plots.image_format(output)
+    with terminal.progress() as progress:
+        launch = logs.rehearse(
+            Mechanism.load(mechanism),
+            ramp=USUAL_RAMP if ramp is None else ramp,
+            rounds=rounds,
+            progress=progress,
+        )
+    if output:
+        with files.atomic(output) as file:
+            file.write(plots.rendered(plots.launch, launch, image_format, inches=(8, 4.5)).content)
+    terminal.say(json.dumps(launch.to_dict(), allow_nan=False) if as_json else launch, output)
 
 
 @app.command()

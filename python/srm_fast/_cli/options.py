@@ -53,6 +53,7 @@ MechanismFile = Annotated[
 Output = Annotated[
     Path, option(None, "FILE", "Where to write: .csv, .tsv, .csv.gz or .parquet.", "--output", "-o")
 ]
+AsJson = Annotated[bool, option(None, None, "Print the result as JSON.", "--json")]
 Seed = Annotated[
     int | None,
     option(

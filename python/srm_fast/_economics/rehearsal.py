@@ -160,7 +160,7 @@ def rehearse(
     seed = seeds.seed(rng)
     game = Game(market, market.populations.distributions(distributions))
     game.require_feasible(after.floors)
-    stage = set_stage(game, old, _solve(game, old, seed), after)
+    stage = set_stage(game, old, solve(game, old, seed), after)
     return play(stage, learner, rounds=rounds, ramp=ramp, seed=seed)
 
 
@@ -222,7 +222,8 @@ def _require_same_market(old: Market, new: Market) -> None:
             raise ValueError(f"before and rule differ in their {part}; give both the same")
 
 
-def _solve(game: Game, rule: AnyRule, seed: int) -> Equilibrium | PlainEquilibrium:
+def solve(game: Game, rule: AnyRule, seed: int = 0) -> Equilibrium | PlainEquilibrium:
+    """Return the equilibrium of either kind of rule, or raise `ConvergenceError`."""
     if isinstance(rule, PlainRule):
         return solve_plain(game, rule, effort=Effort(seed=seed))
     by_agent = [game.distributions[population] for population in game.market.populations.of_agent]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks
-from srm_fast._base.types import Floats, Label
+from srm_fast._base.types import Floats, Integers, Label
 from srm_fast._market.environments import Environment
 from srm_fast._market.lineups import Lineups
 from srm_fast._market.populations import Populations
@@ -83,6 +83,12 @@ class Market:
         """The expected number of bidders from each population in one auction."""
         chance_of_attending = self.lineups.chances @ self.lineups.present
         return np.bincount(self.populations.of_agent, chance_of_attending).astype(float)
+
+    @property
+    def turnouts(self) -> Integers:
+        """How many bidders each line-up has from each population."""
+        present = self.lineups.present
+        return np.column_stack([present[:, agents].sum(axis=1) for agents in self.populations.members])
 
     def weights(
         self,

@@ -9,12 +9,58 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from srm_fast._base import checks
-from srm_fast._base.types import OBJECTIVES, JsonObject, Objective
+from srm_fast._base.types import OBJECTIVES, PAYMENTS, Floats, JsonObject, Objective, Payment
 from srm_fast._market.distributions import Steps
 from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market
 from srm_fast._record.layout import Layout, numeric_columns
 from srm_fast._record.regression import Regression
+
+
+@dataclass(frozen=True, eq=False)
+class LaunchRecord:
+    """What a launch is rehearsed from and checked against: the auction that the log came from.
+
+    Attributes
+    ----------
+    old_surrogates
+        Those of the mechanism that the log came from, or None if the highest bids won.
+    old_revenue, margin_of_error
+        What that auction earned, and the margin of error of the forecast gain over it.
+    """
+
+    old_payment: Payment
+    old_surrogates: Floats | None
+    old_floors: Floats
+    old_revenue: float
+    margin_of_error: float
+
+    def to_json(self) -> JsonObject:
+        """Return the record in JSON's types."""
+        return {
+            key: value.tolist() if isinstance(value, np.ndarray) else value
+            for key, value in vars(self).items()
+        }
+
+    @classmethod
+    def from_json(cls, document: JsonObject, populations: int) -> LaunchRecord:
+        """Check what `to_json` gave, and return the record."""
+        floors = checks.shaped(document["old_floors"], "old_floors", "populations")
+        checks.each(
+            (floors >= 0) & (floors < np.inf), floors, "old_floors", "a floor is finite and not negative"
+        )
+        surrogates = document["old_surrogates"]
+        if surrogates is not None:
+            surrogates = checks.shaped(surrogates, "old_surrogates", "populations", "T")
+        if len(floors) != populations or (surrogates is not None and len(surrogates) != populations):
+            raise ValueError("the old auction must have floors and surrogates for each population")
+        return cls(
+            old_payment=checks.choice(document["old_payment"], "old_payment", PAYMENTS),
+            old_surrogates=surrogates,
+            old_floors=floors,
+            old_revenue=checks.number(document["old_revenue"], "old_revenue"),
+            margin_of_error=checks.number(document["margin_of_error"], "margin_of_error"),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +75,8 @@ class LogRecord:
         A typical auction's scale, reserve and covariates, by column.
     estimates
         Each population's values. It is empty for a mechanism that was not designed from a log.
+    launch
+        None unless the design had a verdict, and was saved in version 2.
     version
         That of the file format. Under version 1 a log is run as it was then: a bid may be ranked among its
         own bidder's, and too few samples are an error.
@@ -40,6 +88,7 @@ class LogRecord:
     regression: Regression | None = None
     typical: dict[str, float | str] = field(default_factory=dict)
     estimates: list[Steps] = field(default_factory=list)
+    launch: LaunchRecord | None = None
     version: int = 2
 
     @classmethod
@@ -63,6 +112,7 @@ class LogRecord:
             "regression": self.regression.to_json() if self.regression else None,
             "typical": self.typical,
             "estimates": [_estimate_to_json(estimate) for estimate in self.estimates],
+            **({"launch": self.launch.to_json()} if self.launch else {}),
         }
 
     @classmethod
@@ -97,6 +147,9 @@ class LogRecord:
             regression=regression,
             typical=typical,
             estimates=estimates,
+            launch=LaunchRecord.from_json(document["launch"], len(estimates))
+            if "launch" in document
+            else None,
             version=version,
         )
 

@@ -10,6 +10,7 @@ from srm_fast.logs._analysis import Analysis
 from srm_fast.logs._bids.columns import layout_of
 from srm_fast.logs._design import design
 from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._launch import Launch, rehearse
 from srm_fast.logs._running.run_log import Receipt, run, run_to_file
 from srm_fast.logs._running.simulate import simulate
 from srm_fast.logs._verdict.checks.caution import Caution
@@ -20,12 +21,14 @@ __all__ = [
     "Caution",
     "Dialect",
     "Interval",
+    "Launch",
     "Layout",
     "Population",
     "Receipt",
     "Totals",
     "design",
     "layout_of",
+    "rehearse",
     "run",
     "run_to_file",
     "simulate",

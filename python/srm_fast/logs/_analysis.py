@@ -36,6 +36,12 @@ class Analysis(Findings):
         How many auctions had an eligible bid, and each population by name.
     set_aside
         Everything in the log that was not used, counted by reason.
+    simple
+        The best floors and preferences in a plain auction, or None if that could not be solved.
+    stress
+        What each rule earns if bidders do not adapt, collude, are risk-averse, or learn.
+    course
+        For the log of a mechanism from `design`, whether its bids are where it forecast. Else None.
     warnings, notes
         Reasons for doubt, and plain facts about how the log was read.
     """

@@ -140,7 +140,8 @@ def _incumbent(previous: Mechanism | None, log_payment: Payment | None, request:
             f"{argument('log_payment')} is {log_payment!r}, but the mechanism that the log came from is "
             f"{previous.payment}"
         )
-    return RankingIncumbent(rule_of(previous), record_of(previous).estimates, smoothed=request.wants_floors)
+    record = record_of(previous)
+    return RankingIncumbent(rule_of(previous), record.estimates, record.launch, smoothed=request.wants_floors)
 
 
 def _environment(

@@ -18,7 +18,7 @@ _LEAST_WIDTH = 1e-300
 _SHRINK = 1 - 4e-16
 #: A smoothed estimate's steps, and its window's reach at the median, times the fourth root of its bids.
 _SMOOTH_STEPS = 512
-_SMOOTHING = 1.0
+_SMOOTHING = 1.5
 
 
 class Steps(Distribution):
@@ -83,13 +83,22 @@ class Estimate(Steps):
 
     @functools.cached_property
     def _moving_average(self) -> Steps:
-        """Fine steps, each the mean value in a window that narrows with more bids, and toward the ends."""
+        """Fine steps, each the mean value in a window that narrows with more bids, and toward the ends.
+
+        A mean overstates a curve that bends upward. Averaging again shows by how much, which is taken off.
+        """
         edges = arcsine_grid(_SMOOTH_STEPS)
         middles = (edges[:-1] + edges[1:]) / 2
         reach = _SMOOTHING * self.bids**-0.25 * 2 * np.sqrt(middles * (1 - middles))
         reach = np.minimum(reach, np.minimum(middles, 1 - middles) / 2)  # a tail must not leak inward
-        means = (self._integral(middles + reach) - self._integral(middles - reach)) / (2 * reach)
-        return Steps(edges[1:-1], np.clip(means, self.values[-1], self.values[0]), self.origin)
+
+        def means(steps: Steps) -> Floats:
+            return (steps._integral(middles + reach) - steps._integral(middles - reach)) / (2 * reach)
+
+        once = means(self)
+        twice = means(Steps(edges[1:-1], once, self.origin))
+        corrected = np.clip(2 * once - twice, self.values[-1], self.values[0])
+        return Steps(edges[1:-1], _core.iron(corrected, np.diff(edges)), self.origin)
 
 
 class Sample(Distribution):

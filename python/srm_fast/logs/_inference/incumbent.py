@@ -18,6 +18,7 @@ from srm_fast._economics.forecast import Forecast, forecast
 from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
+from srm_fast._record.record import LaunchRecord
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
 
@@ -49,6 +50,8 @@ class RankingIncumbent:
 
     Attributes
     ----------
+    launch
+        What its file remembers of the auction that it replaced.
     smoothed
         As for `PlainIncumbent`.
     log_omits_ineligible
@@ -57,6 +60,7 @@ class RankingIncumbent:
 
     rule: RankingRule
     priors: Sequence[Steps]
+    launch: LaunchRecord | None
     smoothed: bool
     log_omits_ineligible: bool = False
 

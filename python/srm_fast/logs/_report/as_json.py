@@ -13,6 +13,7 @@ def as_json(findings: Findings) -> JsonObject:
     """Return the findings in JSON's types."""
     return {
         "verdict": findings.verdict,
+        "recommendation": findings.recommendation,
         "objective": findings.objective,
         "payment": findings.mechanism.payment,
         "auctions": findings.auctions,
@@ -22,10 +23,13 @@ def as_json(findings: Findings) -> JsonObject:
         "T": findings.mechanism.T,
         "floors": findings.floors,
         "incumbent": _totals(findings, findings.incumbent),
+        "simple": _simple(findings),
         "designed": _totals(findings, findings.designed),
         "optimal": _totals(findings, findings.optimal),
         "gain": dataclasses.asdict(findings.gain),
         "sampled_gain": dataclasses.asdict(findings.sampled_gain),
+        "stress": dataclasses.asdict(findings.stress),
+        "course": dataclasses.asdict(findings.course) if findings.course else None,
         "observed_revenue": findings.observed_revenue,
         "by_T": {str(T): value for T, value in findings.by_T.items()},
         "warnings": [dataclasses.asdict(caution) for caution in findings.warnings],
@@ -40,6 +44,19 @@ def _totals(findings: Findings, totals: Totals) -> JsonObject:
         entries["savings"] = totals.revenue
         entries["cost"] = findings._context.cost_at_ceiling - totals.revenue
     return entries
+
+
+def _simple(findings: Findings) -> JsonObject | None:
+    simple = findings.simple
+    if simple is None:
+        return None
+    return {
+        **_totals(findings, simple.totals),
+        "floors": simple.floors,
+        "preferences": simple.preferences,
+        "gain": dataclasses.asdict(simple.gain),
+        "advantage": dataclasses.asdict(simple.advantage),
+    }
 
 
 def _population(population: Population) -> JsonObject:

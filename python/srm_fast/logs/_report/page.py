@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import base64
 import html
-import io
 import math
 import os
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
 from srm_fast import _core
+from srm_fast._base.progress import silent
 from srm_fast._base.text import printable
 from srm_fast._economics.equilibrium import equilibrium
+from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast.logs._report import plots, text
+from srm_fast.logs._report.launch import WHAT_A_ROUND_IS, dips
+from srm_fast.logs._running.launch import USUAL_RAMP, rehearse_launch
 from srm_fast.logs._verdict.findings import Findings, Population
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ figure { margin: 0 } img { width: 100% } figcaption, small { color: #56606b; fon
 def page(findings: Findings) -> str:
     """Return the whole document. It loads nothing and runs nothing."""
     mechanism = findings.mechanism
+    layout = findings._context.layout
     solved = equilibrium(
         mechanism, {name: findings.populations[str(name)].values for name in mechanism.populations}
     )
@@ -64,13 +67,16 @@ def page(findings: Findings) -> str:
     title = _escape(f"Auction design from {os.path.basename(findings._context.name)}")
     mood = {"a gain": "gain", "a loss": "loss"}.get(findings.verdict, "")
     gain = findings.sampled_gain
-    name = text.name_of(findings.objective, findings)
+    name = text.name_of(findings.objective, layout)
     interval = (
         f"Gain in {name} per auction: {gain.value:+.4g} (95% interval {gain.low:+.4g} to {gain.high:+.4g})."
     )
     cautions = "".join(
         f'<p class="box warning">{_escape(caution.message)}<br><b>Remedy.</b> {_escape(caution.remedy)}</p>'
         for caution in findings.warnings
+    )
+    course = (
+        f'<p class="box">{_escape(text.on_course(findings.course, layout))}</p>' if findings.course else ""
     )
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -79,13 +85,19 @@ def page(findings: Findings) -> str:
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
-<p class="box verdict {mood}">{_escape(text.verdict(findings))}</p>
+{course}
+<p class="box verdict {mood}">{_escape(text.verdict(findings))}<br>
+<b>{_escape(text.recommendation(findings))}</b></p>
 <h2>Comparison</h2>
 {_table(text.comparison(findings))}
-<p>{interval}<br><small>{_escape(text.units_of_measure(findings))}
+<p>{_escape(text.simple_rule(findings))}<br>{interval}<br><small>{_escape(text.units_of_measure(layout))}
 The design and the optimum are scored on auctions that they were not designed from.</small></p>
 <h2>Warnings</h2>
 {cautions or "<p>None.</p>"}
+<h2>What could go wrong</h2>
+{_table(text.stress_table(findings))}
+<h2>The launch</h2>
+{_launch(findings)}
 <h2>Values and the mechanism</h2>
 <div class="plots">{"".join(figures)}</div>
 <h2>Populations</h2>
@@ -96,6 +108,19 @@ The design and the optimum are scored on auctions that they were not designed fr
 <p><small>Made by srm-fast {_core.version()}.</small></p>
 </body></html>
 """
+
+
+def _launch(findings: Findings) -> str:
+    """Return the plot and the table of a rehearsed launch."""
+    try:
+        rehearsals = rehearse_launch(findings.mechanism, USUAL_RAMP, None, silent)
+    except ConvergenceError:
+        return "<p>It cannot be rehearsed: the incumbent's equilibrium was not found.</p>"
+    figure = _figure(
+        plots.launch, rehearsals, f"The ramp moves a growing share of auctions over {USUAL_RAMP} rounds."
+    )
+    beside = f"<div>{_table(dips(rehearsals))}<p><small>{WHAT_A_ROUND_IS}</small></p></div>"
+    return f'<div class="plots">{figure}{beside}</div>'
 
 
 def _escape(words: str) -> str:
@@ -128,15 +153,6 @@ def _value_with_interval(population: Population, place: int) -> str:
 
 def _figure(draw: Callable[[_Subject, Axes], Axes], subject: _Subject, caption: str) -> str:
     """Return a plot as an HTML figure, with the image inside it."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    figure = Figure((5.6, 3.7), layout="constrained")
-    image = io.BytesIO()
-    ax = draw(subject, figure.subplots())
-    # Text stays text, so the browser finds a font for labels in any script.
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "srm-fast"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(image, format="svg", metadata={"Date": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
-    return f'<figure><img alt="{ax.get_title()}" src="{source}"><figcaption>{caption}</figcaption></figure>'
+    image = plots.rendered(draw, subject, "svg", inches=(5.6, 3.7))
+    source = f"data:image/svg+xml;base64,{base64.b64encode(image.content).decode()}"
+    return f'<figure><img alt="{image.title}" src="{source}"><figcaption>{caption}</figcaption></figure>'

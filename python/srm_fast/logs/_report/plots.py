@@ -2,24 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from srm_fast._base.text import printable
 from srm_fast._economics.equilibrium import Equilibrium, populations_of, strategies_of
 from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast.logs._report.text import name_of
+from srm_fast.logs._running.launch import Rehearsals
 from srm_fast.logs._verdict.findings import Findings
 
 try:
+    from matplotlib import rc_context
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.ticker import PercentFormatter
 except ImportError:
     raise ImportError('plots and reports need matplotlib: pip install "srm-fast[plot]"') from None
 
 #: More populations than these colours cannot be told apart, so the rest are left out and the legend says so.
 _COLOURS = [f"C{index}" for index in range(10)]
+_IMAGE_FORMATS = ("png", "svg", "pdf")
+_Subject = TypeVar("_Subject")
 _QUANTILES = np.linspace(0.002, 0.998, 499)
 _QUANTILE_AXIS = "quantile (0 is the strongest bidder)"
 
@@ -103,7 +113,57 @@ def loss(analysis: Findings, ax: Axes | None = None) -> Axes:
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(title="Loss against T", xlabel="T (number of ranks)", ylabel="share of the optimum lost")
     lines = [("design", design), (f"chosen, T = {T}", chosen), ("incumbent", incumbent)]
+    if analysis.simple:
+        lost = 1 - getattr(analysis.simple.totals, analysis.objective) / best
+        lines.append(("simple", ax.axhline(lost, color="C2", linestyle=":")))
     return _with_legend(ax, lines, len(lines))
+
+
+def launch(launch: Rehearsals, ax: Axes | None = None) -> Axes:
+    """Plot each learner's revenue by round: switching at once, with the ramp, and keeping the old auction."""
+    ax = _axes(ax)
+    lines = []
+    for colour, (learner, paths) in zip(_COLOURS, launch.learners.items(), strict=False):
+        (line,) = ax.plot(paths.at_once.revenue, color=colour, linewidth=1.2)
+        lines.append((learner, line))
+        ax.plot(paths.ramped.revenue, "--", color=colour, linewidth=1)
+        ax.plot(paths.at_once.old, ":", color=colour, linewidth=1)
+    ax.set_ylim(bottom=0)
+    ax.set(
+        title="Launch at once (solid), ramp (dashed), old auction (dotted)",
+        xlabel="round",
+        ylabel=f"{name_of('revenue', launch._layout)} per auction",
+    )
+    return _with_legend(ax, lines, len(lines))
+
+
+class Image(NamedTuple):
+    """A plot's title, and the content of its file."""
+
+    title: str
+    content: bytes
+
+
+def image_format(path: Path) -> str:
+    """Return the format that a name asks for."""
+    suffix = path.suffix.lower().removeprefix(".")
+    if suffix not in _IMAGE_FORMATS:
+        raise ValueError(f"{path}: a plot is written as .png, .svg or .pdf")
+    return suffix
+
+
+def rendered(
+    draw: Callable[[_Subject, Axes], Axes], subject: _Subject, kind: str, *, inches: tuple[float, float]
+) -> Image:
+    """Return one of the plots as an image of this `kind`. The same plot always gives the same SVG."""
+    figure = Figure(inches, dpi=150, layout="constrained")
+    ax = draw(subject, figure.subplots())
+    content = io.BytesIO()
+    # Text stays text, so the browser finds a font for labels in any script.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "srm-fast"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(content, format=kind, metadata={"Date": None} if kind == "svg" else None)
+    return Image(ax.get_title(), content.getvalue())
 
 
 def _axes(ax: Axes | None) -> Axes:

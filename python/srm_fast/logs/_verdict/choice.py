@@ -15,7 +15,7 @@ from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.held_out import HeldOut
 
 #: The thresholds that are tried, as shares of the monopoly prices, and the T that they are tried at.
-_LEANS = (1.0, 0.95, 0.9, 0.85, 0.8)
+LEANS = (1.0, 0.95, 0.9, 0.85, 0.8)
 _T_FOR_LEANS = 16
 #: The share of revenue that lower floors may cost. They are the safer if values are overestimated.
 _PRICE_OF_CAUTION = 0.002
@@ -64,7 +64,10 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
         return max(gains[T].of(objective) for T in ([request.T] if request.T else sizes))
 
     progress(_STAGE, 0)
-    lean = _lowest_sufficient_lean(inference, held_out, recipe) if request.wants_floors else 0.0
+    lean = 0.0
+    if request.wants_floors:
+        by_lean = {lean: held_out.gain(replace(recipe, lean=lean)) for lean in LEANS}
+        lean = lowest_sufficient_lean(by_lean, inference.fitted.incumbent)
     gains = gains_by_T(lean)
     if lean > 0 and _floors_may_harm(inference, request.payment):
         without_floors = gains_by_T(0.0)
@@ -77,7 +80,9 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
         goal: max(held_out.optimal_gain(goal), 0, *(gain.of(goal) for gain in gains.values()))
         for goal in OBJECTIVES
     }
-    T = request.T or _smallest_sufficient_T(gains, optimal[objective], inference.fitted.incumbent, objective)
+    # More ranks cannot make up for floors that lean low, so those are held to their own best.
+    within_reach = merit(gains) if lean > 0 else optimal[objective]
+    T = request.T or _smallest_sufficient_T(gains, within_reach, inference.fitted.incumbent, objective)
     return Choice(replace(recipe, T=T, lean=lean), gains, optimal)
 
 
@@ -97,17 +102,16 @@ def _sizes_to_try(inference: Inference, T: int | None) -> list[int]:
     return sorted(sizes)
 
 
-def _lowest_sufficient_lean(inference: Inference, held_out: HeldOut, recipe: Recipe) -> float:
-    """Return the lowest thresholds that earn nearly as much as any. Revenue is flat near the best."""
-    gains = {lean: held_out.gain(replace(recipe, lean=lean)).revenue for lean in _LEANS}
-    best = max(gains.values())
-    enough = best - _PRICE_OF_CAUTION * abs(inference.fitted.incumbent.revenue + best)
-    return min(lean for lean, gain in gains.items() if gain >= enough)
+def lowest_sufficient_lean(gains: dict[float, Performance], incumbent: Performance) -> float:
+    """Return the lowest lean that earns nearly as much as any. Revenue is flat near the best floor."""
+    best = max(gain.revenue for gain in gains.values())
+    enough = best - _PRICE_OF_CAUTION * abs(incumbent.revenue + best)
+    return min(lean for lean, gain in gains.items() if gain.revenue >= enough)
 
 
 def _smallest_sufficient_T(
-    gains: dict[int, Performance], optimal_gain: float, incumbent: Performance, objective: Objective
+    gains: dict[int, Performance], within_reach: float, incumbent: Performance, objective: Objective
 ) -> int:
-    """Return the smallest T that comes within the tolerance of the optimum, or else the largest."""
-    enough = optimal_gain - TOLERANCE * (incumbent.of(objective) + optimal_gain)
+    """Return the smallest T that comes near enough to the gain `within_reach`, or else the largest."""
+    enough = within_reach - TOLERANCE * (incumbent.of(objective) + within_reach)
     return min((T for T, gain in gains.items() if gain.of(objective) >= enough), default=max(gains))

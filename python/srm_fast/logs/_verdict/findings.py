@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from srm_fast._base.types import Floats, Objective
 from srm_fast._economics.estimation.win_curve import WinCurve
 from srm_fast._market.distributions import Distribution
 from srm_fast._record.layout import Layout
+from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism
 from srm_fast.logs._verdict.checks.caution import Caution
+
+CourseState: TypeAlias = Literal["settled", "still adapting", "earning less than before"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,83 @@ class Interval:
     value: float
     low: float
     high: float
+
+
+@dataclass(frozen=True)
+class Simple:
+    """The best floors and preferences in a plain auction.
+
+    Attributes
+    ----------
+    auction, floors, preferences
+        The rule, and its settings by population. They act on bids from the reserve, in units of the scale.
+    totals, gain
+        As `Analysis.designed` and `Analysis.gain` are for the design.
+    advantage
+        The design's objective less this rule's.
+    """
+
+    auction: HighestBids
+    floors: dict[str, float]
+    preferences: dict[str, float]
+    totals: Totals
+    gain: Interval
+    advantage: Interval
+
+
+@dataclass(frozen=True)
+class ByRule:
+    """One figure for each auction, or None where it cannot be found."""
+
+    incumbent: float | None
+    simple: float | None
+    designed: float | None
+
+
+@dataclass(frozen=True)
+class Stress:
+    """Revenue per auction if bidders are not as the forecast takes them.
+
+    Attributes
+    ----------
+    bids_unchanged, collusion, risk_averse
+        If they never adapt; if each population acts as one; and if utility is the square root of profit.
+    learners
+        The objective that each kind of learning bidder settles at.
+    """
+
+    bids_unchanged: ByRule
+    collusion: ByRule
+    risk_averse: ByRule
+    learners: dict[str, ByRule]
+
+    def unconvinced(self, rule: Literal["simple", "designed"]) -> list[str]:
+        """Return the learners under which a rule is not seen to settle above the incumbent."""
+        return [
+            learner
+            for learner, settled in self.learners.items()
+            if settled.incumbent is None or (getattr(settled, rule) or 0) <= settled.incumbent
+        ]
+
+
+@dataclass(frozen=True)
+class Course:
+    """How the live bids of a mechanism compare with its forecast.
+
+    Attributes
+    ----------
+    revenue, forecast_revenue, old_revenue
+        Per auction: what they earn, what they should, and what the replaced auction did, if that is known.
+    eligible, forecast_eligible
+        The share of each population that clears its floor.
+    """
+
+    state: CourseState
+    revenue: float
+    forecast_revenue: float
+    old_revenue: float | None
+    eligible: dict[str, float]
+    forecast_eligible: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -105,6 +185,9 @@ class Findings:
     set_aside: dict[str, int]
     warnings: list[Caution]
     notes: list[str]
+    simple: Simple | None
+    stress: Stress
+    course: Course | None
     _context: LogContext
 
     @property
@@ -119,7 +202,18 @@ class Findings:
 
     @property
     def verdict(self) -> Literal["a gain", "no detectable gain", "a loss"]:
-        """Where the gain's interval lies."""
-        if self.gain.low > 0:
+        """Where the design's gain lies. A gain must also be there for each kind of learning bidder."""
+        if self.gain.low > 0 and not self.stress.unconvinced("designed"):
             return "a gain"
         return "a loss" if self.gain.high < 0 else "no detectable gain"
+
+    @property
+    def recommendation(self) -> Literal["designed", "simple", "incumbent"]:
+        """Which auction to run. The simple rule is preferred unless the design beats it beyond noise."""
+        design_gains = self.verdict == "a gain"
+        simple = self.simple
+        if simple is None or simple.gain.value <= 0 or self.stress.unconvinced("simple"):
+            return "designed" if design_gains else "incumbent"
+        if design_gains:
+            return "designed" if simple.advantage.low > 0 else "simple"
+        return "simple" if simple.gain.low > 0 else "incumbent"

@@ -2,22 +2,39 @@
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from srm_fast._base.progress import Progress
 from srm_fast._base.types import Flags, Floats, Objective
+from srm_fast._economics.play.plain import ConvergenceError
+from srm_fast._market.market import has_formula
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.held_out import fresh_effort
+from srm_fast.logs._verdict.simple import SimpleRival
+
+#: The simple rule is solved in this many resamples, or in the fewest where chances must be simulated.
+_SIMPLE_RESAMPLES = 40
+_FEWEST_SIMPLE_RESAMPLES = 8
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """The gain's margin of error, and the ends of each population's intervals for its order statistics."""
+    """Margins of error, and the ends of each population's intervals for its order statistics.
+
+    Attributes
+    ----------
+    gain_margin, simple_margin, advantage_margin
+        Those of the design's gain, the simple rule's, and the first less the second. The last two are
+        None if there is no simple rule, or too few resamples of it could be solved.
+    """
 
     gain_margin: float
+    simple_margin: float | None
+    advantage_margin: float | None
     low_statistics: Floats
     high_statistics: Floats
 
@@ -25,6 +42,7 @@ class Uncertainty:
 def bootstrap(
     inference: Inference,
     rule: RankingRule,
+    simple: SimpleRival | None,
     objective: Objective,
     resamples: int,
     generator: np.random.Generator,
@@ -35,6 +53,10 @@ def bootstrap(
     T = rule.T
     gains = []
     statistics = []
+    simple_gains = []
+    advantages = []
+    is_exact = has_formula(inference.fitted.market.environment)
+    simple_resamples = _SIMPLE_RESAMPLES if is_exact else _FEWEST_SIMPLE_RESAMPLES
     for resample in range(resamples):
         progress("Resampling auctions", resample / resamples)
         copies = np.bincount(generator.integers(blocks, size=blocks), minlength=blocks).astype(float)
@@ -43,13 +65,24 @@ def bootstrap(
         fitted = inference.incumbent.fit(inference.bids.histogram(copies), market, effort)
         gains.append(fitted.gain(rule, effort).of(objective))
         statistics.append(fitted.statistics(T))
+        if simple is not None and resample < simple_resamples:
+            with contextlib.suppress(ConvergenceError):
+                simple_gains.append(simple.gain(fitted).of(objective))
+                advantages.append(gains[-1] - simple_gains[-1])
 
     low, high = _intervals_for_values(inference.fitted.statistics(T), np.array(statistics), blocks)
     for population in range(len(low)):
         unknown = _with_neighbours(inference.fitted.unknown_ranks(population, T))
         low[population, unknown] = np.nan
         high[population, unknown] = np.nan
-    return Uncertainty(float(_margin_of_error(np.array(gains), blocks)), low, high)
+    has_simple = len(simple_gains) >= _FEWEST_SIMPLE_RESAMPLES // 2
+    return Uncertainty(
+        gain_margin=float(_margin_of_error(np.array(gains), blocks)),
+        simple_margin=float(_margin_of_error(np.array(simple_gains), blocks)) if has_simple else None,
+        advantage_margin=float(_margin_of_error(np.array(advantages), blocks)) if has_simple else None,
+        low_statistics=low,
+        high_statistics=high,
+    )
 
 
 def _margin_of_error(resampled: Floats, blocks: int) -> Floats:

@@ -7,8 +7,10 @@ import numpy as np
 from srm_fast._base.progress import Progress
 from srm_fast._base.text import plural
 from srm_fast._base.types import Objective
+from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._market.environments import KUnits
-from srm_fast._record.record import LogRecord
+from srm_fast._record.record import LaunchRecord, LogRecord
+from srm_fast._running.highest_bids import highest_bids_of
 from srm_fast._running.mechanism import mechanism_of
 from srm_fast.logs._bids.floors import floor_word
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
@@ -20,9 +22,12 @@ from srm_fast.logs._verdict.checks.dependence import check_independence, observe
 from srm_fast.logs._verdict.checks.populations import check_populations
 from srm_fast.logs._verdict.checks.tail import check_tail
 from srm_fast.logs._verdict.choice import Choice, Request, choose
-from srm_fast.logs._verdict.findings import Findings, Interval, LogContext, Population, Totals
+from srm_fast.logs._verdict.course import course
+from srm_fast.logs._verdict.findings import Findings, Interval, LogContext, Population, Simple, Totals
 from srm_fast.logs._verdict.held_out import HeldOut
 from srm_fast.logs._verdict.intervals import Uncertainty, bootstrap
+from srm_fast.logs._verdict.simple import SimpleRival, simple_rival
+from srm_fast.logs._verdict.stress import stress_tests
 
 
 def judge(
@@ -32,15 +37,22 @@ def judge(
     objective = request.objective
     fitted = inference.fitted
     incumbent = fitted.incumbent
-    choice = choose(inference, HeldOut.split(inference, generator), request, progress)
+    held_out = HeldOut.split(inference, generator)
+    choice = choose(inference, held_out, request, progress)
     rule = fitted.design(choice.recipe)
     T = rule.T
 
     def in_sample_gain(market: FittedMarket) -> float:
         return market.gain(market.design(choice.recipe)).of(objective)
 
+    progress("Searching for the best simple rule", None)
+    try:
+        rival = simple_rival(inference, held_out, objective)
+    except ConvergenceError:
+        rival = None
+
     resamples = request.resamples or (200 if inference.lineups.is_cheap else 40)
-    uncertainty = bootstrap(inference, rule, objective, resamples, generator, progress)
+    uncertainty = bootstrap(inference, rule, rival, objective, resamples, generator, progress)
     sampled_gain = _gain_interval(choice.gain.of(objective), in_sample_gain(fitted), uncertainty.gain_margin)
     observed = observed_revenue(inference)
     cautions = [
@@ -50,8 +62,11 @@ def judge(
         *check_scales(inference.log),
         *check_bidders(inference),
     ]
+    simple = _simple(rival, choice, in_sample_gain(fitted), uncertainty, cautions) if rival else None
+    progress("Stress testing", None)
+    stress = stress_tests(inference, rule, rival.rule if rival and simple else None, objective)
     return Findings(
-        mechanism=mechanism_of(rule, _record(inference, objective)),
+        mechanism=mechanism_of(rule, _record(inference, objective, uncertainty)),
         objective=objective,
         incumbent=Totals(incumbent.revenue, incumbent.welfare, incumbent.units),
         designed=_after_gain(incumbent, choice.gain),
@@ -69,6 +84,9 @@ def judge(
         set_aside=inference.log.set_aside,
         warnings=[Caution(caution.code, caution.message, caution.remedy) for caution in cautions],
         notes=_notes(inference, request, choice),
+        simple=simple,
+        stress=stress,
+        course=course(inference),
         _context=_context(inference),
     )
 
@@ -94,8 +112,49 @@ def _after_gain(incumbent: Performance, gain: Performance) -> Totals:
     )
 
 
-def _record(inference: Inference, objective: Objective) -> LogRecord:
+def _simple(
+    rival: SimpleRival,
+    choice: Choice,
+    design_in_sample: float,
+    uncertainty: Uncertainty,
+    cautions: list[Caution],
+) -> Simple | None:
+    """Return the simple rule's findings, or None if it has no intervals."""
+    if uncertainty.simple_margin is None or uncertainty.advantage_margin is None:
+        return None
+    objective = choice.recipe.objective
+    held_out = rival.held_out.of(objective)
+    in_sample = rival.in_sample.of(objective)
+    gain = Interval(0.0, 0.0, 0.0)
+    if not rival.changes_nothing:
+        gain = _widened(
+            _gain_interval(held_out, in_sample, uncertainty.simple_margin + rival.regret), cautions
+        )
+    names = list(map(str, rival.rule.market.populations.names))
+    return Simple(
+        auction=highest_bids_of(rival.rule),
+        floors=dict(zip(names, rival.rule.floors.tolist(), strict=True)),
+        preferences=dict(zip(names, rival.rule.preferences.tolist(), strict=True)),
+        totals=_after_gain(rival.inference.fitted.incumbent, rival.held_out),
+        gain=gain,
+        advantage=_gain_interval(
+            choice.gain.of(objective) - held_out,
+            design_in_sample - in_sample,
+            uncertainty.advantage_margin + rival.regret,
+        ),
+    )
+
+
+def _record(inference: Inference, objective: Objective, uncertainty: Uncertainty) -> LogRecord:
     log = inference.log
+    old = inference.incumbent
+    launch = LaunchRecord(
+        old_payment=old.payment,
+        old_surrogates=old.rule.surrogates if isinstance(old, RankingIncumbent) else None,
+        old_floors=inference.floors,
+        old_revenue=inference.fitted.incumbent.revenue,
+        margin_of_error=uncertainty.gain_margin,
+    )
     return LogRecord(
         layout=log.layout,
         objective=objective,
@@ -103,6 +162,7 @@ def _record(inference: Inference, objective: Objective) -> LogRecord:
         regression=log.regression,
         typical=log.typical_auction(),
         estimates=inference.fitted.values,
+        launch=launch,
     )
 
 

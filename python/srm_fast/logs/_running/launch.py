@@ -1,0 +1,117 @@
+"""Rehearses the launch of a mechanism that was designed from a log."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from srm_fast._base import checks
+from srm_fast._base.naming import argument
+from srm_fast._base.progress import Progress
+from srm_fast._base.types import Floats
+from srm_fast._economics.play.game import Game
+from srm_fast._economics.rehearsal import LEARNERS, ROUNDS, AnyRule, Learner, play, set_stage, solve
+from srm_fast._record.layout import Layout
+from srm_fast._record.record import LogRecord
+from srm_fast._running.highest_bids import PlainRule
+from srm_fast._running.mechanism import Mechanism, record_of, rule_of
+from srm_fast._running.rule import RankingRule
+
+USUAL_RAMP = 400
+_MOST_ROUNDS = 10**6
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Revenue per auction in each round of a launch, and what the `old` auction would have earned instead."""
+
+    revenue: Floats
+    old: Floats
+    settled: float
+
+    @property
+    def lowest(self) -> float:
+        """The revenue in the worst round."""
+        return float(self.revenue.min())
+
+    @property
+    def dip(self) -> float:
+        """The largest share of the old auction's revenue that any round loses."""
+        kept = np.divide(self.revenue, self.old, out=np.ones(len(self.old)), where=self.old > 0)
+        return max(1 - float(kept.min()), 0.0)
+
+    @property
+    def paid_back(self) -> int | None:
+        """The round from which total revenue stays at or above the old auction's, or None if none comes."""
+        rounds_behind = np.flatnonzero(np.cumsum(self.revenue - self.old) < -1e-9 * self.old.sum())
+        first_ahead = int(rounds_behind[-1]) + 1 if rounds_behind.size else 0
+        return first_ahead if first_ahead < len(self.revenue) else None
+
+
+@dataclass(frozen=True, eq=False)
+class LearnerPaths:
+    """One learner's launch `at_once` and `ramped`, and what the old auction settles at with that learner."""
+
+    at_once: Path
+    ramped: Path
+    old_settled: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rehearsals:
+    """The data of a `Launch`, whose docstring describes each field."""
+
+    learners: dict[Learner, LearnerPaths]
+    ramp: int
+    notes: list[str]
+    _layout: Layout
+
+
+def rehearse_launch(mechanism: Mechanism, ramp: int, rounds: int | None, progress: Progress) -> Rehearsals:
+    """Play every learner through a switch to a mechanism, from the auction that its log came from."""
+    rule = rule_of(mechanism)
+    record = record_of(mechanism)
+    ramp = checks.integer(ramp, argument("ramp"), 0, _MOST_ROUNDS)
+    rounds = (
+        ramp + ROUNDS
+        if rounds is None
+        else checks.integer(rounds, argument("rounds"), ramp + 1, _MOST_ROUNDS)
+    )
+    if not record.estimates:
+        raise ValueError(
+            "the mechanism was not designed from a log, so it has no estimated values to rehearse with; "
+            "srm_fast.rehearse takes any"
+        )
+    notes = []
+    if record.launch is None:
+        notes.append(
+            f"The file does not say what it replaces, so that is taken to be a plain {rule.payment} auction."
+        )
+    old = _replaced_rule(rule, record)
+    game = Game(rule.market, record.estimates)
+    solved = solve(game, old)
+    staying = set_stage(game, old, solved, old)
+    switching = set_stage(game, old, solved, rule)
+
+    learners = {}
+    for number, learner in enumerate(LEARNERS):
+        progress("Rehearsing", number / len(LEARNERS))
+        stayed = play(staying, learner, rounds=rounds)
+        at_once = play(switching, learner, rounds=rounds)
+        ramped = play(switching, learner, rounds=rounds, ramp=ramp)
+        learners[learner] = LearnerPaths(
+            at_once=Path(at_once.revenue, stayed.revenue, at_once.settled),
+            ramped=Path(ramped.revenue, stayed.revenue, ramped.settled),
+            old_settled=stayed.settled,
+        )
+    return Rehearsals(learners, ramp, notes, record.layout)
+
+
+def _replaced_rule(rule: RankingRule, record: LogRecord) -> AnyRule:
+    launch = record.launch
+    if launch is None:
+        return PlainRule.without_floors(rule.market, rule.payment)
+    if launch.old_surrogates is None:
+        return PlainRule.without_floors(rule.market, launch.old_payment)
+    return RankingRule(rule.market, launch.old_surrogates, launch.old_payment, launch.old_floors)

@@ -1,0 +1,174 @@
+"""What each rule would earn if bidders were not as the forecast takes them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from srm_fast._base.types import Floats, Integers, Objective
+from srm_fast._economics.forecast import forecast
+from srm_fast._economics.play.game import Game
+from srm_fast._economics.play.plain import ConvergenceError, solve_plain
+from srm_fast._economics.rehearsal import AnyRule, Learner, Stage, play, set_stage, solve
+from srm_fast._economics.strategy import Strategy
+from srm_fast._market.distributions import Distribution, Steps
+from srm_fast._market.distributions.base import arcsine_grid
+from srm_fast._market.environments import KUnits
+from srm_fast._market.lineups import Lineups
+from srm_fast._market.market import Market
+from srm_fast._running.highest_bids import PlainRule
+from srm_fast._running.rule import RankingRule
+from srm_fast.logs._inference.incumbent import RankingIncumbent
+from srm_fast.logs._inference.infer import Inference
+from srm_fast.logs._verdict.findings import ByRule, Stress
+from srm_fast.logs._verdict.simple import game_of
+
+#: A gain must survive these. Multiplier bidders cannot bid a floor, and so lose under every rule.
+REQUIRED_LEARNERS: tuple[Learner, ...] = ("shader", "inertia", "hedge")
+#: A risk-averse winner's utility is her profit to this power.
+_UTILITY_EXPONENT = 0.5
+_EDGES = arcsine_grid(512)
+_MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
+
+
+def stress_tests(
+    inference: Inference, design: RankingRule, simple: PlainRule | None, objective: Objective
+) -> Stress:
+    """Return the revenue of the incumbent, the simple rule and the design under each stress."""
+    fitted = inference.fitted
+    game = game_of(fitted)
+    incumbent = incumbent_rule(inference)
+    rules = {"incumbent": incumbent, "simple": simple, "designed": design}
+    stages = _stages(game, incumbent, rules)
+
+    def each_rule(revenue_of: Callable[[AnyRule], float | None]) -> ByRule:
+        return ByRule(**{name: _unless_unsolved(revenue_of, rule) for name, rule in rules.items()})
+
+    def each_stage(result_of: Callable[[Stage], float]) -> ByRule:
+        return ByRule(**{name: result_of(stages[name]) if name in stages else None for name in rules})
+
+    def settled(learner: Learner) -> ByRule:
+        if objective == "revenue":
+            return each_stage(lambda stage: play(stage, learner).settled)
+        return each_stage(lambda stage: play(stage, learner).settled_welfare)
+
+    unchanged = each_stage(lambda stage: float(play(stage, "shader", rounds=1).revenue[0]))
+    risk_averse = ByRule(None, None, None)
+    if inference.incumbent.payment != "all-pay":  # a loser's profit is negative, and has no square root
+        averse_game = Game(fitted.market, _risk_averse_values(inference, game))
+        risk_averse = each_rule(lambda rule: _risk_averse_revenue(averse_game, rule))
+    return Stress(
+        bids_unchanged=unchanged,
+        collusion=each_rule(lambda rule: _revenue_from_rings(game, rule)),
+        risk_averse=risk_averse,
+        learners={learner: settled(learner) for learner in REQUIRED_LEARNERS},
+    )
+
+
+def incumbent_rule(inference: Inference) -> AnyRule:
+    """Return the rule that the log came from, in the fitted market."""
+    if isinstance(inference.incumbent, RankingIncumbent):
+        return dataclasses.replace(inference.incumbent.rule, market=inference.fitted.market)
+    return PlainRule.without_floors(inference.fitted.market, inference.incumbent.payment)
+
+
+def _unless_unsolved(revenue_of: Callable[[AnyRule], float | None], rule: AnyRule | None) -> float | None:
+    try:
+        return None if rule is None else revenue_of(rule)
+    except ConvergenceError:
+        return None
+
+
+def _stages(game: Game, incumbent: AnyRule, rules: Mapping[str, AnyRule | None]) -> dict[str, Stage]:
+    """Return the setting for a change to each rule, or none if the incumbent cannot be solved."""
+    try:
+        solved = solve(game, incumbent)
+    except ConvergenceError:
+        return {}
+    return {
+        name: set_stage(game, incumbent, solved, rule) for name, rule in rules.items() if rule is not None
+    }
+
+
+def _revenue_from_rings(game: Game, rule: AnyRule) -> float | None:
+    """Return the revenue if each population bids as one, or None where that has no solution here."""
+    if isinstance(rule, RankingRule):  # a ring keeps its ranks, and bids its floor
+        solved = forecast(rule, game.distributions)
+        chance_of_winning = solved.weights.mean(axis=(0, 2)) * solved.eligible.shares
+        return float(game.market.attendance @ (chance_of_winning * rule.floors))
+
+    market = game.market
+    members = market.populations.members
+    turnouts = market.turnouts
+    if turnouts.max() == 1:  # each ring has one bidder, who has nobody to collude with
+        return solve_plain(game, rule, coarse=True).revenue
+    if len(members) == 1:
+        return float(rule.floors[0]) * solve_plain(game, rule, coarse=True).units
+    if not (isinstance(market.environment, KUnits) and market.environment.k == 1):
+        return None
+    # For one item, each ring sends its strongest member.
+    rings = Market.of(
+        KUnits(len(members), exact=market.environment.exact),
+        lineups=Lineups(turnouts > 0, market.lineups.counts),
+    )
+    strongest = [
+        _highest_of(values, sizes, market.lineups.chances)
+        for values, sizes in zip(game.distributions, turnouts.T, strict=True)
+    ]
+    return solve_plain(Game(rings, strongest), dataclasses.replace(rule, market=rings), coarse=True).revenue
+
+
+def _highest_of(values: Distribution, sizes: Integers, chances: Floats) -> Steps:
+    """Return the distribution of the highest value in a ring of these `sizes`, given that it attends."""
+    chance_of_size = np.bincount(sizes, chances)
+    chance_of_size[0] = 0
+    all_below = np.polynomial.polynomial.polyval(1 - _EDGES[1:-1], chance_of_size / chance_of_size.sum())
+    return Steps(np.clip(1 - all_below, 0, 1), values.value(_MIDDLES), "a ring's highest value")
+
+
+def _risk_averse_values(inference: Inference, game: Game) -> list[Distribution]:
+    """Return the values that explain the logged bids if bidders are risk-averse.
+
+    Such a bidder leaves only a share of the markup that a neutral one would: the utility's exponent.
+    """
+    if inference.incumbent.payment == "truthful":
+        return list(game.distributions)
+    averse: list[Distribution] = []
+    for population, neutral in enumerate(game.distributions):
+        curve = inference.fitted.curves[population]
+        share = inference.fitted.eligible_shares[population]
+        values = neutral.value(_MIDDLES)
+        bids = np.where(_MIDDLES < share, np.interp(_MIDDLES, share * curve.quantiles, curve.bids), values)
+        markups = np.maximum(values - bids, 0)
+        averse.append(Steps(_EDGES[1:-1], values - (1 - _UTILITY_EXPONENT) * markups, "risk-averse values"))
+    return averse
+
+
+def _risk_averse_revenue(game: Game, rule: AnyRule) -> float | None:
+    if rule.payment == "all-pay":
+        return None
+    if isinstance(rule, PlainRule):
+        exponent = _UTILITY_EXPONENT if rule.payment == "winner-pays-bid" else 1.0
+        return solve_plain(game, rule, utility_exponent=exponent, coarse=True).revenue
+    solved = forecast(rule, game.distributions)
+    if rule.payment == "truthful":
+        return solved.total("revenue").value
+    return float(
+        game.market.attendance @ [_risk_averse_payment(strategy) for strategy in solved.strategies()]
+    )
+
+
+def _risk_averse_payment(strategy: Strategy) -> float:
+    """Return a risk-averse bidder's mean payment. She bids as if neutral, with her chances squared."""
+    share = strategy.eligible_share
+    if share == 0 or strategy.weights[0] == strategy.weights[-1]:
+        return float(share * strategy.floor * strategy.weights[-1])
+    chances = strategy.allocations(share * _EDGES)
+    felt_chances = chances ** (1 / _UTILITY_EXPONENT)
+    rises = strategy.distribution.value(share * _MIDDLES) * -np.diff(felt_chances)
+    felt_payments = np.cumsum(np.append(rises, strategy.floor * felt_chances[-1])[::-1])[::-1]
+    bids = np.divide(felt_payments, felt_chances, out=np.zeros(len(chances)), where=felt_chances > 0)
+    payments = bids * chances
+    return float(share * np.diff(_EDGES) @ (payments[:-1] + payments[1:]) / 2)
