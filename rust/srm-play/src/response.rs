@@ -38,11 +38,13 @@ impl Responder {
         payments: &[f64],
     ) -> impl Iterator<Item = Choice> {
         let lowest = chances.len() - 1;
+        // Past the bid that beats every rival, a higher one only pays more.
+        let highest = chances.windows(2).take_while(|pair| pair[0] <= pair[1]).count();
         self.leaders.clear();
         self.leaders.extend(values.values().iter().step_by(LANES));
         self.leaders_levels.resize(self.leaders.len(), 0);
         for (leaders, levels) in self.leaders.chunks(LANES).zip(self.leaders_levels.chunks_mut(LANES)) {
-            choose(leaders, chances, payments, 0, levels);
+            choose(leaders, chances, payments, highest, levels);
         }
         self.levels.resize(values.values().len(), 0);
         for (group, (values, levels)) in

@@ -143,9 +143,11 @@ vectorised! {
         workspace.slopes.fill([0.0; BLOCK]);
         let mut shares = [0.0; BLOCK];
         for field in &outlook.fields {
-            workspace.add_share(field, outlook.most_slots, &mut shares);
-            if !workspace.slopes.is_empty() {
-                workspace.add_slopes(field, outlook.most_slots);
+            // With constants in place of its sizes, the commonest case compiles to straight code.
+            if outlook.most_slots == 1 {
+                workspace.add_field(field, 1, 1, &mut shares);
+            } else {
+                workspace.add_field(field, field.slots.len(), outlook.most_slots, &mut shares);
             }
         }
         shares
@@ -177,10 +179,18 @@ impl Workspace {
         }
     }
 
-    /// The forward pass. `width` is the length of a row of `binomials`.
+    /// Adds a field that has `slots` slots. `width` is the length of a row of `binomials`.
     #[inline(always)]
-    fn add_share(&mut self, field: &Field, width: usize, shares: &mut Block) {
-        let slots = field.slots.len();
+    fn add_field(&mut self, field: &Field, slots: usize, width: usize, shares: &mut Block) {
+        self.add_share(field, slots, width, shares);
+        if !self.slopes.is_empty() {
+            self.add_slopes(field, slots, width);
+        }
+    }
+
+    /// The forward pass.
+    #[inline(always)]
+    fn add_share(&mut self, field: &Field, slots: usize, width: usize, shares: &mut Block) {
         if self.ahead.len() < (field.rivals.len() + 1) * slots {
             self.ahead.resize((field.rivals.len() + 1) * slots, [0.0; BLOCK]);
         }
@@ -197,22 +207,21 @@ impl Workspace {
                 after[total] = chance;
             }
         }
-        for (chance, &slot) in self.ahead[field.rivals.len() * slots..].iter().zip(&field.slots) {
+        for (chance, &slot) in self.ahead[field.rivals.len() * slots..].iter().zip(&field.slots[..slots]) {
             add_product(shares, chance, &[slot; BLOCK]);
         }
     }
 
     /// The backward pass, which follows [`Self::add_share`] on the same field.
     #[inline(always)]
-    fn add_slopes(&mut self, field: &Field, width: usize) {
-        let slots = field.slots.len();
+    fn add_slopes(&mut self, field: &Field, slots: usize, width: usize) {
         let next_slot = |slot: usize| field.slots.get(slot + 1).unwrap_or(&0.0);
         self.losses.clear();
         self.losses.extend((0..slots).map(|slot| [field.slots[slot] - next_slot(slot); BLOCK]));
         for (index, &(rival, count)) in field.rivals.iter().enumerate().rev() {
             let mut loss = [0.0; BLOCK];
             for before in 0..slots {
-                let later = &self.losses[before..];
+                let later = &self.losses[before..slots];
                 let others = dot(&self.binomials[rival][(count - 1) * width..][..count.min(width)], later);
                 let all = dot(&self.binomials[rival][count * width..][..(count + 1).min(width)], later);
                 add_product(&mut loss, &self.ahead[index * slots + before], &others);

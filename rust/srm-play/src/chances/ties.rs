@@ -9,8 +9,8 @@ use srm_runtime::{Result, Watch};
 use super::{Contests, Workspace};
 use crate::Table;
 
-/// With fewer tied rivals than this to expect, the middle lot is good to three parts in 100,000.
-const FEW_TIES: f64 = 0.025;
+/// With fewer tied rivals than this to expect, the middle lot is good to two parts in 10,000.
+const FEW_TIES: f64 = 0.07;
 
 /// Working memory for integrating over lots.
 #[derive(Default)]
