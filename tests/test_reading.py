@@ -192,7 +192,7 @@ def test_reserves_and_scales():
     with pytest.raises(ValueError, match="row 3, column 'size': 0 is not positive"):
         read(frame.with_columns(size=pl.col("size") - 1), logs.Layout(scale="size"))
     with pytest.raises(ValueError, match="Layout.procurement needs Layout.reserve"):
-        logs.Layout(procurement=True)
+        logs.design(frame, logs.Layout(procurement=True))
 
 
 def test_covariates_recover_the_scale():

@@ -62,6 +62,10 @@ def design(
     bidder: options.Bidder = None,
     scale: options.Scale = None,
     reserve: options.Reserve = None,
+    outside: Annotated[
+        str | None,
+        option("Columns", "COLUMN_OR_NUMBER", "What an unsold unit is worth. Default: the reserve."),
+    ] = None,
     covariates: Annotated[
         str | None, option("Columns", "A,B", "Estimate the scale from these columns.")
     ] = None,
@@ -133,6 +137,7 @@ def design(
         bidder=bidder,
         scale=scale,
         reserve=reserve,
+        outside=outside,
         procurement=procurement or None,
         covariates=_column_list(covariates),
         categorical=_column_list(categorical),

@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from srm_fast._base import checks
 from srm_fast._base.naming import argument
 
+#: The fields that take a number in place of a column.
+COLUMN_OR_NUMBER = ("reserve", "outside")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
@@ -25,8 +28,11 @@ class Layout:
         Bids are divided by this column, such as an appraisal.
     reserve
         A column, or a number in the bids' units. Bids are measured from it, and worse ones are absent.
+    outside
+        A column, or a number in the bids' units: what an unsold unit is worth, or in procurement what it
+        costs if it is not awarded. By default it is the reserve.
     procurement
-        The lowest bid wins, and `reserve` is the ceiling.
+        The lowest bid wins, and `reserve` is the ceiling. Only a contract that must be awarded needs none.
     covariates
         Columns from which to estimate the scale, by a log-linear regression.
     categorical
@@ -39,6 +45,7 @@ class Layout:
     bidder: str | None = None
     scale: str | None = None
     reserve: str | float | None = None
+    outside: str | float | None = None
     procurement: bool = False
     covariates: Sequence[str] = ()
     categorical: Sequence[str] = ()
@@ -47,33 +54,39 @@ class Layout:
         for field in ("covariates", "categorical"):
             names = getattr(self, field)
             object.__setattr__(self, field, (names,) if isinstance(names, str) else tuple(names))
-        if not isinstance(self.reserve, str | None):
-            object.__setattr__(self, "reserve", _checked_reserve(self.reserve))
+        for field in COLUMN_OR_NUMBER:
+            if not isinstance(getattr(self, field), str | None):
+                object.__setattr__(self, field, _checked_amount(getattr(self, field), field))
         for name in column_names(self):
             if not isinstance(name, str):
                 raise TypeError(f"a column's name must be text, not {name!r:.60}")
-        if checks.boolean(self.procurement, argument("Layout.procurement")) and self.reserve is None:
-            raise ValueError(
-                f"{argument('Layout.procurement')} needs {argument('Layout.reserve')}: "
-                "the ceiling, from which savings are measured"
-            )
+        checks.boolean(self.procurement, argument("Layout.procurement"))
 
 
 def column_names(layout: Layout) -> list[str]:
     """Return every column that a layout names."""
-    optional = [layout.population, layout.bidder, layout.scale, layout.reserve]
+    optional = [layout.population, layout.bidder, layout.scale, layout.reserve, layout.outside]
     named = [name for name in optional if not isinstance(name, float | None)]
     return [layout.auction, layout.bid, *named, *layout.covariates, *layout.categorical]
 
 
 def numeric_columns(layout: Layout) -> list[str]:
-    """Return the columns of numbers that describe an auction: its scale, reserve and covariates."""
-    return [name for name in (layout.scale, layout.reserve, *layout.covariates) if isinstance(name, str)]
+    """Return the columns of numbers that describe an auction: its scale, reserve and so on."""
+    return [
+        name
+        for name in (layout.scale, layout.reserve, layout.outside, *layout.covariates)
+        if isinstance(name, str)
+    ]
 
 
-def _checked_reserve(given: float) -> float:
-    name = argument("Layout.reserve")
-    reserve = checks.number(given, name)
-    if reserve < 0:
-        raise ValueError(f"{name} is {reserve:g}; it must not be negative")
-    return reserve
+def lacks_ceiling(layout: Layout) -> bool:
+    """Whether the lowest bid wins, and there is no ceiling to measure bids from."""
+    return layout.procurement and layout.reserve is None
+
+
+def _checked_amount(given: float, field: str) -> float:
+    name = argument(f"Layout.{field}")
+    amount = checks.number(given, name)
+    if amount < 0:
+        raise ValueError(f"{name} is {amount:g}; it must not be negative")
+    return amount

@@ -13,7 +13,7 @@ from srm_fast._base.types import OBJECTIVES, PAYMENTS, Floats, JsonObject, Objec
 from srm_fast._market.distributions import Steps
 from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market
-from srm_fast._record.layout import Layout, numeric_columns
+from srm_fast._record.layout import Layout, lacks_ceiling, numeric_columns
 from srm_fast._record.regression import Regression
 
 
@@ -75,6 +75,8 @@ class LogRecord:
         A typical auction's scale, reserve and covariates, by column.
     estimates
         Each population's values. It is empty for a mechanism that was not designed from a log.
+    implied_ceiling
+        For procurement without a ceiling, what bids are measured from instead, in units of the scale.
     launch
         None unless the design had a verdict, and was saved in version 2.
     version
@@ -88,6 +90,7 @@ class LogRecord:
     regression: Regression | None = None
     typical: dict[str, float | str] = field(default_factory=dict)
     estimates: list[Steps] = field(default_factory=list)
+    implied_ceiling: float | None = None
     launch: LaunchRecord | None = None
     version: int = 2
 
@@ -105,13 +108,17 @@ class LogRecord:
 
     def to_json(self) -> JsonObject:
         """Return the record in JSON's types."""
+        layout = dataclasses.asdict(self.layout)
+        if self.version == 1:
+            del layout["outside"]
         return {
-            "layout": dataclasses.asdict(self.layout),
+            "layout": layout,
             "objective": self.objective,
             "bidders": self.bidders,
             "regression": self.regression.to_json() if self.regression else None,
             "typical": self.typical,
             "estimates": [_estimate_to_json(estimate) for estimate in self.estimates],
+            **({} if self.implied_ceiling is None else {"implied_ceiling": self.implied_ceiling}),
             **({"launch": self.launch.to_json()} if self.launch else {}),
         }
 
@@ -147,6 +154,9 @@ class LogRecord:
             regression=regression,
             typical=typical,
             estimates=estimates,
+            implied_ceiling=checks.number(document["implied_ceiling"], "implied_ceiling")
+            if lacks_ceiling(layout)
+            else None,
             launch=LaunchRecord.from_json(document["launch"], len(estimates))
             if "launch" in document
             else None,

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from srm_fast._base import files, seeds
 from srm_fast._base.types import Label, Rng
+from srm_fast._record.layout import lacks_ceiling
 from srm_fast._running.mechanism import Mechanism
 from srm_fast.dask._arrays import by_rows
 from srm_fast.dask._summary import Summary, summary_of_log
@@ -74,6 +75,10 @@ def summarize(
     if layout.covariates or layout.categorical or populations is not None:
         raise ValueError(
             "a partitioned log takes neither covariates nor populations; use its layout's columns"
+        )
+    if lacks_ceiling(layout) or layout.outside is not None:
+        raise ValueError(
+            "a summary needs a ceiling for procurement, and takes no outside option; use logs.design"
         )
     summarize_file = dask.delayed(partial(_summarize_file, layout=layout, dialect=dialect), nout=2)
     summaries, hashes = zip(*map(summarize_file, _files_of(source)), strict=True)

@@ -16,7 +16,7 @@ from srm_fast._record.layout import Layout
 from srm_fast._running.mechanism import Mechanism, record_of, rule_of
 from srm_fast._running.rule import checked_T
 from srm_fast.logs._analysis import Analysis
-from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve
+from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve, require_ceiling
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Seating
 from srm_fast.logs._formats.dialect import Dialect
@@ -99,6 +99,7 @@ def design(
     layout = (
         compatible_layout(layout, record) if record else checks.instance(layout or Layout(), "layout", Layout)
     )
+    require_ceiling(layout, must_award=not may_have_floors(feasible))
     refuse_all_pay_with_reserve(layout, request.payment, incumbent.payment)
 
     progress("Reading", None)

@@ -8,7 +8,7 @@ from srm_fast._base import checks
 from srm_fast._base.naming import argument
 from srm_fast._base.text import listing
 from srm_fast._base.types import Payment
-from srm_fast._record.layout import Layout
+from srm_fast._record.layout import COLUMN_OR_NUMBER, Layout, lacks_ceiling
 from srm_fast._record.record import LogRecord
 from srm_fast._running.mechanism import Mechanism, record_of
 from srm_fast.logs._formats.table import Table
@@ -31,11 +31,13 @@ def completed_layout(layout: Layout, table: Table, *, fresh: bool) -> Layout:
             layout = dataclasses.replace(layout, bidder="bidder")
     elif not fresh and table.find(layout.bidder) is None:
         layout = dataclasses.replace(layout, bidder=None)  # a mechanism that cannot do without it says so
-    if isinstance(layout.reserve, str) and table.find(layout.reserve) is None:
-        number = _as_number(layout.reserve)
-        if number is None:
-            table.require(layout.reserve, f"{argument('Layout.reserve')}, or give a plain number")
-        layout = dataclasses.replace(layout, reserve=number)
+    for field in COLUMN_OR_NUMBER:
+        given = getattr(layout, field)
+        if isinstance(given, str) and table.find(given) is None:
+            number = _as_number(given)
+            if number is None:
+                table.require(given, f"{argument(f'Layout.{field}')}, or give a plain number")
+            layout = dataclasses.replace(layout, **{field: number})  # type: ignore[arg-type]
     return layout
 
 
@@ -73,8 +75,21 @@ def _as_number(reserve: str | float | None) -> float | None:
 
 def refuse_all_pay_with_reserve(layout: Layout, *payments: Payment) -> None:
     """Refuse to measure all-pay bids from a reserve: losers pay it too, so that would change the game."""
+    if lacks_ceiling(layout) and "all-pay" in payments:
+        raise ValueError(
+            f"all-pay cannot be used with {argument('Layout.procurement')}: only winners are paid"
+        )
     if layout.reserve is not None and "all-pay" in payments:
         raise ValueError(
             f"all-pay cannot be used with {argument('Layout.reserve')}: "
             "losers pay too, so the shift is not exact"
+        )
+
+
+def require_ceiling(layout: Layout, *, must_award: bool) -> None:
+    """Refuse procurement that has no ceiling, unless every contract must be awarded."""
+    if lacks_ceiling(layout) and not must_award:
+        raise ValueError(
+            f"{argument('Layout.procurement')} needs {argument('Layout.reserve')}, the ceiling, or else "
+            f"{argument('must_award')} if every contract must be awarded"
         )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from srm_fast._base.types import Floats
-from srm_fast._record.layout import Layout
+from srm_fast._record.layout import Layout, lacks_ceiling
 from srm_fast._record.record import LogRecord
 from srm_fast._record.regression import Regression
 from srm_fast.logs._bids.covariates import fit_regression
@@ -26,6 +26,8 @@ class Log:
     ----------
     bids
         Measured from the reserve, in units of `scales`.
+    implied_ceiling
+        In procurement without a ceiling, the highest bid stands in for one. This is it, over its scale.
     set_aside
         What was not used, counted by reason.
     """
@@ -36,6 +38,7 @@ class Log:
     bids: Floats
     scales: Floats
     regression: Regression | None
+    implied_ceiling: float | None
     set_aside: dict[str, int]
     notes: list[str]
 
@@ -66,7 +69,15 @@ class Log:
                 if len(effects) < 2
             ]
         scales = rows.scales(regression)
-        return cls(name, reader.layout, rows, rows.margin / scales, scales, regression, set_aside, notes)
+        ceiling = None
+        if lacks_ceiling(reader.layout):
+            ceiling = record.implied_ceiling if record else None
+            if ceiling is None:
+                ceiling = float(np.max(rows.bid / scales))
+            rows = rows.under_ceiling(ceiling * scales)
+        return cls(
+            name, reader.layout, rows, rows.margin / scales, scales, regression, ceiling, set_aside, notes
+        )
 
     @property
     def auctions(self) -> int:
@@ -82,10 +93,16 @@ class Log:
             name: column.name(row) if isinstance(column, Labels) else float(column[row])
             for name, column in rows.covariates.items()
         }
-        can_restate = not rows.covariates and not isinstance(self.layout.reserve, float)
+        can_restate = (
+            not rows.covariates
+            and not isinstance(self.layout.reserve, float)
+            and not isinstance(self.layout.outside, float)
+        )
         unit = rows.scale[row] if can_restate else 1.0
         if isinstance(self.layout.reserve, str):
             typical[self.layout.reserve] = float(rows.reserve[row] / unit)
+        if isinstance(self.layout.outside, str) and rows.outside is not None:
+            typical[self.layout.outside] = float(rows.outside[row] / unit)
         if self.layout.scale is not None:
             typical[self.layout.scale] = float(rows.scale[row] / unit)
         return typical

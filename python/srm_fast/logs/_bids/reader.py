@@ -11,7 +11,7 @@ import polars as pl
 from srm_fast._base import checks
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats
-from srm_fast._record.layout import Layout, column_names
+from srm_fast._record.layout import Layout, column_names, lacks_ceiling
 from srm_fast.logs._bids.columns import completed_layout
 from srm_fast.logs._bids.covariates import Covariates
 from srm_fast.logs._bids.rows import Rows
@@ -24,7 +24,7 @@ from srm_fast.logs._formats.table import ROW, Table
 #: The population of every bid in a log that names none.
 EVERYONE = "all"
 _NAMES_OF_TOTALS = ["total", "totals", "grand total", "sum", "subtotal"]
-_ROLES = ("auction", "bid", "population", "bidder", "scale", "reserve")
+_ROLES = ("auction", "bid", "population", "bidder", "scale", "reserve", "outside")
 
 
 class RowReader:
@@ -45,7 +45,7 @@ class RowReader:
         layout = completed_layout(layout, self.table, fresh=fresh)
         self._find_columns(layout)
         self.layout = self._with_kinds_of_covariate(layout, fresh=fresh)
-        roles = [role for role in ("bid", "scale", "reserve") if role in self._position_of_role]
+        roles = [role for role in ("bid", "scale", "reserve", "outside") if role in self._position_of_role]
         self._numeric = [self._position_of_role[role] for role in roles]
         self._numeric += [self._position_of_covariate[name] for name in self.layout.covariates]
         self._numbers = Numbers(self.table, self._numeric, dialect.decimal)
@@ -118,8 +118,9 @@ class RowReader:
             bid < 0, position_of["bid"], "is negative; a bid is zero or more, or empty for an absent bidder"
         )
         scale = self._scale(cells)
-        reserve = self._reserve(cells)
-        margin = reserve - bid if self.layout.procurement else bid - reserve
+        reserve = self._amount(cells, "reserve")
+        lower_is_better = self.layout.procurement and not lacks_ceiling(self.layout)
+        margin = reserve - bid if lower_is_better else bid - reserve
         with np.errstate(over="ignore"):
             cells.refuse(np.abs(margin) / scale > 1e150, position_of["bid"], "is too large to compute with")
 
@@ -133,6 +134,7 @@ class RowReader:
             margin=np.where(margin >= 0, margin, np.nan),
             scale=scale,
             reserve=reserve,
+            outside=None if self.layout.outside is None else self._amount(cells, "outside"),
         )
 
     def _scale(self, cells: _Cells) -> Floats:
@@ -143,13 +145,14 @@ class RowReader:
         cells.refuse(scale <= 0, position, "is not positive, so bids cannot be divided by it")
         return scale
 
-    def _reserve(self, cells: _Cells) -> Floats:
-        position = self._position_of_role.get("reserve")
+    def _amount(self, cells: _Cells, role: str) -> Floats:
+        """Return the reserve or the outside option, from its column, or its number, or zero."""
+        position = self._position_of_role.get(role)
         if position is None:
-            return np.broadcast_to(self.layout.reserve or 0.0, len(cells.bid))
-        reserve = cells.required_numbers(position)
-        cells.refuse(reserve < 0, position, "is negative, which a reserve cannot be")
-        return reserve
+            return np.broadcast_to(getattr(self.layout, role) or 0.0, len(cells.bid))
+        amounts = cells.required_numbers(position)
+        cells.refuse(amounts < 0, position, f"is negative, which {argument(f'Layout.{role}')} cannot be")
+        return amounts
 
     def _covariates(self, cells: _Cells) -> Covariates:
         position_of = self._position_of_covariate

@@ -25,7 +25,10 @@ class Rows:
     number
         The row's number, for messages.
     margin
-        How much better the bid is than the reserve, or NaN for an absent bidder.
+        How much better the bid is than the reserve, or NaN for an absent bidder. In procurement without
+        a ceiling it is the bid itself, until `under_ceiling` supplies one.
+    outside
+        What an unsold unit is worth, or None if that is the reserve.
     """
 
     number: Integers
@@ -36,6 +39,7 @@ class Rows:
     margin: Floats
     scale: Floats
     reserve: Floats
+    outside: Floats | None
     covariates: Covariates
 
     @classmethod
@@ -61,6 +65,10 @@ class Rows:
         if regression is None:
             return self.scale
         return self.scale * predicted_scales(regression, self.covariates)
+
+    def under_ceiling(self, ceilings: Floats) -> Rows:
+        """Return the rows with their bids measured from `ceilings`. A higher bid counts as equal."""
+        return dataclasses.replace(self, reserve=ceilings, margin=np.maximum(ceilings - self.bid, 0))
 
     def absences(self, layout: Layout) -> dict[str, int]:
         """Count the rows that are absent bidders, by reason."""

@@ -13,7 +13,7 @@ from srm_fast._record.layout import Layout
 from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.mechanism import Mechanism, record_of, rule_of
 from srm_fast._running.past_bids import MadeBids
-from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve
+from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve, require_ceiling
 from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.rows import Rows
@@ -69,9 +69,10 @@ class Intake:
         self.rule = rule_of(mechanism)
         self.record = record_of(mechanism)
         self.dialect = dialect
-        self.layout = compatible_layout(layout, self.record)
+        self.layout = dataclasses.replace(compatible_layout(layout, self.record), outside=None)  # unused here
         self.seating = Seating.remembered(self.rule.market, self.record)
         refuse_all_pay_with_reserve(self.layout, self.rule.payment)
+        require_ceiling(self.layout, must_award=self.record.implied_ceiling is not None)
         self.leaves_out_bidders = self.record.version > 1
         if self.seating.bidders is None and not self.leaves_out_bidders:  # then the column is of no use
             self.layout = dataclasses.replace(self.layout, bidder=None)
@@ -97,6 +98,8 @@ class Intake:
         is_held = turnouts.any(axis=1)
         number_among_held = np.cumsum(is_held) - 1
         scales = rows.scales(self.record.regression)
+        if self.record.implied_ceiling is not None:
+            rows = rows.under_ceiling(self.record.implied_ceiling * scales)
         bids = (rows.margin / scales)[present]
         is_eligible = np.ones(len(bids), bool)
         if self.rule.has_floors:

@@ -54,9 +54,7 @@ def _as_log(
     layout = record.layout
     auctions, agents = np.nonzero(~np.isnan(bids))
     margins = bids[auctions, agents] * _typical_scale(record)
-    reserve = float(
-        record.typical[layout.reserve] if isinstance(layout.reserve, str) else layout.reserve or 0
-    )
+    reserve = _typical_reserve(record)
 
     columns = {layout.auction: pl.Series(auctions + first_auction)}
     if layout.population:
@@ -70,6 +68,13 @@ def _as_log(
     )
     constants = [pl.lit(value).alias(name) for name, value in record.typical.items() if name not in columns]
     return pl.DataFrame(columns).with_columns(constants)
+
+
+def _typical_reserve(record: LogRecord) -> float:
+    if record.implied_ceiling is not None:
+        return record.implied_ceiling * _typical_scale(record)
+    reserve = record.layout.reserve
+    return float(record.typical[reserve] if isinstance(reserve, str) else reserve or 0)
 
 
 def _typical_scale(record: LogRecord) -> float:

@@ -162,6 +162,7 @@ def _record(inference: Inference, objective: Objective, uncertainty: Uncertainty
         regression=log.regression,
         typical=log.typical_auction(),
         estimates=inference.fitted.values,
+        implied_ceiling=log.implied_ceiling,
         launch=launch,
     )
 
