@@ -110,6 +110,35 @@ def test_pandas_and_parquet_keep_their_types(tmp_path):
     assert_frame_equal(pl.read_parquet(tmp_path / "out.parquet"), expected)
 
 
+def test_the_receipt_counts_what_was_not_awarded_to_the_best_bid(tmp_path):
+    receipt = logs.run_to_file(designed(units=2).mechanism, LOG, tmp_path / "out.csv", rng=0)
+    auctions = (
+        pl.read_csv(tmp_path / "out.csv")
+        .group_by("auction")
+        .agg(
+            awarded=pl.sum("allocation"),
+            possible=pl.len().clip(0, 2),
+            lost=pl.col("bid").filter(allocation=1).max() < pl.max("bid"),
+        )
+        .sum()
+    )
+    awards = receipt.awards
+    assert (awards.awarded, awards.awarded + awards.unawarded) == (
+        auctions["awarded"][0],
+        auctions["possible"][0],
+    )
+    assert awards.best_bid_lost == auctions["lost"][0] > 0
+    assert f"left {awards.unawarded:,.0f} unawarded" in repr(receipt)
+
+
+def test_procurement_without_a_ceiling_awards_at_any_price():
+    log = LOG.with_columns(bid=2 - pl.col("bid"))
+    mechanism = designed(log, logs.Layout(procurement=True), must_award=True).mechanism
+    outcomes = logs.run(mechanism, log.with_columns(bid=10 * pl.col("bid")), rng=0)
+    assert set(outcomes.group_by("auction").sum()["allocation"]) == {1}
+    assert (outcomes["payment"] == outcomes["allocation"] * outcomes["bid"]).all()
+
+
 def test_must_award_always_allocates():
     outcomes = logs.run(designed(must_award=True).mechanism, LOG, rng=0)
     assert set(outcomes.group_by("auction").sum()["allocation"]) == {1}

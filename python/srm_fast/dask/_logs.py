@@ -33,6 +33,7 @@ from srm_fast.logs._formats.table import ROW
 from srm_fast.logs._running.batch_runner import BatchRunner
 from srm_fast.logs._running.first_pass import first_pass
 from srm_fast.logs._running.intake import Intake
+from srm_fast.logs._running.receipt import Awards
 from srm_fast.logs._running.run_log import output_header
 from srm_fast.logs._running.samples import settle_samples
 
@@ -150,6 +151,7 @@ def run_log(
         seed=seed,
         set_aside=dict(sum((Counter(receipt.set_aside) for receipt in receipts), Counter[str]())),
         notes=[*dict.fromkeys(note for receipt in receipts for note in receipt.notes), *settled.notes],
+        awards=sum((receipt.awards for receipt in receipts), Awards()),
     )
 
 
@@ -183,10 +185,12 @@ def _run_file(make_runner: Callable[[], BatchRunner], path: str, target: str, of
     (frame,) = whole_auctions(reader, None, adjacent=False)
     batch = runner.intake.batch(path, reader.parse(frame))
     header, notes = output_header(reader.table.header)
-    result = reader.typed(frame).drop(ROW).hstack(runner.run(batch, offset))
+    outcome = runner.run(batch, offset)
+    result = reader.typed(frame).drop(ROW).hstack(outcome)
     output.named(result, header).write_parquet(target)
     set_aside = {**reader.table.skipped, **batch.absences(reader.layout)}
-    return Receipt(frame.height, batch.held, runner.seed, set_aside, notes + reader.table.notes)
+    awards = Awards.count(batch, outcome["allocation"].to_numpy(), runner.intake.rule.market.environment)
+    return Receipt(frame.height, batch.held, runner.seed, set_aside, notes + reader.table.notes, awards)
 
 
 def _files_of(source: object) -> list[str]:

@@ -11,7 +11,8 @@ from srm_fast.logs._bids.columns import layout_of
 from srm_fast.logs._design import design
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._launch import Launch, rehearse
-from srm_fast.logs._running.run_log import Receipt, run, run_to_file
+from srm_fast.logs._running.receipt import Receipt
+from srm_fast.logs._running.run_log import run, run_to_file
 from srm_fast.logs._running.simulate import simulate
 from srm_fast.logs._verdict.checks.caution import Caution
 from srm_fast.logs._verdict.findings import Interval, Population, Totals

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from srm_fast._base import files
 from srm_fast._base.types import JsonObject
 from srm_fast.logs._report.as_json import as_json
+from srm_fast.logs._report.markup import notebook_display
 from srm_fast.logs._report.text import summary
 from srm_fast.logs._verdict.findings import Findings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Findings):
-    """A design, beside the auction that it would replace. Get one from `design`; printing it gives a summary.
+    """A design, beside the auction that it would replace. Get one from `design`, and print or display it.
 
     Attributes
     ----------
@@ -60,3 +61,6 @@ class Analysis(Findings):
 
     def __repr__(self) -> str:
         return summary(self)
+
+    def _repr_html_(self) -> str:
+        return notebook_display(self)

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import base64
-import html
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 from srm_fast import _core
 from srm_fast._base.progress import silent
-from srm_fast._base.text import printable
 from srm_fast._economics.equilibrium import equilibrium
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast.logs._report import plots, text
+from srm_fast.logs._report import markup, plots
 from srm_fast.logs._report.launch import WHAT_A_ROUND_IS, dips
 from srm_fast.logs._running.launch import USUAL_RAMP, rehearse_launch
 from srm_fast.logs._verdict.findings import Findings, Population
@@ -43,7 +41,6 @@ figure { margin: 0 } img { width: 100% } figcaption, small { color: #56606b; fon
 def page(findings: Findings) -> str:
     """Return the whole document. It loads nothing and runs nothing."""
     mechanism = findings.mechanism
-    layout = findings._context.layout
     solved = equilibrium(
         mechanism, {name: findings.populations[str(name)].values for name in mechanism.populations}
     )
@@ -64,20 +61,7 @@ def page(findings: Findings) -> str:
         _figure(plots.strategies, solved, "How bidders would bid once they have adapted to it."),
         _figure(plots.loss, findings, "More ranks lose less, and need more past bids at run time."),
     ]
-    title = _escape(f"Auction design from {os.path.basename(findings._context.name)}")
-    mood = {"a gain": "gain", "a loss": "loss"}.get(findings.verdict, "")
-    gain = findings.sampled_gain
-    name = text.name_of(findings.objective, layout)
-    interval = (
-        f"Gain in {name} per auction: {gain.value:+.4g} (95% interval {gain.low:+.4g} to {gain.high:+.4g})."
-    )
-    cautions = "".join(
-        f'<p class="box warning">{_escape(caution.message)}<br><b>Remedy.</b> {_escape(caution.remedy)}</p>'
-        for caution in findings.warnings
-    )
-    course = (
-        f'<p class="box">{_escape(text.on_course(findings.course, layout))}</p>' if findings.course else ""
-    )
+    title = markup.escape(f"Auction design from {os.path.basename(findings._context.name)}")
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -85,26 +69,20 @@ def page(findings: Findings) -> str:
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
-{course}
-<p class="box verdict {mood}">{_escape(text.verdict(findings))}<br>
-<b>{_escape(text.recommendation(findings))}</b></p>
+{markup.conclusion(findings)}
 <h2>Comparison</h2>
-{_table(text.comparison(findings))}
-<p>{_escape(text.simple_rule(findings))}<br>{interval}<br><small>{_escape(text.units_of_measure(layout))}
-The design and the optimum are scored on auctions that they were not designed from.</small></p>
-<h2>Warnings</h2>
-{cautions or "<p>None.</p>"}
+{markup.comparison(findings)}
 <h2>What could go wrong</h2>
-{_table(text.stress_table(findings))}
+{markup.stresses(findings)}
 <h2>The launch</h2>
 {_launch(findings)}
 <h2>Values and the mechanism</h2>
 <div class="plots">{"".join(figures)}</div>
 <h2>Populations</h2>
-{_table(_populations(findings))}
+{markup.table(_populations(findings))}
 <p><small>The expected value at each rank, with its 95% interval.</small></p>
 <h2>The log</h2>
-<ul>{"".join(f"<li>{_escape(fact)}</li>" for fact in text.facts(findings))}</ul>
+{markup.facts(findings)}
 <p><small>Made by srm-fast {_core.version()}.</small></p>
 </body></html>
 """
@@ -119,20 +97,8 @@ def _launch(findings: Findings) -> str:
     figure = _figure(
         plots.launch, rehearsals, f"The ramp moves a growing share of auctions over {USUAL_RAMP} rounds."
     )
-    beside = f"<div>{_table(dips(rehearsals))}<p><small>{WHAT_A_ROUND_IS}</small></p></div>"
+    beside = f"<div>{markup.table(dips(rehearsals))}<p><small>{WHAT_A_ROUND_IS}</small></p></div>"
     return f'<div class="plots">{figure}{beside}</div>'
-
-
-def _escape(words: str) -> str:
-    return html.escape(printable(words))
-
-
-def _table(rows: Iterable[Sequence[str]]) -> str:
-    lines = []
-    for index, row in enumerate(rows):
-        tag = "td" if index else "th"
-        lines.append("<tr>" + "".join(f"<{tag}>{_escape(cell)}</{tag}>" for cell in row) + "</tr>")
-    return f'<div class="scroll"><table>{"".join(lines)}</table></div>'
 
 
 def _populations(findings: Findings) -> list[list[str]]:

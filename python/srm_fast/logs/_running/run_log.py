@@ -5,20 +5,19 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from srm_fast._base import files, seeds
 from srm_fast._base.progress import Progress, silent
-from srm_fast._base.text import plural, printable
+from srm_fast._base.text import plural
 from srm_fast._base.types import Rng
 from srm_fast._record.layout import Layout
 from srm_fast._running.mechanism import Mechanism
 from srm_fast.logs._bids.batches import whole_auctions
 from srm_fast.logs._bids.covariates import count_uncovered
-from srm_fast.logs._bids.log import counts_by_reason, without_zeros
+from srm_fast.logs._bids.log import without_zeros
 from srm_fast.logs._formats import output
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.frames import is_pandas
@@ -27,38 +26,8 @@ from srm_fast.logs._formats.table import ROW, fold
 from srm_fast.logs._running.batch_runner import OUTCOME_COLUMNS, BatchRunner
 from srm_fast.logs._running.first_pass import first_pass
 from srm_fast.logs._running.intake import Intake
+from srm_fast.logs._running.receipt import Awards, Receipt
 from srm_fast.logs._running.samples import settle_samples
-
-
-@dataclass(frozen=True, repr=False)
-class Receipt:
-    """What `run_to_file` did.
-
-    Attributes
-    ----------
-    rows, auctions
-        How many rows were written, and how many auctions were held.
-    seed
-        Passing it as `rng` gives the same outcomes again.
-    set_aside
-        The rows that took no part, counted by reason.
-    notes
-        Anything else that the user should know.
-    """
-
-    rows: int
-    auctions: int
-    seed: int
-    set_aside: dict[str, int]
-    notes: list[str]
-
-    def __repr__(self) -> str:
-        lines = [
-            f"Ran {plural(self.auctions, 'auction')} ({plural(self.rows, 'row')}) with seed {self.seed}."
-        ]
-        if self.set_aside:
-            lines.append(f"Set aside: {counts_by_reason(self.set_aside)}.")
-        return "\n".join(map(printable, [*lines, *self.notes]))
 
 
 class _TwoPasses:
@@ -87,6 +56,7 @@ class _TwoPasses:
         self.header, self.notes = output_header(self._reader.table.header)
         self.notes += [*self._reader.table.notes, *settled.notes]
         self._rows = 0
+        self._awards = Awards()
         self._absences = Counter[str]()
 
     def frames(self, *, with_input: bool = True, typed: bool = True) -> Iterator[pl.DataFrame]:
@@ -106,6 +76,9 @@ class _TwoPasses:
             else:
                 yield outcome
             auctions_run += batch.held
+            self._awards += Awards.count(
+                batch, outcome["allocation"].to_numpy(), self._intake.rule.market.environment
+            )
             self._rows += frame.height
             self._absences.update(batch.absences(reader.layout))
             if regression:
@@ -119,7 +92,9 @@ class _TwoPasses:
     def receipt(self) -> Receipt:
         """Return what was done, once every frame has been taken."""
         set_aside = without_zeros({**self._reader.table.skipped, **self._absences})
-        return Receipt(self._rows, self._first_pass.auctions, self._runner.seed, set_aside, self.notes)
+        return Receipt(
+            self._rows, self._first_pass.auctions, self._runner.seed, set_aside, self.notes, self._awards
+        )
 
 
 def output_header(header: Sequence[str]) -> tuple[list[str], list[str]]:
