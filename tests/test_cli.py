@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from markets import Asymmetric
 
+from srm_fast import KUnits, Mechanism
 from srm_fast._cli import main
 
 
@@ -86,6 +87,69 @@ def test_rehearse_prints_and_plots(cli, tmp_path):
         "strong": 0,
         "weak": 0,
     }
+
+
+def test_a_flag_given_twice_is_never_dropped_in_silence(cli, tmp_path, capsys):
+    log = Asymmetric().log(300).with_columns(day=pl.col("auction") // 30, lot=pl.col("auction") % 30)
+    log.drop("auction").write_csv("log.csv")
+    for flags in ("--auction day,lot", "--auction day --auction lot"):
+        assert json.loads(cli(f"design log.csv {flags} --bootstrap 10 --json -o m.json"))["auctions"] == 300
+    command = [
+        sys.executable,
+        "-m",
+        "srm_fast",
+        *["simulate", "m.json", "--auctions", "5", "--auctions", "7", "-o", "a.csv"],
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--auctions is given 2 times, and only the last counts" in done.stderr
+
+
+def test_standard_output_is_appended_to(cli, tmp_path):
+    Asymmetric().log(100).write_csv("log.csv")
+    cli("design log.csv -o m.json --bootstrap 10")
+    (tmp_path / "all.csv").write_text("earlier\n")
+    command = [
+        sys.executable,
+        "-m",
+        "srm_fast",
+        *["simulate", "m.json", "--auctions", "3", "-o", "/dev/stdout"],
+    ]
+    with open("all.csv", "a") as file:
+        done = subprocess.run(command, stdout=file, stderr=subprocess.PIPE, text=True, check=True)
+    lines = (tmp_path / "all.csv").read_text().splitlines()
+    assert (lines[:2], len(lines)) == (["earlier", "auction,population,bid"], 8)
+    assert "with seed" in done.stderr
+
+
+def test_a_failed_design_replaces_neither_file(cli, tmp_path, monkeypatch):
+    def fail(mechanism, path):
+        raise OSError("the disk is full")
+
+    Asymmetric().log(100).write_csv("log.csv")
+    (tmp_path / "r.html").write_text("precious")
+    monkeypatch.setattr(Mechanism, "save", fail)
+    assert "the disk is full" in cli("design log.csv -o m.json --report r.html --bootstrap 10", fails=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "r.html"]
+    assert (tmp_path / "r.html").read_text() == "precious"
+
+
+def test_no_output_replaces_a_file_of_an_input_folder(cli, tmp_path):
+    (tmp_path / "log").mkdir()
+    Asymmetric().log(100).write_parquet("log/part.parquet")
+    assert "writing would replace it" in cli("design log -o log/part.parquet", fails=True)
+
+
+def test_a_replaced_file_keeps_its_owner_and_the_home_folder_is_found(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "m.json").write_text("old")
+    (tmp_path / "m.json").chmod(0o640)
+    if os.geteuid() == 0:
+        os.chown(tmp_path / "m.json", 1234, 5678)
+    before = (tmp_path / "m.json").stat()
+    Mechanism([1.0], KUnits(1)).save("~/m.json")
+    after = (tmp_path / "m.json").stat()
+    assert (after.st_uid, after.st_gid, after.st_mode) == (before.st_uid, before.st_gid, before.st_mode)
+    assert Mechanism.load("~/m.json").T == 1
 
 
 def test_an_environment_file(cli, tmp_path):

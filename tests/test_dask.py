@@ -128,3 +128,23 @@ def test_split_auctions_are_refused_and_nothing_is_written(tmp_path):
     with pytest.raises(ValueError, match="rows in two files"):
         srm_dask.run_log(logs.design(log, bootstrap=10).mechanism, folder, tmp_path / "out", samples=log)
     assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_one_decimal_mark_holds_for_every_file(tmp_path):
+    (tmp_path / "a.tsv").write_text("auction\tbid\n1\t1.234\n1\t2.345\n")
+    (tmp_path / "b.tsv").write_text("auction\tbid\n2\t1.500,5\n2\t900\n")
+    paths = [tmp_path / "a.tsv", tmp_path / "b.tsv"]
+    values = srm_dask.summarize(paths).estimate(payment="truthful", cap="none")["all"]
+    assert_allclose(values.order_statistics(1), np.mean([1234, 2345, 1500.5, 900]), rtol=1e-3)
+    srm_dask.run_log(srm.Mechanism([2.0, 1], srm.KUnits(1)), paths, tmp_path / "out", samples=paths[1], rng=0)
+    assert pl.read_parquet(tmp_path / "out")["bid"].to_list() == [1234, 2345, 1500.5, 900]
+    (tmp_path / "a.tsv").write_text("auction\tbid\n1\t1.25\n")
+    with pytest.raises(ValueError, match="one must hold for all files"):
+        srm_dask.summarize(paths)
+
+
+def test_what_belongs_elsewhere_is_pointed_there():
+    with pytest.raises(ValueError, match="s3://bucket/log is a remote address"):
+        srm_dask.summarize("s3://bucket/log")
+    with pytest.raises(TypeError, match=r"srm_fast\.dask"):
+        logs.design(dd.from_pandas(pd.DataFrame({"auction": [1], "bid": [1]}), npartitions=1))

@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -23,14 +24,56 @@ _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _MARKS_AT_ONCE = 2**20
 
 
+#: Within `together`, the drafts that are finished, each with the file that it will replace.
+_waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
+
+
 def draft_of(path: PathLike) -> Path:
     """Return an unused name beside `path`, to write to and then rename."""
     return Path(path).with_name(f".srm-fast-{os.urandom(8).hex()}.tmp")
 
 
+def local_path(path: PathLike) -> str:
+    """Return a path with a leading ``~`` expanded. An address such as ``s3://...`` is refused."""
+    name = os.fspath(path)
+    if re.match(r"[A-Za-z][\w+]+:/", name) and not os.path.exists(name):
+        raise ValueError(
+            f"{name} is a remote address, and only local files are read and written; copy or mount it"
+        )
+    return name if os.path.exists(name) else os.path.expanduser(name)
+
+
+def descriptor_of(path: PathLike) -> int | None:
+    """Return the open file that a name such as ``/dev/stdout`` or ``/dev/fd/3`` stands for, or None."""
+    name = os.path.abspath(path)
+    numbered = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d+)", name)
+    return int(numbered[1]) if numbered else {"/dev/stdout": 1, "/dev/stderr": 2}.get(name)
+
+
+@contextlib.contextmanager
+def together() -> Iterator[None]:
+    """Have the files that are written in the block take their places only if all of it succeeds."""
+    waiting: list[tuple[Path, Path]] = []
+    token = _waiting.set(waiting)
+    try:
+        yield
+        for draft, target in waiting:
+            os.replace(draft, target)
+    finally:
+        _waiting.reset(token)
+        for draft, _ in waiting:
+            draft.unlink(missing_ok=True)
+
+
 @contextlib.contextmanager
 def atomic(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only once the block has finished without error."""
+    path = local_path(path)
+    descriptor = descriptor_of(path)
+    if descriptor is not None:  # opening it anew would erase a file that the shell is appending to
+        with open(os.dup(descriptor), "wb") as stream:
+            yield stream
+        return
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device cannot be replaced
         with open(path, "wb") as device:
             yield device
@@ -43,15 +86,28 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    except OSError as error:
-        if error.errno and error.filename in (None, str(draft)):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-        raise
-    finally:
+            _copy_owner_and_mode(target, draft)
+        waiting = _waiting.get()
+        if waiting is None:
+            os.replace(draft, target)
+        else:
+            waiting.append((draft, target))
+    except BaseException as error:
         with contextlib.suppress(OSError):
             draft.unlink()
+        if isinstance(error, OSError) and error.errno and error.filename in (None, str(draft)):
+            raise OSError(error.errno, error.strerror, path) from None
+        raise
+
+
+def _copy_owner_and_mode(source: Path, target: Path) -> None:
+    """Copy as much as the system allows: only a privileged user may give a file away."""
+    if hasattr(os, "chown"):
+        status = source.stat()
+        for owner, group in [(-1, status.st_gid), (status.st_uid, -1)]:
+            with contextlib.suppress(OSError):
+                os.chown(target, owner, group)
+    shutil.copymode(source, target)
 
 
 def write_json(path: PathLike, document: dict[str, Any]) -> None:
@@ -65,7 +121,7 @@ def write_json(path: PathLike, document: dict[str, Any]) -> None:
 
 def read_json(path: PathLike) -> dict[str, Any]:
     """Return the JSON object that a file holds."""
-    with open(path, "rb") as file:
+    with open(local_path(path), "rb") as file:
         _check_size(os.fstat(file.fileno()).st_size, path)
         content = file.read(MAX_FILE_BYTES + 1)
     _check_size(len(content), path)

@@ -45,7 +45,7 @@ def _root(
     context.with_resource(arguments_spelled(options.flag_for))
 
 
-@app.command()
+@app.command(cls=terminal.Command)
 def design(
     log: options.LogFile,
     output: Annotated[
@@ -60,17 +60,21 @@ def design(
     bid: options.Bid = None,
     population: options.Population = None,
     bidder: options.Bidder = None,
+    repeats: options.RepeatedRows = None,
     scale: options.Scale = None,
     reserve: options.Reserve = None,
     outside: Annotated[
         str | None,
         option("Columns", "COLUMN_OR_NUMBER", "What an unsold unit is worth. Default: the reserve."),
     ] = None,
+    winner: Annotated[
+        str | None, option("Columns", "COLUMN", "Who won, to check that the best bid did.")
+    ] = None,
     covariates: Annotated[
-        str | None, option("Columns", "A,B", "Estimate the scale from these columns.")
+        list[str] | None, option("Columns", "A,B", "Estimate the scale from these columns.")
     ] = None,
     categorical: Annotated[
-        str | None, option("Columns", "A,B", "Covariates that are categories, though numeric.")
+        list[str] | None, option("Columns", "A,B", "Covariates that are categories, though numeric.")
     ] = None,
     previous: Annotated[
         Path | None,
@@ -135,9 +139,11 @@ def design(
         bid=bid,
         population=population,
         bidder=bidder,
+        repeats=repeats,
         scale=scale,
         reserve=reserve,
         outside=outside,
+        winner=winner,
         procurement=procurement or None,
         covariates=_column_list(covariates),
         categorical=_column_list(categorical),
@@ -162,14 +168,16 @@ def design(
             rng=seed,
             progress=progress,
         )
-        if report:
-            analysis.report(report)
-    if output:
-        analysis.mechanism.save(output)
-    terminal.say(json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else analysis, output)
+        text = json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else repr(analysis)
+        with files.together():
+            if report:
+                analysis.report(report)
+            if output:
+                analysis.mechanism.save(output)
+    terminal.say(text, output, report)
 
 
-@app.command()
+@app.command(cls=terminal.Command)
 def rehearse(
     mechanism: options.MechanismFile,
     output: Annotated[
@@ -206,7 +214,7 @@ def rehearse(
     terminal.say(json.dumps(launch.to_dict(), allow_nan=False) if as_json else launch, output)
 
 
-@app.command()
+@app.command(cls=terminal.Command)
 def run(
     mechanism: options.MechanismFile,
     log: options.LogFile,
@@ -219,6 +227,7 @@ def run(
     bid: options.Bid = None,
     population: options.Population = None,
     bidder: options.Bidder = None,
+    repeats: options.RepeatedRows = None,
     scale: options.Scale = None,
     reserve: options.Reserve = None,
     decimal: options.Decimal = None,
@@ -237,6 +246,7 @@ def run(
         bid=bid,
         population=population,
         bidder=bidder,
+        repeats=repeats,
         scale=scale,
         reserve=reserve,
     )
@@ -247,7 +257,7 @@ def run(
     terminal.say(receipt, output)
 
 
-@app.command()
+@app.command(cls=terminal.Command)
 def simulate(
     mechanism: options.MechanismFile,
     output: options.Output,
@@ -288,6 +298,8 @@ def _with_flags(layout: Layout, **flags: str | bool | list[str] | None) -> Layou
     return dataclasses.replace(layout, **given)  # type: ignore[arg-type]
 
 
-def _column_list(text: str | None) -> list[str] | None:
-    """Return the names in "A,B"."""
-    return None if text is None else [name.strip() for name in text.split(",") if name.strip()]
+def _column_list(given: list[str] | None) -> list[str] | None:
+    """Return the names in each "A,B" that a flag was given."""
+    if given is None:
+        return None
+    return [name.strip() for names in given for name in names.split(",") if name.strip()]

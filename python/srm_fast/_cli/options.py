@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from srm_fast._record.layout import Repeats
+
 #: The flags that are not just their Python argument's name with hyphens.
 _RENAMED = {"previous": "--from", "rng": "--seed", "T": "-T"}
 
@@ -43,9 +45,7 @@ def _column(text: str) -> object:
 
 LogFile = Annotated[
     Path,
-    typer.Argument(
-        metavar="LOG", help="One row per bid: CSV, TSV, gzip, Parquet or xlsx.", show_default=False
-    ),
+    typer.Argument(metavar="LOG", help="CSV, JSON Lines, Parquet, Stata or a workbook.", show_default=False),
 ]
 MechanismFile = Annotated[
     Path, typer.Argument(metavar="MECHANISM", help="A file that design wrote.", show_default=False)
@@ -65,11 +65,24 @@ Seed = Annotated[
     ),
 ]
 
-Auction = Annotated[str | None, _column("Which auction a bid is in. Default: auction.")]
-Bid = Annotated[str | None, _column("The bid; empty for an absent bidder. Default: bid.")]
+Auction = Annotated[
+    list[str] | None, option("Columns", "A,B", "Which auction a bid is in. Default: auction.")
+]
+Bid = Annotated[
+    list[str] | None,
+    option("Columns", "A,B", "The bid, or a wide log's bids; empty for an absent bidder. Default: bid."),
+]
 Population = Annotated[str | None, _column("The bidder's group. Default: population, if present.")]
 Bidder = Annotated[
     str | None, _column("Who bid; her own bids are never her samples. Default: bidder, if present.")
+]
+RepeatedRows = Annotated[
+    Repeats | None,
+    option(
+        "Columns",
+        "RULE",
+        "A bidder's rows in one auction: best, last, sum or keep. Default: best for one unit.",
+    ),
 ]
 Scale = Annotated[str | None, _column("Bids are divided by it.")]
 Reserve = Annotated[

@@ -3,33 +3,65 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import sys
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+from typer.core import TyperCommand
+
+from srm_fast._base import files
 from srm_fast._base.progress import Progress
+
+
+class Command(TyperCommand):
+    """A command that says so when a flag's later value replaces an earlier one."""
+
+    def parse_args(self, context: Any, words: list[str]) -> list[str]:
+        """Warn of each such flag, and parse as usual."""
+        _, _, flags = self.make_parser(context).parse_args(list(words))
+        for flag, times in Counter(flags).items():
+            if times > 1 and not flag.multiple and not getattr(flag, "is_flag", False):
+                print(
+                    f"warning: {flag.opts[0]} is given {times} times, and only the last counts",
+                    file=sys.stderr,
+                )
+        return super().parse_args(context, words)
 
 
 def check_outputs(outputs: list[Path | None], inputs: list[Path | None]) -> None:
     """Refuse an output that cannot be written, or that would replace an input or another output."""
-    taken = {os.path.realpath(path) for path in inputs if path and path.is_file()}
-    for path in filter(None, outputs):
+    sources = [Path(files.local_path(path)).resolve() for path in inputs if path]
+    taken = {source for source in sources if source.is_file()}
+    for given in filter(None, outputs):
+        path = Path(files.local_path(given))
         if path.is_dir():
             raise ValueError(f"{path} is a folder; name a file to write")
         if not path.parent.is_dir():
             raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
-        if os.path.realpath(path) in taken:
+        target = path.resolve()
+        if target in taken or (path.is_file() and any(_holds(source, target) for source in sources)):
             raise ValueError(
                 f"{path} is already in use by this command, and writing would replace it; choose another name"
             )
-        taken.add(os.path.realpath(path))
+        taken.add(target)
 
 
-def say(text: object, output: Path | None = None) -> None:
-    """Print to standard output, unless the output file is going there."""
-    piped = output is not None and output.exists() and not output.is_file()
-    print(text, file=sys.stderr if piped else sys.stdout)
+def _holds(folder: Path, file: Path) -> bool:
+    """Whether a file is in a folder, or is what a link in it leads to."""
+    return folder.is_dir() and (
+        file.is_relative_to(folder) or any(part.resolve() == file for part in folder.rglob("*"))
+    )
+
+
+def say(text: object, *outputs: Path | None) -> None:
+    """Print to standard output, unless an output file is going there."""
+    is_taken = any(
+        files.descriptor_of(path) == 1 or (path.exists() and not path.is_file())
+        for path in filter(None, outputs)
+    )
+    print(text, file=sys.stderr if is_taken else sys.stdout)
 
 
 @contextlib.contextmanager

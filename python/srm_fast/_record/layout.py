@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
 
 from srm_fast._base import checks
 from srm_fast._base.naming import argument
 
+Repeats: TypeAlias = Literal["best", "last", "sum", "keep"]
 #: The fields that take a number in place of a column.
 COLUMN_OR_NUMBER = ("reserve", "outside")
 
@@ -18,8 +20,10 @@ class Layout:
 
     Attributes
     ----------
-    auction, bid
-        The columns that every log has.
+    auction
+        The column that names the auction, or several that do so together.
+    bid
+        The column of bids, or several in a wide log. Without an auction column, each row of that is one.
     population
         The bidder's group. By default it is the column "population", if there is one.
     bidder
@@ -37,10 +41,16 @@ class Layout:
         Columns from which to estimate the scale, by a log-linear regression.
     categorical
         More covariates, which are categories even though they look like numbers.
+    repeats
+        What one bidder's several rows in one auction are: ``"best"`` or ``"last"`` counts only that one,
+        ``"sum"`` adds line items, and ``"keep"`` takes each for a rival. By default it is the best if
+        there is one unit, and else all are kept.
+    winner
+        A column that marks the winning rows, or names the winning bidder, to check the log against.
     """
 
-    auction: str = "auction"
-    bid: str = "bid"
+    auction: str | Sequence[str] = "auction"
+    bid: str | Sequence[str] = "bid"
     population: str | None = None
     bidder: str | None = None
     scale: str | None = None
@@ -49,8 +59,18 @@ class Layout:
     procurement: bool = False
     covariates: Sequence[str] = ()
     categorical: Sequence[str] = ()
+    repeats: Repeats | None = None
+    winner: str | None = None
 
     def __post_init__(self) -> None:
+        for field in ("auction", "bid"):
+            given = getattr(self, field)
+            names = tuple(given) if isinstance(given, list | tuple) else (given,)
+            if not names:
+                raise ValueError(f"{argument(f'Layout.{field}')} must name a column")
+            object.__setattr__(self, field, names[0] if len(names) == 1 else names)
+        if self.repeats is not None:
+            checks.choice(self.repeats, argument("Layout.repeats"), get_args(Repeats))
         for field in ("covariates", "categorical"):
             names = getattr(self, field)
             object.__setattr__(self, field, (names,) if isinstance(names, str) else tuple(names))
@@ -65,9 +85,14 @@ class Layout:
 
 def column_names(layout: Layout) -> list[str]:
     """Return every column that a layout names."""
-    optional = [layout.population, layout.bidder, layout.scale, layout.reserve, layout.outside]
+    optional = [layout.population, layout.bidder, layout.scale, layout.reserve, layout.outside, layout.winner]
     named = [name for name in optional if not isinstance(name, float | None)]
-    return [layout.auction, layout.bid, *named, *layout.covariates, *layout.categorical]
+    return [*several(layout.auction), *several(layout.bid), *named, *layout.covariates, *layout.categorical]
+
+
+def several(columns: str | Sequence[str]) -> list[str]:
+    """Return the names in a field that takes one column or several."""
+    return list(columns) if isinstance(columns, list | tuple) else [columns]  # type: ignore[list-item]
 
 
 def numeric_columns(layout: Layout) -> list[str]:

@@ -110,7 +110,7 @@ class LogRecord:
         """Return the record in JSON's types."""
         layout = dataclasses.asdict(self.layout)
         if self.version == 1:
-            del layout["outside"]
+            del layout["outside"], layout["repeats"], layout["winner"]
         return {
             "layout": layout,
             "objective": self.objective,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import operator
 import os
 import shutil
@@ -25,6 +26,7 @@ from srm_fast.dask._summary import Summary, summary_of_log
 from srm_fast.logs import Dialect, Layout, Receipt
 from srm_fast.logs._bids.batches import sharded_hashes, whole_auctions
 from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._bids.repeats import chosen_repeats, merge_repeats
 from srm_fast.logs._bids.seating import Turnouts
 from srm_fast.logs._formats import output
 from srm_fast.logs._formats.parquet import parquet_files
@@ -33,8 +35,8 @@ from srm_fast.logs._formats.table import ROW
 from srm_fast.logs._running.batch_runner import BatchRunner
 from srm_fast.logs._running.first_pass import first_pass
 from srm_fast.logs._running.intake import Intake
+from srm_fast.logs._running.outcome_columns import outcome_frame, output_header
 from srm_fast.logs._running.receipt import Awards
-from srm_fast.logs._running.run_log import output_header
 from srm_fast.logs._running.samples import settle_samples
 
 #: A folder of Parquet files, one file, or a list of files.
@@ -77,12 +79,15 @@ def summarize(
         raise ValueError(
             "a partitioned log takes neither covariates nor populations; use its layout's columns"
         )
-    if lacks_ceiling(layout) or layout.outside is not None:
+    if lacks_ceiling(layout) or layout.outside is not None or layout.winner is not None:
         raise ValueError(
-            "a summary needs a ceiling for procurement, and takes no outside option; use logs.design"
+            "a summary needs a ceiling for procurement, and takes no outside option or winner; use "
+            "logs.design"
         )
+    paths = _files_of(source)
+    dialect = _with_one_decimal_mark(paths, layout, dialect, fresh=True)
     summarize_file = dask.delayed(partial(_summarize_file, layout=layout, dialect=dialect), nout=2)
-    summaries, hashes = zip(*map(summarize_file, _files_of(source)), strict=True)
+    summaries, hashes = zip(*map(summarize_file, paths), strict=True)
     summary, _ = dask.compute(_merged(list(summaries)), _checks_for_split_auctions(hashes))
     return summary
 
@@ -97,9 +102,9 @@ def _merged(summaries: list[Delayed]) -> Delayed:
 
 def _summarize_file(path: str, layout: Layout, dialect: Dialect | None) -> tuple[Summary, _Hashes]:
     reader = RowReader(path, layout, dialect, fresh=True)
-    rows = reader.read_all()
-    set_aside = Counter({**reader.table.skipped, **rows.absences(reader.layout)})
-    rows = rows[rows.present]
+    merged = merge_repeats(reader.read_all(), reader.layout, chosen_repeats(path, reader.layout, "best"))
+    set_aside = Counter({**reader.table.skipped, **merged.absences})
+    rows = merged.rows[merged.rows.present]
     return summary_of_log(rows, reader.layout, set_aside), sharded_hashes(rows.auction.names, _SHARDS)
 
 
@@ -118,12 +123,14 @@ def run_log(
     Given the same samples and seed, the rows equal those of `logs.run` on the whole log. The folder
     appears only once it is complete. `source` is as for `summarize`, and the rest as for `logs.run`.
     """
+    folder = files.local_path(folder)
     if os.path.lexists(folder):
         raise FileExistsError(f"{folder} exists already; name a new folder")
-    intake = Intake(mechanism, layout, dialect)
     paths = _files_of(source)
+    intake = Intake(mechanism, layout, dialect)
     seed = seeds.seed(rng)
     pools = first_pass(intake, intake.open(samples, is_for_samples=True)).pools
+    intake = Intake(mechanism, layout, _with_one_decimal_mark(paths, intake.layout, dialect, fresh=False))
     shapes = _measure_files(intake, paths)
     largest_turnouts = np.max([shape.largest_turnouts for shape in shapes], axis=0)
     has_bidders = any(shape.has_bidders for shape in shapes)
@@ -172,7 +179,8 @@ def _measure_files(intake: Intake, paths: list[str]) -> Sequence[_FileShape]:
 
 
 def _measure_file(intake: Intake, path: str) -> tuple[_FileShape, _Hashes]:
-    batch = intake.batch(path, intake.open(path).read_all())
+    reader = intake.open(path)
+    batch = intake.batch(reader, reader.read_all())
     shape = _FileShape(
         batch.held, batch.turnouts.max(axis=0, initial=0, keepdims=True), batch.made.bidders is not None
     )
@@ -183,27 +191,51 @@ def _run_file(make_runner: Callable[[], BatchRunner], path: str, target: str, of
     runner = make_runner()
     reader = runner.intake.open(path)
     (frame,) = whole_auctions(reader, None, adjacent=False)
-    batch = runner.intake.batch(path, reader.parse(frame))
-    header, notes = output_header(reader.table.header)
-    outcome = runner.run(batch, offset)
+    batch = runner.intake.batch(reader, reader.parse(frame))
+    header, notes = output_header(reader.table.header, reader.layout)
+    environment = runner.intake.rule.market.environment
+    outcomes = runner.run(batch, offset)
+    outcome = outcome_frame(outcomes, batch.items, reader.layout, environment)
     result = reader.typed(frame).drop(ROW).hstack(outcome)
     output.named(result, header).write_parquet(target)
-    set_aside = {**reader.table.skipped, **batch.absences(reader.layout)}
-    awards = Awards.count(batch, outcome["allocation"].to_numpy(), runner.intake.rule.market.environment)
+    set_aside = {**reader.table.skipped, **batch.absences}
+    awards = Awards.count(batch, outcomes.allocation, environment)
     return Receipt(frame.height, batch.held, runner.seed, set_aside, notes + reader.table.notes, awards)
 
 
 def _files_of(source: object) -> list[str]:
     """Return the absolute path of each partition."""
     if isinstance(source, str | os.PathLike):
-        source = parquet_files(os.fspath(source)) if os.path.isdir(source) else [source]
+        name = files.local_path(source)
+        source = parquet_files(name)[0] if os.path.isdir(name) else [name]
     if (
         isinstance(source, Sequence)
         and source
         and all(isinstance(path, str | os.PathLike) for path in source)
     ):
-        return [os.path.abspath(path) for path in source]
+        return [os.path.abspath(files.local_path(path)) for path in source]
     raise TypeError(f"a partitioned log is a folder of Parquet files or a list of files, not {source!r:.60}")
+
+
+def _with_one_decimal_mark(
+    paths: list[str], layout: Layout, dialect: Dialect | None, *, fresh: bool
+) -> Dialect:
+    """Return the dialect with the decimal mark that any file reveals, which then holds for all."""
+    dialect = dialect or Dialect()
+    if dialect.decimal is not None:
+        return dialect
+    reveal = dask.delayed(partial(_revealed_mark, layout=layout, dialect=dialect, fresh=fresh))
+    file_with = dict(zip(dask.compute(*map(reveal, paths)), paths, strict=True))
+    if "." in file_with and "," in file_with:
+        raise ValueError(
+            f"{file_with['.']} has '.' as its decimal mark, and {file_with[',']} has ','; one must hold for "
+            "all files"
+        )
+    return dataclasses.replace(dialect, decimal=next(filter(None, file_with), None))
+
+
+def _revealed_mark(path: str, layout: Layout, dialect: Dialect, fresh: bool) -> str | None:
+    return RowReader(path, layout, dialect, fresh=fresh).revealed_decimal_mark()
 
 
 def _checks_for_split_auctions(hashes_by_file: Sequence[Delayed]) -> list[Delayed]:

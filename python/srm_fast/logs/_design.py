@@ -18,12 +18,14 @@ from srm_fast._running.rule import checked_T
 from srm_fast.logs._analysis import Analysis
 from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve, require_ceiling
 from srm_fast.logs._bids.log import Log
+from srm_fast.logs._bids.repeats import usual_repeats
 from srm_fast.logs._bids.seating import Seating
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._inference.caps import CapRule
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import infer
+from srm_fast.logs._verdict.checks.shape import require_rivals, with_shape_checks
 from srm_fast.logs._verdict.choice import Request
 from srm_fast.logs._verdict.judge import judge
 
@@ -103,11 +105,15 @@ def design(
     refuse_all_pay_with_reserve(layout, request.payment, incumbent.payment)
 
     progress("Reading", None)
-    log = Log.read(source, layout, dialect, record)
+    log = Log.read(source, layout, dialect, record, usual_repeats(feasible))
+    if previous is None:
+        require_rivals(log)
     progress("Estimating", None)
     seating = _seating(log, environment, bidders, previous)
     inference = infer(log, seating, feasible, incumbent, cap_rule, generator)
-    return Analysis(**vars(judge(inference, request, generator, progress)))
+    findings = judge(inference, request, generator, progress)
+    highest_bids_win = previous is None and isinstance(feasible, KUnits)
+    return Analysis(**vars(with_shape_checks(findings, log, highest_bids_win=highest_bids_win)))
 
 
 def _request(

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 
 from srm_fast._base import checks
 from srm_fast._base.naming import argument
 from srm_fast._base.text import listing
 from srm_fast._base.types import Payment
-from srm_fast._record.layout import COLUMN_OR_NUMBER, Layout, lacks_ceiling
+from srm_fast._record.layout import COLUMN_OR_NUMBER, Layout, lacks_ceiling, several
 from srm_fast._record.record import LogRecord
 from srm_fast._running.mechanism import Mechanism, record_of
 from srm_fast.logs._formats.table import Table
@@ -24,6 +25,9 @@ def layout_of(mechanism: Mechanism) -> Layout:
 
 def completed_layout(layout: Layout, table: Table, *, fresh: bool) -> Layout:
     """Return the layout with the defaults that depend on the table. Only a `fresh` one gains a population."""
+    layout = dataclasses.replace(
+        layout, auction=_listed(layout.auction, table), bid=_listed(layout.bid, table)
+    )
     if fresh and layout.population is None and table.find("population") is not None:
         layout = dataclasses.replace(layout, population="population")
     if layout.bidder is None:
@@ -41,6 +45,19 @@ def completed_layout(layout: Layout, table: Table, *, fresh: bool) -> Layout:
     return layout
 
 
+def _listed(columns: str | Sequence[str], table: Table) -> list[str]:
+    """Return the columns, with a name such as "A,B" taken for two unless the table has it."""
+    names = []
+    for name in several(columns):
+        names += [name] if table.find(name) is not None else split_list(name)
+    return list(dict.fromkeys(names))
+
+
+def split_list(names: str) -> list[str]:
+    """Return the names in "A,B"."""
+    return [name.strip() for name in names.split(",") if name.strip()] or [names]
+
+
 def compatible_layout(layout: Layout | None, record: LogRecord) -> Layout:
     """Return the layout to read a mechanism's log with. Columns may be renamed, but keep their meaning."""
     remembered = record.layout
@@ -50,7 +67,12 @@ def compatible_layout(layout: Layout | None, record: LogRecord) -> Layout:
     changed = [argument(f"Layout.{field}") for field in _changed_meanings(remembered, layout)]
     if changed and record.estimates:
         raise ValueError(f"the mechanism was designed with another {listing(changed)}, which cannot change")
-    return dataclasses.replace(layout, covariates=remembered.covariates, categorical=remembered.categorical)
+    return dataclasses.replace(
+        layout,
+        covariates=remembered.covariates,
+        categorical=remembered.categorical,
+        repeats=layout.repeats or remembered.repeats,
+    )
 
 
 def _changed_meanings(old: Layout, new: Layout) -> list[str]:

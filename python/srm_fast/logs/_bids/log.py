@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
+from srm_fast._base.naming import argument
+from srm_fast._base.text import listing
 from srm_fast._base.types import Floats
-from srm_fast._record.layout import Layout, lacks_ceiling
+from srm_fast._record.layout import Layout, Repeats, lacks_ceiling
 from srm_fast._record.record import LogRecord
 from srm_fast._record.regression import Regression
 from srm_fast.logs._bids.covariates import fit_regression
 from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._bids.repeats import Merged, chosen_repeats, merge_repeats
 from srm_fast.logs._bids.rows import Rows
+from srm_fast.logs._bids.winners import WINNING_MARKS, WinnerCount, count_upsets
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels
 from srm_fast.logs._formats.sources import LogSource
@@ -28,6 +33,10 @@ class Log:
         Measured from the reserve, in units of `scales`.
     implied_ceiling
         In procurement without a ceiling, the highest bid stands in for one. This is it, over its scale.
+    differing_repeats
+        How often a bidder has several different bids in one auction.
+    winners
+        How often the best bid lost, if a column says who won.
     set_aside
         What was not used, counted by reason.
     """
@@ -39,19 +48,32 @@ class Log:
     scales: Floats
     regression: Regression | None
     implied_ceiling: float | None
+    differing_repeats: float
+    winners: WinnerCount | None
     set_aside: dict[str, int]
     notes: list[str]
 
     @classmethod
     def read(
-        cls, source: LogSource, layout: Layout, dialect: Dialect | None, record: LogRecord | None
+        cls,
+        source: LogSource,
+        layout: Layout,
+        dialect: Dialect | None,
+        record: LogRecord | None,
+        usual_repeats: Repeats = "best",
     ) -> Log:
         """Read a log. One that comes from a mechanism keeps the regression in that mechanism's `record`."""
         reader = RowReader(source, layout, dialect, fresh=record is None)
         name = reader.table.name
-        rows = reader.read_all()
-        set_aside = {**reader.table.skipped, **rows.absences(reader.layout)}
+        merged = merge_repeats(
+            reader.read_all(), reader.layout, chosen_repeats(name, reader.layout, usual_repeats)
+        )
+        rows = merged.rows
+        winners = _winners(name, merged, reader.layout)
+        set_aside = {**reader.table.skipped, **merged.absences}
         auctions_named = int((rows.auction.names != "").sum())
+        differing_repeats = merged.differing_share
+        del merged  # so that the rows are not held twice
         rows = rows[rows.present]
         set_aside["auctions with no eligible bid"] = auctions_named - len(rows.auction.names)
         set_aside = without_zeros(set_aside)
@@ -76,7 +98,17 @@ class Log:
                 ceiling = float(np.max(rows.bid / scales))
             rows = rows.under_ceiling(ceiling * scales)
         return cls(
-            name, reader.layout, rows, rows.margin / scales, scales, regression, ceiling, set_aside, notes
+            name=name,
+            layout=dataclasses.replace(reader.layout, winner=None),  # a later log need not have that column
+            rows=rows,
+            bids=rows.margin / scales,
+            scales=scales,
+            regression=regression,
+            implied_ceiling=ceiling,
+            differing_repeats=differing_repeats,
+            winners=winners,
+            set_aside=set_aside,
+            notes=notes,
         )
 
     @property
@@ -106,6 +138,19 @@ class Log:
         if self.layout.scale is not None:
             typical[self.layout.scale] = float(rows.scale[row] / unit)
         return typical
+
+
+def _winners(name: str, merged: Merged, layout: Layout) -> WinnerCount | None:
+    winner = merged.rows.winner
+    if winner is None:
+        return None
+    count = count_upsets(merged, winner, lowest_wins=layout.procurement)
+    if not count.contested:
+        raise ValueError(
+            f"column {layout.winner!r} of {name} tells no winner from a loser. {argument('Layout.winner')} "
+            f"takes the winning bidder's name, or a mark such as {listing(WINNING_MARKS[:7])}"
+        )
+    return count
 
 
 def without_zeros(counts: dict[str, int]) -> dict[str, int]:

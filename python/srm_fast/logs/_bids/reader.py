@@ -11,10 +11,10 @@ import polars as pl
 from srm_fast._base import checks
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats
-from srm_fast._record.layout import Layout, column_names, lacks_ceiling
-from srm_fast.logs._bids.columns import completed_layout
+from srm_fast._record.layout import Layout, column_names, several
+from srm_fast.logs._bids.columns import completed_layout, split_list
 from srm_fast.logs._bids.covariates import Covariates
-from srm_fast.logs._bids.rows import Rows
+from srm_fast.logs._bids.rows import Rows, margins
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels, label_text
 from srm_fast.logs._formats.numbers import Numbers, mostly_numbers
@@ -24,7 +24,9 @@ from srm_fast.logs._formats.table import ROW, Table
 #: The population of every bid in a log that names none.
 EVERYONE = "all"
 _NAMES_OF_TOTALS = ["total", "totals", "grand total", "sum", "subtotal"]
-_ROLES = ("auction", "bid", "population", "bidder", "scale", "reserve", "outside")
+_ROLES = ("population", "bidder", "scale", "reserve", "outside", "winner")
+#: Joins the cells of the columns that name an auction together.
+_KEY_SEPARATOR = " / "
 
 
 class RowReader:
@@ -41,16 +43,26 @@ class RowReader:
     def __init__(self, source: LogSource, layout: Layout, dialect: Dialect | None, *, fresh: bool) -> None:
         """Unless the layout is `fresh`, a mechanism has settled its population and kinds of covariate."""
         dialect = checks.instance(dialect or Dialect(), "dialect", Dialect)
-        self.table = open_table(source, column_names(layout), dialect.encoding, dialect.sheet)
+        wanted = [part for name in column_names(layout) for part in (name, *split_list(name))]
+        self.table = open_table(source, wanted, dialect.encoding, dialect.sheet)
         layout = completed_layout(layout, self.table, fresh=fresh)
         self._find_columns(layout)
         self.layout = self._with_kinds_of_covariate(layout, fresh=fresh)
-        roles = [role for role in ("bid", "scale", "reserve", "outside") if role in self._position_of_role]
-        self._numeric = [self._position_of_role[role] for role in roles]
+        roles = [role for role in ("scale", "reserve", "outside") if role in self._position_of_role]
+        self._numeric = [*self._bid_positions, *(self._position_of_role[role] for role in roles)]
         self._numeric += [self._position_of_covariate[name] for name in self.layout.covariates]
         self._numbers = Numbers(self.table, self._numeric, dialect.decimal)
 
     def _find_columns(self, layout: Layout) -> None:
+        is_wide = len(several(layout.bid)) > 1
+        rows_are_auctions = is_wide and layout.auction == "auction" and self.table.find("auction") is None
+        auction_columns = [] if rows_are_auctions else several(layout.auction)
+        self._auction_positions = [
+            self.table.require(name, argument("Layout.auction")) for name in auction_columns
+        ]
+        self._bid_positions = [
+            self.table.require(name, argument("Layout.bid")) for name in several(layout.bid)
+        ]
         self._position_of_role = {
             role: self.table.require(getattr(layout, role), argument(f"Layout.{role}"))
             for role in _ROLES
@@ -60,10 +72,17 @@ class RowReader:
             name: self.table.require(name, argument("Layout.covariates"))
             for name in (*layout.covariates, *layout.categorical)
         }
-        used = [*self._position_of_role.values(), *self._position_of_covariate.values()]
-        if used.count(self._position_of_role["bid"]) > 1:
-            raise ValueError(f"column {layout.bid!r} holds the bids, so it cannot serve as anything else")
-        self.positions = sorted(set(used))
+        described = {
+            *self._auction_positions,
+            *self._position_of_role.values(),
+            *self._position_of_covariate.values(),
+        }
+        for position in described.intersection(self._bid_positions):
+            raise ValueError(
+                f"column {self.table.header[position]!r} holds the bids, so it cannot serve as anything else"
+            )
+        self.positions = sorted({*described, *self._bid_positions})
+        self.table.prepare(sorted(described), self._bid_positions)
 
     def _with_kinds_of_covariate(self, layout: Layout, *, fresh: bool) -> Layout:
         """Return the layout with each covariate listed as a quantity or as a category, by its first cells."""
@@ -91,7 +110,20 @@ class RowReader:
 
     def auctions(self, chunk: pl.DataFrame) -> pl.Series:
         """Return the name of each row's auction."""
-        return label_text(chunk[str(self._position_of_role["auction"])])
+        if not self._auction_positions:
+            return ("row " + chunk[ROW].cast(pl.String)).alias("auction")
+        keys = [label_text(chunk[str(position)]) for position in self._auction_positions]
+        if len(keys) == 1:
+            return keys[0]
+        # A slash within a cell is doubled, so that different cells never join to one name.
+        joined = pl.select(
+            pl.concat_str([key.str.replace_all("/", "//") for key in keys], separator=_KEY_SEPARATOR)
+        )
+        return joined.to_series()
+
+    def revealed_decimal_mark(self) -> str | None:
+        """Return the decimal mark, if any cell of the numeric columns reveals it."""
+        return self._numbers.revealed_mark()
 
     def typed(self, chunk: pl.DataFrame) -> pl.DataFrame:
         """Return a chunk with numbers in place of text, in the columns that are read as numbers."""
@@ -103,39 +135,54 @@ class RowReader:
 
     def parse(self, chunk: pl.DataFrame) -> Rows:
         """Check a chunk, and return its rows. A row without a bid needs nothing else."""
-        position_of = self._position_of_role
-        cells = _Cells(self.table, self._numbers, chunk, position_of["bid"])
-        bid = cells.bid
+        by_column = [self._parse(chunk, position) for position in self._bid_positions]
+        return by_column[0] if len(by_column) == 1 else Rows.interleave(by_column)
 
-        auction = cells.required_labels(position_of["auction"])
-        is_total = auction.names.str.to_lowercase().str.strip_suffix(":").is_in(_NAMES_OF_TOTALS).to_numpy()
+    def _parse(self, chunk: pl.DataFrame, bid_position: int) -> Rows:
+        position_of = self._position_of_role
+        cells = _Cells(self.table, self._numbers, chunk, bid_position)
+        bid = cells.bid
+        auction = self._auction(chunk, cells)
         cells.refuse(
-            is_total[auction.codes],
-            position_of["auction"],
-            "looks like a row of totals; delete it, or rename it",
-        )
-        cells.refuse(
-            bid < 0, position_of["bid"], "is negative; a bid is zero or more, or empty for an absent bidder"
+            bid < 0, bid_position, "is negative; a bid is zero or more, or empty for an absent bidder"
         )
         scale = self._scale(cells)
         reserve = self._amount(cells, "reserve")
-        lower_is_better = self.layout.procurement and not lacks_ceiling(self.layout)
-        margin = reserve - bid if lower_is_better else bid - reserve
         with np.errstate(over="ignore"):
-            cells.refuse(np.abs(margin) / scale > 1e150, position_of["bid"], "is too large to compute with")
-
+            cells.refuse(np.abs(bid - reserve) / scale > 1e150, bid_position, "is too large to compute with")
         return Rows(
             number=chunk[ROW].to_numpy(),
             auction=auction,
             covariates=self._covariates(cells),
             population=self._population(cells),
             bidder=cells.labels(position_of["bidder"]) if "bidder" in position_of else None,
+            winner=self._winner(cells, bid_position),
             bid=bid,
-            margin=np.where(margin >= 0, margin, np.nan),
+            margin=margins(bid, reserve, self.layout),
             scale=scale,
             reserve=reserve,
             outside=None if self.layout.outside is None else self._amount(cells, "outside"),
         )
+
+    def _auction(self, chunk: pl.DataFrame, cells: _Cells) -> Labels:
+        keys = [cells.required_labels(position) for position in self._auction_positions]
+        for position, key in zip(self._auction_positions, keys, strict=True):
+            is_total = key.names.str.to_lowercase().str.strip_suffix(":").is_in(_NAMES_OF_TOTALS).to_numpy()
+            cells.refuse(is_total[key.codes], position, "looks like a row of totals; delete it, or rename it")
+        return keys[0] if len(keys) == 1 else Labels.of(self.auctions(chunk))
+
+    def _winner(self, cells: _Cells, bid_position: int) -> Labels | None:
+        """Return the winner column. In a wide log it names a bid's column, or gives its place from 1."""
+        if "winner" not in self._position_of_role:
+            return None
+        winner = cells.labels(self._position_of_role["winner"])
+        if len(self._bid_positions) == 1:
+            return winner
+        this_column = [
+            self.table.header[bid_position].strip(),
+            str(self._bid_positions.index(bid_position) + 1),
+        ]
+        return Labels((winner.index_in(this_column) >= 0).astype(np.int32), pl.Series(["lost", "won"]))
 
     def _scale(self, cells: _Cells) -> Floats:
         position = self._position_of_role.get("scale")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from srm_fast._base.types import Flags, Floats, Integers
-from srm_fast._record.layout import Layout
+from srm_fast._record.layout import Layout, lacks_ceiling
 from srm_fast._record.regression import Regression
 from srm_fast.logs._bids.covariates import Covariates, predicted_scales
 from srm_fast.logs._formats.labels import Labels
@@ -41,12 +41,20 @@ class Rows:
     reserve: Floats
     outside: Floats | None
     covariates: Covariates
+    winner: Labels | None
 
     @classmethod
     def concat(cls, parts: Sequence[Rows]) -> Rows:
         """Join consecutive rows."""
         names = [field.name for field in dataclasses.fields(cls)]
         return cls(**{name: _joined([getattr(part, name) for part in parts]) for name in names})
+
+    @classmethod
+    def interleave(cls, by_column: Sequence[Rows]) -> Rows:
+        """Join the rows that each bid column of a wide log gives, row by row."""
+        joined = cls.concat(by_column)
+        order = np.arange(len(joined)).reshape(len(by_column), -1).T.ravel()
+        return cls(**{name: _reordered(column, order) for name, column in vars(joined).items()})
 
     def __len__(self) -> int:
         return len(self.bid)
@@ -75,6 +83,13 @@ class Rows:
         empty = int(np.isnan(self.bid).sum())
         worse = "bids above the ceiling" if layout.procurement else "bids below the reserve"
         return {"empty bids": empty, worse: int(np.isnan(self.margin).sum()) - empty}
+
+
+def margins(bids: Floats, reserves: Floats, layout: Layout) -> Floats:
+    """Return how much better each bid is than its reserve, or NaN if it is worse."""
+    lower_is_better = layout.procurement and not lacks_ceiling(layout)
+    margin = reserves - bids if lower_is_better else bids - reserves
+    return np.where(margin >= 0, margin, np.nan)
 
 
 def is_constant(column: object) -> bool:
@@ -107,3 +122,12 @@ def _selected(column: Any, kept: Flags) -> Any:
     if is_constant(column):
         return column[: np.count_nonzero(kept)]
     return column[kept]
+
+
+def _reordered(column: Any, order: Integers) -> Any:
+    """Return any field of `Rows` in another order."""
+    if column is None or is_constant(column):
+        return column
+    if isinstance(column, dict):
+        return {name: _reordered(covariate, order) for name, covariate in column.items()}
+    return Labels(column.codes[order], column.names) if isinstance(column, Labels) else column[order]

@@ -1,4 +1,4 @@
-"""CSV and its relatives, in any encoding and perhaps gzipped.
+"""CSV and its relatives, in any encoding and perhaps compressed.
 
 polars reads each chunk that is regular. The `csv` module reads the rest, and says what is wrong.
 """
@@ -8,26 +8,24 @@ from __future__ import annotations
 import codecs
 import contextlib
 import csv
-import gzip
 import io
 import itertools
-import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import IO, Protocol, cast
+from typing import IO, Protocol
 
 import numpy as np
 import polars as pl
 
 from srm_fast._base.naming import argument
+from srm_fast.logs._formats.compression import Content
 from srm_fast.logs._formats.encoding import detect
-from srm_fast.logs._formats.table import HEADER_ROWS, HeaderRow, Table, header_row, numbered
+from srm_fast.logs._formats.table import FORMATS_READ, HEADER_ROWS, HeaderRow, Table, header_row, numbered
 
 _CHUNK_CHARACTERS = 2**22
 #: A header is looked for in this much of the text.
 _HEAD_CHARACTERS = 2**20
 _DELIMITERS = ",;\t|"
-_GZIP_MAGIC = b"\x1f\x8b"
 #: Old programs end a file with Ctrl-Z.
 _END_OF_FILE = "\x1a"
 
@@ -46,11 +44,9 @@ class _Header:
 class Delimited(Table):
     """A text file. Rows are numbered as a spreadsheet would show them, and every cell is text."""
 
-    def __init__(
-        self, name: str, opener: Callable[[], IO[bytes]], wanted: Sequence[str], encoding: str | None
-    ) -> None:
-        super().__init__(name, [])
-        self._opener = opener
+    def __init__(self, content: Content, wanted: Sequence[str], encoding: str | None) -> None:
+        super().__init__(content.name, [])
+        self._content = content
         self._encoding = self._settle_encoding(encoding)
         self._header = self._find_header(wanted)
         self._delimiter = self._header.delimiter
@@ -61,7 +57,7 @@ class Delimited(Table):
         """Return the codec to read with: that of `encoding`, or else the one that the file seems to have."""
         setting = argument("Dialect.encoding")
         if encoding is None:
-            with self._bytes() as file:
+            with self._content.open() as file:
                 encoding, guessed = detect(self.name, file)
             if guessed:
                 self.notes.append(
@@ -80,9 +76,7 @@ class Delimited(Table):
         lines = list(itertools.islice(head, HEADER_ROWS))
         for number, line in enumerate(lines, 1):
             if "\0" in line:
-                raise ValueError(
-                    f"{self.name} has a NUL on line {number}; a log is text, gzip, Parquet or xlsx"
-                )
+                raise ValueError(f"{self.name} has a NUL on line {number}; a log is {FORMATS_READ}")
         found = (_header_with(delimiter, lines, wanted) for delimiter in _DELIMITERS)
         headers = [header for header in found if header is not None]
         if not any(header.row.width for header in headers):
@@ -90,18 +84,8 @@ class Delimited(Table):
         return max(headers, key=lambda header: header.row.merit)
 
     @contextlib.contextmanager
-    def _bytes(self) -> Iterator[IO[bytes]]:
-        with self._opener() as file:
-            zipped = file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
-            file.seek(0)
-            try:
-                yield cast("IO[bytes]", gzip.GzipFile(fileobj=file)) if zipped else file
-            except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-                raise ValueError(f"{self.name} is a damaged gzip file: {error}") from None
-
-    @contextlib.contextmanager
     def _text(self) -> Iterator[IO[str]]:
-        with self._bytes() as file:
+        with self._content.open() as file:
             try:
                 yield io.TextIOWrapper(file, self._encoding, newline="")
             except UnicodeError as error:
@@ -121,7 +105,7 @@ class Delimited(Table):
                 frame = self._quickly(block, schema)
                 if frame is None:
                     frame = pl.DataFrame(list(self._carefully(block, text, row)), schema, orient="row")
-                yield self._without_blank_rows(numbered(frame, row))
+                yield self._rows_with_data(numbered(frame, row))
                 row += frame.height
         if row == first_row:
             yield numbered(pl.DataFrame(schema=schema), row)

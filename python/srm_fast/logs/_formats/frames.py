@@ -7,9 +7,10 @@ from decimal import Decimal
 from numbers import Real
 from typing import TYPE_CHECKING, TypeGuard
 
+import numpy as np
 import polars as pl
 
-from srm_fast.logs._formats.table import CHUNK_ROWS, ROW, Table, numbered
+from srm_fast.logs._formats.table import CHUNK_ROWS, ROW, Table, fold, numbered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,18 +22,23 @@ def is_pandas(source: object) -> TypeGuard[pd.DataFrame]:
 
 
 class Frame(Table):
-    """A pandas or polars frame. Rows are numbered by position, from 0."""
+    """A pandas or polars frame. Rows are numbered by position, and a named index counts as columns."""
 
-    def __init__(self, frame: pl.DataFrame | pd.DataFrame) -> None:
-        super().__init__("the frame", [str(name) for name in frame.columns])
+    def __init__(
+        self, frame: pl.DataFrame | pd.DataFrame, name: str = "the frame", first_row: int = 0
+    ) -> None:
+        if not isinstance(frame, pl.DataFrame):
+            frame = _with_index_as_columns(frame)
+        super().__init__(name, [str(column) for column in frame.columns])
         self._frame = frame
+        self._first_row = first_row
 
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         """Yield the columns at `positions`, or all, some rows at a time."""
         places = range(len(self.header)) if positions is None else positions
         for start in range(0, max(len(self._frame), 1), CHUNK_ROWS):
             columns = {str(place): self._cells(place, start) for place in places}
-            yield numbered(pl.DataFrame(columns), start)
+            yield numbered(pl.DataFrame(columns), self._first_row + start)
 
     def _cells(self, position: int, start: int) -> pl.Series:
         """Return one column of the chunk that begins at row `start`."""
@@ -44,12 +50,34 @@ class Frame(Table):
         """Return the numbers in a pandas column of objects, with null for its other cells; else None."""
         if isinstance(self._frame, pl.DataFrame) or self._frame.dtypes.iloc[position].kind != "O":
             return None
-        cells = self._frame.iloc[chunk[ROW].to_numpy(), position].tolist()
+        cells = self._frame.iloc[chunk[ROW].to_numpy() - self._first_row, position].tolist()
         return pl.Series([_as_number(cell) for cell in cells], dtype=pl.Float64)
 
 
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with a last column for each named level of its index that no column duplicates."""
+    taken = {fold(str(column)) for column in frame.columns}
+    levels = [name for name in frame.index.names if name is not None and fold(str(name)) not in taken]
+    return (
+        frame.assign(**{str(name): frame.index.get_level_values(name) for name in levels})
+        if levels
+        else frame
+    )
+
+
 def _as_number(cell: object) -> float | None:
+    if isinstance(cell, np.floating):  # as written, as for a column of them
+        return float(str(cell))
     return float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else None
+
+
+def _as_text(cell: object) -> str:
+    """Return a cell of a column of objects as the label that it would be in a Parquet file."""
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).lower()
+    if isinstance(cell, float | np.floating):
+        return str(cell).removesuffix(".0")
+    return cell.hex() if isinstance(cell, bytes) else str(cell)
 
 
 def _from_pandas(column: pd.Series) -> pl.Series:
@@ -59,4 +87,4 @@ def _from_pandas(column: pd.Series) -> pl.Series:
         numbers = pl.Series(column.fillna(0).to_numpy())
         return numbers.set(pl.Series(missing.to_numpy()), None)
     cells = zip(column.tolist(), missing.tolist(), strict=True)
-    return pl.Series([None if is_missing else str(cell) for cell, is_missing in cells], dtype=pl.String)
+    return pl.Series([None if is_missing else _as_text(cell) for cell, is_missing in cells], dtype=pl.String)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,10 +19,29 @@ _UNTIDY = r"^[\s']|\s$|[^\x00-\x7f]"
 _FEW_RUNS = 0.4
 
 
+def without_extension(column: pl.Series) -> pl.Series:
+    """Return a column in one of polars's own types. A pandas period becomes text, such as "2024-01"."""
+    if not isinstance(column.dtype, pl.Extension):
+        return column
+    stored = column.ext.storage()
+    if column.dtype.ext_name() != "pandas.period":
+        return stored
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ValueError("a column holds pandas periods, which only pandas can read: install it") from None
+    frequency = json.loads(column.dtype.ext_metadata() or "{}").get("freq")
+    spelled = {count: str(pd.Period(ordinal=count, freq=frequency)) for count in stored.drop_nulls().unique()}
+    return stored.replace_strict(spelled, default=None, return_dtype=pl.String)
+
+
 def label_text(column: pl.Series) -> pl.Series:
     """Return cells as labels. The number 7 is "7" whether it was stored as an integer or a float."""
+    column = without_extension(column)
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0").fill_null("")
+    if column.dtype == pl.Time:  # casting would drop the fraction of a second
+        column = column.dt.to_string("%H:%M:%S%.f")
     if column.dtype in (pl.Binary, pl.Duration):
         column = column.bin.encode("hex") if column.dtype == pl.Binary else column.dt.to_string()
     text = column.cast(pl.String).fill_null("")
@@ -83,6 +104,17 @@ class Labels:
         return self.names[int(self.codes[row])]
 
     def index_in(self, known: Sequence[str]) -> NDArray[np.int32]:
-        """Return where each row's label is in `known`, or -1."""
-        places = {name: place for place, name in enumerate(known)}
-        return np.array([places.get(name, -1) for name in self.names], np.int32)[self.codes]
+        """Return where each row's label is in `known`, or -1. Failing that, as another format spells it."""
+        places = {_in_any_format(name): place for place, name in enumerate(known)}
+        exact = {name: place for place, name in enumerate(known)}
+        found = [
+            exact[name] if name in exact else places.get(_in_any_format(name), -1) for name in self.names
+        ]
+        return np.array(found, np.int32)[self.codes]
+
+
+def _in_any_format(label: str) -> str:
+    """Return a label without what formats disagree on: the case of "True", and a time's trailing zeros."""
+    if label.lower() in ("true", "false"):
+        return label.lower()
+    return re.sub(r"(?<=\d\d:\d\d:\d\d)(\.\d*?[1-9])?\.?0*(?=$|[+-])", r"\1", label).removesuffix(" 00:00:00")

@@ -40,7 +40,13 @@ class Numbers:
     def read(self, chunk: pl.DataFrame, position: int) -> Floats:
         """Return one column of a chunk, with NaN for empty cells."""
         column = chunk[str(position)]
-        if column.dtype.is_numeric() or column.dtype == pl.Null:
+        if column.dtype in (
+            pl.Float16,
+            pl.Float32,
+            pl.Decimal,
+        ):  # as written: a Float32 20.3 is a little less
+            values = column.cast(pl.String).cast(pl.Float64)
+        elif column.dtype.is_numeric() or column.dtype == pl.Null:
             values = column.cast(pl.Float64)
         elif column.dtype in TEXT_TYPES:
             text, stored = self._text(chunk, position)
@@ -92,6 +98,11 @@ class Numbers:
             self._decimal = self._search()
         return self._decimal or "."
 
+    def revealed_mark(self) -> str | None:
+        """Return the decimal mark of the first cell that reveals it, or None if no cell does."""
+        marks = (_revealed_mark(_bare(text)) for _, _, text in self._text_columns())
+        return next(filter(None, marks), None)
+
     def _search(self) -> str:
         """Return the decimal mark of the first cell that reveals it, or "." if no cell is in doubt."""
         skipped = self._table.skipped.copy()  # this pass must not disturb the count of the one under way
@@ -112,9 +123,7 @@ class Numbers:
             chunk, position, ambiguous = first_doubt
             setting = argument("Dialect.decimal")
             question = "is that a decimal mark or a thousands separator?"
-            self._refuse(
-                chunk, position, ambiguous, f"is ambiguous: {question} Set {setting} . or {setting} ,"
-            )
+            self._refuse(chunk, position, ambiguous, f"is ambiguous: {question} Set {setting} to '.' or ','")
         return "."
 
     def _text_columns(self) -> Iterator[tuple[pl.DataFrame, int, pl.Series]]:

@@ -12,7 +12,7 @@ from typing import BinaryIO
 import polars as pl
 
 from srm_fast._base import files
-from srm_fast.logs._formats.labels import FORMULA
+from srm_fast.logs._formats.labels import FORMULA, without_extension
 from srm_fast.logs._formats.table import TEXT_TYPES
 
 #: A signed number is no formula, however it is spelled.
@@ -61,7 +61,7 @@ def _write_text(
     titles = pl.DataFrame([[name or None for name in header]], orient="row").cast(pl.String)
     marked = 0
     for frame in itertools.chain([titles], frames):
-        safe, count = _defused(frame, header)
+        safe, count = _defused(pl.DataFrame([without_extension(column) for column in frame]), header)
         file.write(safe.write_csv(include_header=False, separator=separator).encode())
         marked += count
     return marked

@@ -1,20 +1,22 @@
-"""Opens a log by what it holds: a data frame, Parquet, a workbook or text."""
+"""Opens a log by what it holds, whatever its name."""
 
 from __future__ import annotations
 
-import functools
-import io
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import polars as pl
 
+from srm_fast._base import files
+from srm_fast.logs._formats.compression import Content
 from srm_fast.logs._formats.delimited import Delimited
 from srm_fast.logs._formats.frames import Frame, is_pandas
-from srm_fast.logs._formats.parquet import Parquet, parquet_files
-from srm_fast.logs._formats.table import Table
+from srm_fast.logs._formats.parquet import PARQUET_MAGIC, Parquet
+from srm_fast.logs._formats.records import is_json_lines, read_json_lines, read_stata
+from srm_fast.logs._formats.table import FORMATS_READ, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,36 +25,72 @@ if TYPE_CHECKING:
 LogSource: TypeAlias = "str | os.PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
 
 #: A file's format shows in this many bytes at its start.
-_MAGIC_BYTES = 4
-_PARQUET_MAGIC = b"PAR1"
-#: A zip archive, as xlsx and ods are, and the container of xls.
-_WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_HEAD_BYTES = 2**16
+#: A zip archive, as xlsx, xlsb and ods are, and the container of xls.
+_WORKBOOK = rb"PK\x03\x04|\xd0\xcf\x11\xe0"
+_STATA = rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01"
+_TEXT_START = rb"(\xef\xbb\xbf)?\s*"
+#: Formats that are known, and not read.
+_OTHER_FORMATS = {
+    "a JSON document": _TEXT_START + rb'(\[\s*[\[{]|\{\s*("|$))',
+    "HTML or XML": _TEXT_START + rb"<(?i:\?xml|!doctype|html|table)",
+    "an Arrow or Feather file": rb"ARROW1\x00|FEA1|\xff\xff\xff\xff",
+    "an ORC file": rb"ORC.{0,200}\x00",
+    "an Avro file": rb"Obj\x01",
+    "an SQLite database": rb"SQLite format 3\x00",
+    "a DuckDB database": rb".{8}DUCK.\x00",
+    "an Access database": rb"\x00\x01\x00\x00Standard (Jet|ACE)",
+    "an HDF5 file": rb"\x89HDF",
+    "an SPSS file": rb"\$FL[23]",
+    "a SAS file": rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
+    "an R data file": rb"RD[XAB][23]\n|X\n\x00\x00\x00",
+    "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "a NumPy file": rb"\x93NUMPY",
+    "a PDF document": rb"%PDF-",
+    "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
+    "a tar archive": rb".{257}ustar(\x00|  \x00)",
+    "a 7-Zip archive": rb"7z\xbc\xaf",
+    "a RAR archive": rb"Rar!\x1a",
+    "an LZ4 file": rb"\x04\x22\x4d\x18",
+    "compressed twice": rb"\x1f\x8b|\xfd7zXZ\x00|\x28\xb5\x2f\xfd",
+}
 
 
 def open_table(source: LogSource, wanted: Sequence[str], encoding: str | None, sheet: str | None) -> Table:
     """Return the table in a path or a frame. The header is the row that has the `wanted` names."""
     if isinstance(source, pl.LazyFrame):
         source = source.collect()
+    if hasattr(type(source), "__dask_graph__"):
+        raise TypeError(
+            "a Dask collection is not read here: compute it first, or give its files to "
+            "srm_fast.dask.summarize"
+        )
     if isinstance(source, pl.DataFrame) or is_pandas(source):
         return Frame(source)
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"a log is a path, or a pandas or polars frame, not {source!r:.60}")
-    name = os.fspath(source)
-    if os.path.isdir(name):
-        return Parquet(name, parquet_files(name))
+    path = files.local_path(source)
+    if os.path.isdir(path):
+        return Parquet.of_folder(path)
     # A pipe can be read only once, so its bytes are kept.
-    content = name if os.path.isfile(name) else Path(name).read_bytes()
-    with _open(content) as file:
-        magic = file.read(_MAGIC_BYTES)
-    if magic == _PARQUET_MAGIC:
-        return Parquet(name, [content])
-    if magic in _WORKBOOK_MAGIC:
-        from srm_fast.logs._formats.workbook import Workbook  # only a workbook needs fastexcel
-
-        return Workbook(name, content, wanted, sheet)
-    return Delimited(name, functools.partial(_open, content), wanted, encoding)
+    content = Content(path, path if os.path.isfile(path) else Path(path).read_bytes())
+    return _open_file(content, wanted, encoding, sheet)
 
 
-def _open(content: str | bytes) -> IO[bytes]:
-    """Open a file, given its name or its bytes."""
-    return io.BytesIO(content) if isinstance(content, bytes) else open(content, "rb")
+def _open_file(content: Content, wanted: Sequence[str], encoding: str | None, sheet: str | None) -> Table:
+    head = content.read(_HEAD_BYTES)
+    if head.startswith(PARQUET_MAGIC):
+        return Parquet(content.name, [content.read() if content.compression() else content.stored])
+    if re.match(_WORKBOOK, head):
+        from srm_fast.logs._formats.workbook import Workbook  # only a workbook needs its readers
+
+        return Workbook(content.name, content.read(), wanted, sheet)
+    if re.match(_STATA, head):
+        return read_stata(content)
+    if is_json_lines(head):
+        return read_json_lines(content)
+    for kind, signature in _OTHER_FORMATS.items():
+        if re.match(signature, head, re.DOTALL):
+            raise ValueError(f"{content.name} is {kind}, which is not read; save it as {FORMATS_READ}")
+    return Delimited(content, wanted, encoding)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -19,6 +20,7 @@ CHUNK_ROWS = 2**17
 HEADER_ROWS = 100
 #: The types of column that hold text.
 TEXT_TYPES = (pl.String, pl.Categorical, pl.Enum)
+FORMATS_READ = "CSV, JSON Lines, Parquet, Stata or a workbook"
 _MOST_COLUMNS_LISTED = 40
 #: In the search for a header, a row of words counts as this many cells wider than it is.
 _WORDY_BONUS = 2
@@ -45,6 +47,10 @@ class Table(abc.ABC):
         """Return a mixed column's cells that are stored as numbers, with null for its text; else None."""
         return None
 
+    def prepare(self, described: Sequence[int], measured: Sequence[int]) -> None:
+        """Get ready for some columns to be used. A `described` one may give several rows one value."""
+        return None
+
     def find(self, column: str) -> int | None:
         """Return the position of a column, whatever its case and spacing, or None if it is not there."""
         matches = [place for place, name in enumerate(self.header) if fold(name) == fold(column)]
@@ -62,6 +68,12 @@ class Table(abc.ABC):
         position = self.find(column)
         if position is None:
             present = listing(self.header, _MOST_COLUMNS_LISTED)
+            numbers = sum(bool(re.fullmatch(r"\W*\d[\d\W]*", name)) for name in self.header)
+            if numbers and 3 * numbers >= len(self.header):
+                raise ValueError(
+                    f"{self.name} seems to have no header: it begins with {present}. Add a first row that "
+                    "names the columns"
+                )
             raise ValueError(
                 f"{self.name} has no column {column!r}; it has {present}. Choose one with {flag}"
             )
@@ -71,16 +83,30 @@ class Table(abc.ABC):
         """Return an error that names a cell."""
         return ValueError(f"{self.name}, row {row}, column {self.header[position]!r}: {problem}")
 
-    def _without_blank_rows(self, chunk: pl.DataFrame) -> pl.DataFrame:
-        """Return the chunk's rows that hold something, and count the others as skipped."""
-        blank = chunk
-        for name, dtype in chunk.drop(ROW).schema.items():
-            cell = pl.col(name).str.strip_chars().replace("", None) if dtype == pl.String else pl.col(name)
-            blank = blank.filter(cell.is_null())
-            if blank.is_empty():
+    def _rows_with_data(self, chunk: pl.DataFrame) -> pl.DataFrame:
+        """Return the chunk without blank rows and repeats of the header, and count those as skipped."""
+        cells = {
+            name: pl.col(name).str.strip_chars(" \t\r\n\ufeff").replace("", None)
+            if dtype == pl.String
+            else pl.col(name)
+            for name, dtype in chunk.drop(ROW).schema.items()
+        }
+        chunk = self._without(chunk, [cell.is_null() for cell in cells.values()], "blank rows")
+        titles = {name: self.header[int(name)].strip() for name in cells if self.header[int(name)].strip()}
+        if titles and all(chunk.schema[name] == pl.String for name in titles):
+            is_header = [cells[name] == title for name, title in titles.items()]
+            chunk = self._without(chunk, is_header, "repeated headers")
+        return chunk
+
+    def _without(self, chunk: pl.DataFrame, conditions: Sequence[pl.Expr], reason: str) -> pl.DataFrame:
+        """Return the chunk without the rows that meet every condition. The first rules out nearly all."""
+        skipped = chunk
+        for condition in conditions:
+            skipped = skipped.filter(condition)
+            if skipped.is_empty():
                 return chunk
-        self.skipped["blank rows"] += blank.height
-        return chunk.join(blank.select(ROW), on=ROW, how="anti", maintain_order="left")
+        self.skipped[reason] += skipped.height
+        return chunk.join(skipped.select(ROW), on=ROW, how="anti", maintain_order="left")
 
 
 def fold(name: str) -> str:

@@ -1,24 +1,20 @@
-"""Excel workbooks."""
+"""Workbooks: xlsx, xlsb, xls and ods."""
 
 from __future__ import annotations
 
 import functools
-import io
-import re
-import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from xml.etree import ElementTree
 
 import fastexcel
+import numpy as np
 import polars as pl
 
 from srm_fast._base.naming import argument
 from srm_fast._base.text import listing
 from srm_fast.logs._formats.labels import label_text
+from srm_fast.logs._formats.sheet_marks import UNCOMPUTED, sheet_marks
 from srm_fast.logs._formats.table import HEADER_ROWS, ROW, HeaderRow, Table, header_row, numbered
-
-_ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>.*?<v>([^<]*)</v>', re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -33,7 +29,7 @@ class _Header:
 class Workbook(Table):
     """The sheet of a workbook that has the wanted columns. Rows are numbered as the sheet shows them."""
 
-    def __init__(self, name: str, content: str | bytes, wanted: Sequence[str], sheet: str | None) -> None:
+    def __init__(self, name: str, content: bytes, wanted: Sequence[str], sheet: str | None) -> None:
         try:
             book = fastexcel.read_excel(content)
             header = _find_header(name, book, wanted, sheet)
@@ -51,12 +47,16 @@ class Workbook(Table):
         self._header_row = header.row
         #: The numbers of each column that also holds text.
         self._stored: dict[int, pl.Series] = {}
-        errors = _error_cells(content, header.sheet)
+        self._marks = sheet_marks(name, content, header.sheet)
+        #: For each column of the table, which of the sheet's it is.
+        self._sheet_columns = [column.absolute_index for column in text_view.selected_columns]
         columns = []
         for place, (text, numbers, booleans) in enumerate(zip(as_text, as_numbers, as_booleans, strict=True)):
             numbers = _true_numbers(numbers, text, booleans)
-            sheet_column = text_view.selected_columns[place].absolute_index
-            text = _with_errors(text, errors.get(sheet_column, {}), header.row.first_data_row)
+            faults = {index: fault for index, fault in self._faults(place).items() if index < len(text)}
+            if faults:  # a column that is not used is copied to the output with its faults shown
+                text = text.scatter(list(faults), list(faults.values()))
+                numbers = numbers.scatter(list(faults), None)
             if numbers.null_count() == text.null_count():
                 column = _whole_if_possible(numbers)
             else:
@@ -65,11 +65,40 @@ class Workbook(Table):
             columns.append(column.alias(str(place)))
         self._frame = pl.DataFrame(columns)
 
+    def _faults(self, position: int) -> dict[int, str]:
+        """Return a column's errors and uncomputed formulas, by their index below the header."""
+        first = self._header_row.index + 1
+        return {
+            row - first: fault
+            for (row, column), fault in sorted(self._marks.faults.items())
+            if column == self._sheet_columns[position] and row >= first
+        }
+
+    def prepare(self, described: Sequence[int], measured: Sequence[int]) -> None:
+        """Refuse a fault in any of the columns, and fill in the merged cells of the `described` ones."""
+        for position in (*measured, *described):
+            for index, fault in self._faults(position).items():
+                problem = f"{fault!r} is not a number or a name, but an error"
+                if fault == UNCOMPUTED:
+                    problem = (
+                        "the formula has no computed value; open the workbook in a spreadsheet, and save it"
+                    )
+                raise self.bad_cell(self._header_row.first_data_row + index, position, problem)
+        first = self._header_row.index + 1
+        for position in described:
+            source_row = np.arange(self._frame.height)
+            for rows, columns in self._marks.merged:
+                if columns.start == self._sheet_columns[position] and rows.start >= first:
+                    source_row[rows.start - first : rows.stop - first] = rows.start - first
+            self._frame = self._frame.with_columns(self._frame[str(position)].gather(source_row))
+            if position in self._stored:
+                self._stored[position] = self._stored[position].gather(source_row)
+
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         """Yield the whole sheet as one chunk."""
         self.skipped.clear()
         self.skipped["rows above the header"] = self._header_row.index
-        yield self._without_blank_rows(numbered(self._frame, self._header_row.first_data_row))
+        yield self._rows_with_data(numbered(self._frame, self._header_row.first_data_row))
 
     def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
         """Return a mixed column's cells that are stored as numbers, with null for its text; else None."""
@@ -82,12 +111,6 @@ def _true_numbers(numbers: pl.Series, text: pl.Series, booleans: pl.Series) -> p
     is_text = booleans.is_null()  # the reader makes a boolean of any number, but of no text
     is_boolean = text.is_in(["true", "false"]).fill_null(False)
     return numbers.set(is_text | is_boolean, None)
-
-
-def _with_errors(text: pl.Series, errors: dict[int, str], first_row: int) -> pl.Series:
-    """Return a column that starts at `first_row`, with the errors of those rows written in."""
-    by_index = {row - first_row: error for row, error in errors.items() if 0 <= row - first_row < len(text)}
-    return text.scatter(list(by_index), list(by_index.values())) if by_index else text
 
 
 def _whole_if_possible(numbers: pl.Series) -> pl.Series:
@@ -117,34 +140,3 @@ def _top_rows(book: fastexcel.ExcelReader, sheet: str) -> list[tuple[str | None,
     """Return the rows of a sheet in which a header is looked for, as text."""
     top = book.load_sheet(sheet, header_row=None, skip_rows=0, n_rows=HEADER_ROWS, dtypes="string")
     return top.to_polars().rows()
-
-
-def _error_cells(content: str | bytes, sheet: str) -> dict[int, dict[int, str]]:
-    """Return cells such as #DIV/0!, by column and then row. The reader reports them as empty."""
-    try:
-        with zipfile.ZipFile(content if isinstance(content, str) else io.BytesIO(content)) as archive:
-            xml = archive.read(_sheet_path(archive, sheet))
-    except (zipfile.BadZipFile, KeyError, ValueError, ElementTree.ParseError):  # another kind of workbook
-        return {}
-    found: dict[int, dict[int, str]] = {}
-    for letters, row, error in _ERROR_CELL.findall(xml):
-        found.setdefault(_column_index(letters), {})[int(row)] = error.decode()
-    return found
-
-
-def _sheet_path(archive: zipfile.ZipFile, sheet: str) -> str:
-    """Return where in an xlsx archive a sheet's cells are."""
-    workbook = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    (entry,) = (element for element in workbook.iterfind(".//{*}sheet") if element.get("name") == sheet)
-    link_ids = {value for attribute, value in entry.items() if attribute.endswith("}id")}
-    (target,) = (link.get("Target", "") for link in links if link.get("Id") in link_ids)
-    return target[1:] if target.startswith("/") else f"xl/{target}"
-
-
-def _column_index(letters: bytes) -> int:
-    """Return 0 for column A, 25 for Z, 26 for AA, and so on."""
-    number = 0
-    for letter in letters:
-        number = 26 * number + (letter - ord("A") + 1)
-    return number - 1

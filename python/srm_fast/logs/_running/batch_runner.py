@@ -5,20 +5,18 @@ from __future__ import annotations
 import dataclasses
 
 import numpy as np
-import polars as pl
 
 from srm_fast import _core
 from srm_fast._base.types import Flags, Floats, Integers
-from srm_fast._market.environments import Positions
 from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.past_bids import MadeBids
 from srm_fast._running.samples import pool_of
 from srm_fast.logs._bids.seating import Turnouts, naming_the_auction, places_within
 from srm_fast.logs._running.first_pass import tickets
 from srm_fast.logs._running.intake import Batch, Intake
+from srm_fast.logs._running.outcome_columns import RowOutcomes
 from srm_fast.logs._running.samples import LogSamples
 
-OUTCOME_COLUMNS = ("rank", "allocation", "payment")
 #: The most seats, over all its auctions, that one call of the core is given.
 _CELLS_AT_ONCE = 2**21
 
@@ -37,7 +35,7 @@ class BatchRunner:
         self._cutoffs = samples.cutoffs
         self._samples = pool_of(samples.pools, market.populations.of_agent, self._rule.T)
 
-    def run(self, batch: Batch, offset: int) -> pl.DataFrame:
+    def run(self, batch: Batch, offset: int) -> RowOutcomes:
         """Return each row's rank, allocation and payment. `offset` numbers the batch's first auction."""
         n = self._rule.market.environment.n
         order, cells = self._seated(batch)
@@ -64,13 +62,7 @@ class BatchRunner:
             shares[rows[part]] = allocation.ravel()[part_cells]
             prices[rows[part]] = payments.ravel()[part_cells]
 
-        is_fractional = isinstance(self._rule.market.environment, Positions)
-        columns = (
-            ranks,
-            shares if is_fractional else shares.astype(np.int8),
-            self._payments(batch, shares, prices),
-        )
-        return pl.DataFrame(dict(zip(OUTCOME_COLUMNS, columns, strict=True)))
+        return RowOutcomes(ranks, shares, self._payments(batch, shares, prices))
 
     def _seated(self, batch: Batch) -> tuple[Integers, Integers]:
         """Return the present rows in order of auction and seat, and their cells in a table of those two."""

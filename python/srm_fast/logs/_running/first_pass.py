@@ -71,7 +71,7 @@ def first_pass(intake: Intake, reader: RowReader, *, adjacent: bool = True) -> F
     pools = [PooledBids(has_bidders=intake.has_bidders(reader)) for _ in intake.seating.populations]
     with SplitAuctionFinder() as split_auctions:
         for frame in whole_auctions(reader, reader.positions, adjacent=adjacent):
-            batch = intake.batch(reader.table.name, reader.parse(frame))
+            batch = intake.batch(reader, reader.parse(frame))
             split_auctions.add(batch.rows.auction.names)
             largest_turnouts = np.maximum(largest_turnouts, batch.turnouts.max(axis=0, initial=0))
             ticket_of_bid = tickets(auctions + batch.auctions)

@@ -4,23 +4,32 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats, Integers
-from srm_fast._record.layout import Layout
+from srm_fast._record.layout import Layout, Repeats
 from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.mechanism import Mechanism, record_of, rule_of
 from srm_fast._running.past_bids import MadeBids
 from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve, require_ceiling
 from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._bids.repeats import chosen_repeats, merge_repeats, usual_repeats
 from srm_fast.logs._bids.rows import Rows
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_turnouts
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels
 from srm_fast.logs._formats.sources import LogSource
+
+
+class LineItems(NamedTuple):
+    """For each row: the row that holds its bidder's total, and its own amount."""
+
+    carrier: Integers
+    amounts: Floats
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,10 @@ class Batch:
         bids are to be left out; and whether it clears its floor.
     turnouts
         A row for each auction that is held.
+    absences
+        The rows that take no part, counted by reason.
+    items
+        If some bids are sums, the rows that they were added up from.
     """
 
     source: str
@@ -50,16 +63,13 @@ class Batch:
     made: MadeBids
     is_eligible: Flags
     turnouts: Turnouts
+    absences: dict[str, int]
+    items: LineItems | None
 
     @property
     def held(self) -> int:
         """The number of auctions that are held."""
         return len(self.turnouts)
-
-    def absences(self, layout: Layout) -> dict[str, int]:
-        """Count the rows that take no part, by reason."""
-        reason = "bids above their population's ceiling" if layout.procurement else "bids below their floor"
-        return {**self.rows.absences(layout), reason: int(np.count_nonzero(~self.is_eligible))}
 
 
 class Intake:
@@ -69,12 +79,17 @@ class Intake:
         self.rule = rule_of(mechanism)
         self.record = record_of(mechanism)
         self.dialect = dialect
-        self.layout = dataclasses.replace(compatible_layout(layout, self.record), outside=None)  # unused here
+        self.layout = dataclasses.replace(compatible_layout(layout, self.record), outside=None, winner=None)
         self.seating = Seating.remembered(self.rule.market, self.record)
         refuse_all_pay_with_reserve(self.layout, self.rule.payment)
         require_ceiling(self.layout, must_award=self.record.implied_ceiling is not None)
         self.leaves_out_bidders = self.record.version > 1
-        if self.seating.bidders is None and not self.leaves_out_bidders:  # then the column is of no use
+        self._usual_repeats: Repeats = (
+            usual_repeats(self.rule.market.environment) if self.record.version > 1 else "keep"
+        )
+        if (
+            self.seating.bidders is None and not self.leaves_out_bidders and self.layout.repeats is None
+        ):  # then the column is of no use
             self.layout = dataclasses.replace(self.layout, bidder=None)
 
     def open(self, source: LogSource, *, is_for_samples: bool = False) -> RowReader:
@@ -89,8 +104,15 @@ class Intake:
         """Whether a log says who bid, and the mechanism leaves a bidder's own bids out of her samples."""
         return self.leaves_out_bidders and reader.layout.bidder is not None
 
-    def batch(self, source: str, rows: Rows) -> Batch:
-        """Place the rows of some whole auctions."""
+    def batch(self, reader: RowReader, rows: Rows) -> Batch:
+        """Place the rows of some whole auctions of a log."""
+        source = reader.table.name
+        repeats = chosen_repeats(source, reader.layout, self._usual_repeats)
+        merged = merge_repeats(rows, reader.layout, repeats)
+        items = None
+        if repeats == "sum" and merged.carrier is not None:
+            items = LineItems(merged.carrier, rows.bid)
+        rows = merged.rows
         present = rows.present
         groups = self.seating.groups(source, rows, has_populations=self.layout.population is not None)
         turnouts = self.seating.turnouts(source, rows.auction, groups, present)
@@ -107,6 +129,9 @@ class Intake:
             bids = meeting_floors(bids, floors, (rows.reserve / scales)[present])
             is_eligible = bids >= floors
         bidders = _ids(rows.bidder)[present] if self.leaves_out_bidders and rows.bidder is not None else None
+        under_floor = (
+            "bids above their population's ceiling" if self.layout.procurement else "bids below their floor"
+        )
         return Batch(
             source=source,
             rows=rows,
@@ -116,6 +141,8 @@ class Intake:
             made=MadeBids(bids, bidders),
             is_eligible=is_eligible,
             turnouts=turnouts[is_held],
+            absences={**merged.absences, under_floor: int(np.count_nonzero(~is_eligible))},
+            items=items,
         )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import polars as pl
@@ -22,10 +22,11 @@ from srm_fast.logs._formats import output
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.frames import is_pandas
 from srm_fast.logs._formats.sources import LogSource
-from srm_fast.logs._formats.table import ROW, fold
-from srm_fast.logs._running.batch_runner import OUTCOME_COLUMNS, BatchRunner
+from srm_fast.logs._formats.table import ROW
+from srm_fast.logs._running.batch_runner import BatchRunner
 from srm_fast.logs._running.first_pass import first_pass
 from srm_fast.logs._running.intake import Intake
+from srm_fast.logs._running.outcome_columns import outcome_frame, output_header
 from srm_fast.logs._running.receipt import Awards, Receipt
 from srm_fast.logs._running.samples import settle_samples
 
@@ -53,7 +54,7 @@ class _TwoPasses:
             log_has_bidders=intake.has_bidders(self._reader),
         )
         self._runner = BatchRunner(intake, largest_turnouts, settled, seeds.seed(rng))
-        self.header, self.notes = output_header(self._reader.table.header)
+        self.header, self.notes = output_header(self._reader.table.header, self._reader.layout)
         self.notes += [*self._reader.table.notes, *settled.notes]
         self._rows = 0
         self._awards = Awards()
@@ -63,24 +64,24 @@ class _TwoPasses:
         """Yield the input's columns if wanted, then the outcome's. Unless `typed`, text stays as it was."""
         reader = self._reader
         regression = self._intake.record.regression
+        environment = self._intake.rule.market.environment
         positions = None if with_input else reader.positions
         auctions_run = 0
         uncovered = 0
         for frame in whole_auctions(reader, positions, adjacent=self._first_pass.adjacent):
             self._progress("Running", auctions_run / max(self._first_pass.auctions, 1))
-            batch = self._intake.batch(reader.table.name, reader.parse(frame))
-            outcome = self._runner.run(batch, auctions_run)
+            batch = self._intake.batch(reader, reader.parse(frame))
+            outcomes = self._runner.run(batch, auctions_run)
+            outcome = outcome_frame(outcomes, batch.items, reader.layout, environment)
             if with_input:
                 cells = reader.typed(frame) if typed else frame
                 yield cells.drop(ROW).hstack(outcome)
             else:
                 yield outcome
             auctions_run += batch.held
-            self._awards += Awards.count(
-                batch, outcome["allocation"].to_numpy(), self._intake.rule.market.environment
-            )
+            self._awards += Awards.count(batch, outcomes.allocation, environment)
             self._rows += frame.height
-            self._absences.update(batch.absences(reader.layout))
+            self._absences.update(batch.absences)
             if regression:
                 uncovered += count_uncovered(regression, batch.rows.covariates)
         if uncovered:
@@ -95,18 +96,6 @@ class _TwoPasses:
         return Receipt(
             self._rows, self._first_pass.auctions, self._runner.seed, set_aside, self.notes, self._awards
         )
-
-
-def output_header(header: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Return the input's names and then the outcome's, and a note for each name that had to give way."""
-    names = list(header)
-    notes = []
-    for position, name in enumerate(header):
-        if fold(name) in OUTCOME_COLUMNS:
-            while names[position] in header:
-                names[position] = f"input_{names[position]}"
-            notes.append(f"The log's own column {name!r} is kept as {names[position]!r}.")
-    return [*names, *OUTCOME_COLUMNS], notes
 
 
 def run(
@@ -148,9 +137,7 @@ def run(
     if not is_pandas(source):
         return output.named(result, passes.header)
     renamed = {old: new for old, new in zip(source.columns, passes.header, strict=False) if new != str(old)}
-    return source.rename(columns=renamed).assign(
-        **{name: result[name].to_numpy() for name in OUTCOME_COLUMNS}
-    )
+    return source.rename(columns=renamed).assign(**{name: result[name].to_numpy() for name in result.columns})
 
 
 def run_to_file(

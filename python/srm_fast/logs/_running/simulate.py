@@ -11,6 +11,7 @@ from srm_fast._base import checks, seeds
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Floats, Rng
 from srm_fast._economics.equilibrium import equilibrium
+from srm_fast._record.layout import several
 from srm_fast._record.record import LogRecord
 from srm_fast._running.mechanism import Mechanism, record_of, rule_of
 from srm_fast.logs._bids.covariates import Covariates, predicted_scales
@@ -56,16 +57,20 @@ def _as_log(
     margins = bids[auctions, agents] * _typical_scale(record)
     reserve = _typical_reserve(record)
 
-    columns = {layout.auction: pl.Series(auctions + first_auction)}
+    # Of several columns that name an auction, one that describes it keeps its typical value.
+    keys = [name for name in several(layout.auction) if name not in record.typical] or several(layout.auction)
+    columns = dict.fromkeys(keys, pl.Series(auctions + first_auction))
     if layout.population:
         columns[layout.population] = population_of_agent.gather(agents)
     if layout.bidder and record.bidders:
         columns[layout.bidder] = pl.Series(record.bidders).gather(agents)
     elif layout.bidder:
         columns[layout.bidder] = pl.repeat(None, len(agents), dtype=pl.String, eager=True)
-    columns[layout.bid] = pl.Series(
+    first_column, *other_columns = several(layout.bid)
+    columns[first_column] = pl.Series(
         np.maximum(reserve - margins, 0) if layout.procurement else reserve + margins
     )
+    columns |= dict.fromkeys(other_columns, pl.repeat(None, len(agents), dtype=pl.Float64, eager=True))
     constants = [pl.lit(value).alias(name) for name, value in record.typical.items() if name not in columns]
     return pl.DataFrame(columns).with_columns(constants)
 

@@ -1,0 +1,103 @@
+"""One bidder's several rows in one auction, which are not rivals."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Integers
+from srm_fast._market.environments import Environment, KUnits
+from srm_fast._record.layout import Layout, Repeats
+from srm_fast.logs._bids.rows import Rows, margins
+
+_REASONS = {
+    "best": "bids that the same bidder matched or bettered",
+    "last": "bids that the same bidder replaced",
+    "sum": "rows added to the same bidder's first",
+}
+
+
+def usual_repeats(environment: Environment) -> Repeats:
+    """Return what repeated rows are taken for by default. With one unit, only a bidder's best can win."""
+    return "best" if isinstance(environment, KUnits) and environment.k == 1 else "keep"
+
+
+def chosen_repeats(source: str, layout: Layout, usual: Repeats) -> Repeats:
+    """Return the layout's choice, or else the `usual` one. A choice needs a bidder column to act on."""
+    if layout.repeats not in (None, "keep") and layout.bidder is None:
+        raise ValueError(
+            f"{argument('Layout.repeats')} needs to know who made each bid in {source}; name that column "
+            f"with {argument('Layout.bidder')}"
+        )
+    return layout.repeats or usual
+
+
+@dataclass(frozen=True)
+class Merged:
+    """Rows in which each bidder has one bid in each auction. Her other rows are left as absent bidders.
+
+    Attributes
+    ----------
+    carrier
+        For each row, the row that holds its bidder's bid. None if every row holds its own.
+    differing_share
+        The share of bidders' appearances in an auction that had several different bids.
+    absences
+        The rows that take no part, counted by reason.
+    """
+
+    rows: Rows
+    carrier: Integers | None
+    differing_share: float
+    absences: dict[str, int]
+
+
+def merge_repeats(rows: Rows, layout: Layout, repeats: Repeats) -> Merged:
+    """Merge the repeated rows of some whole auctions. A row with no bidder's name repeats nothing."""
+    repeated, starts, appearances = _repeated_rows(rows)
+    if not repeated.size:
+        return Merged(rows, None, 0.0, rows.absences(layout))
+    bids = rows.bid[repeated]
+    sizes = np.diff(starts, append=len(repeated))
+    lowest = np.minimum.reduceat(bids, starts)
+    highest = np.maximum.reduceat(bids, starts)
+    differing_share = np.count_nonzero(lowest < highest) / appearances
+    if repeats == "keep":
+        return Merged(rows, None, differing_share, rows.absences(layout))
+
+    bid = rows.bid.copy()
+    if repeats == "best":
+        is_best = bids == np.repeat(lowest if layout.procurement else highest, sizes)
+        kept = np.minimum.reduceat(np.where(is_best, repeated, len(rows)), starts)
+    elif repeats == "last":
+        kept = repeated[starts + sizes - 1]
+    else:
+        kept = repeated[starts]
+        bid[kept] = np.add.reduceat(bids, starts)
+    carrier = np.arange(len(rows))
+    carrier[repeated] = np.repeat(kept, sizes)
+    is_merged_away = carrier != np.arange(len(rows))
+    bid[is_merged_away] = np.nan
+
+    merged = dataclasses.replace(rows, bid=bid, margin=margins(bid, rows.reserve, layout))
+    absences = merged.absences(layout)
+    absences[_REASONS[repeats]] = int(np.count_nonzero(is_merged_away))
+    absences["empty bids"] -= absences[_REASONS[repeats]]
+    return Merged(merged, carrier, differing_share, absences)
+
+
+def _repeated_rows(rows: Rows) -> tuple[Integers, Integers, int]:
+    """Return the rows that repeat, in groups; where each group starts; and how many appearances all make."""
+    if rows.bidder is None:
+        return np.empty(0, np.int64), np.empty(0, np.int64), 0
+    is_named = (rows.bidder.names != "").to_numpy()[rows.bidder.codes]
+    named = np.flatnonzero(is_named & ~np.isnan(rows.bid))
+    keys = rows.auction.codes[named].astype(np.int64) * len(rows.bidder.names) + rows.bidder.codes[named]
+    order = np.argsort(keys, kind="stable")
+    sizes = np.diff(np.flatnonzero(np.diff(keys[order], prepend=-1)), append=len(keys))
+    repeated = named[order][np.repeat(sizes > 1, sizes)]
+    repeated_sizes = sizes[sizes > 1]
+    return repeated, np.cumsum(repeated_sizes) - repeated_sizes, len(sizes)

@@ -1,0 +1,75 @@
+"""Whether a log is what it is taken for: rival bids, of which the best won. If not, no gain is claimed."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+
+from srm_fast._base.naming import argument
+from srm_fast._base.text import plural
+from srm_fast.logs._bids.log import Log
+from srm_fast.logs._verdict.checks.caution import Caution
+from srm_fast.logs._verdict.findings import Findings, Interval
+
+#: Repeats are common past this share of bidders' appearances in an auction.
+_COMMON_REPEATS = 0.25
+#: The best bid may lose this share of auctions, as it does where a few are disqualified.
+_TOLERATED_UPSETS = 0.1
+
+
+def require_rivals(log: Log) -> None:
+    """Refuse a plain auction's log in which no two bids meet."""
+    if len(log.bids) == log.auctions:
+        raise ValueError(
+            f"every auction in {log.name} has one bid, so the bids say nothing about values. A log needs the "
+            f"losing bids too; check {argument('Layout.auction')}, and give {argument('Layout.bid')} every "
+            "column of bids"
+        )
+
+
+def with_shape_checks(findings: Findings, log: Log, *, highest_bids_win: bool) -> Findings:
+    """Return the findings with any warnings about the log's shape, and then with no gain ruled in."""
+    notes = [*findings.notes, *_winner_notes(log, highest_bids_win=highest_bids_win)]
+    cautions = list(_cautions(log, highest_bids_win=highest_bids_win))
+    if not cautions:
+        return dataclasses.replace(findings, notes=notes)
+    simple = findings.simple
+    return dataclasses.replace(
+        findings,
+        notes=notes,
+        warnings=[*cautions, *findings.warnings],
+        gain=_including_zero(findings.gain),
+        simple=simple and dataclasses.replace(simple, gain=_including_zero(simple.gain)),
+    )
+
+
+def _including_zero(gain: Interval) -> Interval:
+    return Interval(gain.value, min(gain.low, 0.0), max(gain.high, 0.0))
+
+
+def _cautions(log: Log, *, highest_bids_win: bool) -> Iterator[Caution]:
+    if log.layout.repeats is None and log.differing_repeats > _COMMON_REPEATS:
+        yield Caution(
+            "repeats",
+            f"A bidder has several different bids in one auction {log.differing_repeats:.0%} of the time. "
+            "They may be line items, so no gain is claimed.",
+            f"Say what they are with {argument('Layout.repeats')}: sum for line items, best or last for "
+            "revised bids, or keep for bids on separate units.",
+        )
+    if highest_bids_win and log.winners and log.winners.upsets > _TOLERATED_UPSETS * log.winners.contested:
+        yield Caution(
+            "winner",
+            f"The best bid did not win in {log.winners.upsets / log.winners.contested:.0%} of the contested "
+            "auctions, so this is not the auction that the model assumes, and no gain is claimed.",
+            "Remove the bids that were disqualified, or give the score that decided the winner as the bid.",
+        )
+
+
+def _winner_notes(log: Log, *, highest_bids_win: bool) -> Iterator[str]:
+    if log.winners is None:
+        return
+    if not highest_bids_win:
+        yield f"{argument('Layout.winner')} is not checked: under this log's rule, the best bid need not win."
+    else:
+        won = log.winners.contested - log.winners.upsets
+        yield f"The best bid won in {won:,} of {plural(log.winners.contested, 'contested auction')}."
