@@ -14,6 +14,7 @@ from srm_fast._running.mechanism import rule_of
 
 VALUES = [srm.distribution(stats.uniform(0, 1)), srm.distribution(stats.uniform(0, 2))]
 T = 16
+HEDGE_MEMORY = 6
 
 
 @pytest.fixture(scope="module")
@@ -78,11 +79,14 @@ def with_numpy(stage, learner):
     mechanism = NumPyRanks(stage)
     masses = stage.start.copy()
     memory = 1 - (masses.cumsum(axis=1) - masses / 2)[::-1]
+    fading = {"shader": STEP, "inertia": 1, "hedge": STEP / HEDGE_MEMORY}[learner]
+    if learner == "hedge":
+        memory /= HEDGE_MEMORY
     revenue = np.empty(ROUNDS)
     for turn in range(ROUNDS):
         chances = mechanism.chances(masses)
         revenue[turn] = np.vdot(masses, chances * stage.levels)
-        memory = chances if learner == "inertia" else memory + STEP * (chances - memory)
+        memory = (1 - fading) * memory + fading * chances
         for population, believed in enumerate(memory[:, ::-1].astype(precision, order="C")):
             payoffs = np.multiply(margins[population], believed, out=buffers[population])
             if learner == "hedge":

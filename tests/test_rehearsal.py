@@ -21,14 +21,14 @@ BOTH = srm.design(DUEL, ONE_ITEM, T=16, floors="best")
     ("rule", "unchanged", "settled"),
     [
         (PLAIN, 0.459, {"shader": 0.455, "inertia": 0.457, "hedge": 0.458, "multiplier": 0.394}),
-        (RANKS, 0.391, {"shader": 0.638, "inertia": 0.527, "multiplier": 0.45}),
+        (RANKS, 0.391, {"shader": 0.638, "inertia": 0.527, "hedge": 0.603, "multiplier": 0.45}),
         (FLOORS, 0.092, {"shader": 0.625, "inertia": 0.625, "hedge": 0.623, "multiplier": 0.45}),
         (BOTH, 0.092, {"shader": 0.642, "inertia": 0.641, "hedge": 0.638, "multiplier": 0.45}),
     ],
     ids=["plain", "ranks", "floors", "both"],
 )
 def test_the_table_of_learners(rule, unchanged, settled):
-    """The figures are from an independent prototype. Its hedge, under ranks alone, is not ours."""
+    """The figures are from an independent prototype."""
     for learner, revenue in settled.items():
         launch = srm.rehearse(rule, DUEL, learner=learner)
         assert launch.revenue[0] == pytest.approx(unchanged, abs=0.002)

@@ -34,7 +34,7 @@ _MOST_ROUNDS = 10**7
 _VALUE_BINS = 192
 _OLD_BID_BINS = 2048
 #: Hedge's temperature, as a share of what a winner pays or keeps, whichever is less.
-_TEMPERATURE = 0.004
+_TEMPERATURE = 0.002
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,8 +142,8 @@ def rehearse(
     >>> from srm_fast import KUnits
     >>> values = [stats.uniform(0, 1), stats.uniform(0, 2)]
     >>> launch = rehearse(HighestBids(KUnits(2), floors=[0.5, 1]), values)
-    >>> print(f"{launch.revenue[0]:.2f} at first, and {launch.settled:.2f} in the end")
-    0.09 at first, and 0.63 in the end
+    >>> print(f"{launch.revenue[0]:.3f} at first, and {launch.settled:.3f} in the end")
+    0.091 at first, and 0.625 in the end
     """
     after = _rule_of_either(rule, "rule")
     market = after.market

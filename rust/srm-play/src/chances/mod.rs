@@ -114,6 +114,6 @@ impl<'a> Chances<'a> {
 }
 
 /// The score of a bid. A bid of zero can win, so its score is the least that counts as positive.
-pub(crate) fn score_of(bid: f64, preference: f64, highest: f64) -> f64 {
-    (bid * preference).max(1e-12 * highest)
+pub(crate) fn score_of(bid: f64, preference: f64, typical: f64) -> f64 {
+    (bid * preference).max(1e-12 * typical)
 }

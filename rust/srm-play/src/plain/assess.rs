@@ -78,6 +78,9 @@ pub(super) fn assess(
         let bids = levels[..open].iter().map(|score| score / bidders.preference).collect();
         outcome.strategies.push(Strategy { cutoffs: cutoffs[1..].to_vec(), bids, chances });
     }
+    // A little of the welfare counts beside the revenue, in case there is none.
+    let at_stake = outcome.revenue + 0.01 * outcome.welfare + 1e-6 * game.typical_score();
+    outcome.relative_regret = outcome.regret / at_stake;
     Ok(outcome)
 }
 
@@ -88,10 +91,11 @@ pub(super) fn win_chances(
     sampling: Sampling,
     watch: &Watch,
 ) -> Result<Table> {
+    let typical = game.typical_score();
     let (mut scores, mut masses, mut chances) = (Table::new(), Table::new(), Table::new());
     for (bidders, all_masses) in game.populations.iter().zip(&profile.masses) {
         let open = profile.levels.iter().take_while(|&&level| level >= bidders.floor);
-        scores.push(open.map(|&level| score_of(level, 1.0, profile.levels[0])).collect());
+        scores.push(open.map(|&level| score_of(level, 1.0, typical)).collect());
         masses.push(all_masses[..scores[scores.len() - 1].len()].to_vec());
     }
     Chances::new(game.market).compute(&scores, &masses, sampling, &mut chances, watch)?;

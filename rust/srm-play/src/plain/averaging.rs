@@ -5,7 +5,6 @@
 
 use srm_runtime::{Result, Watch};
 
-use super::Effort;
 use super::assess::win_chances;
 use super::game::{Bidders, Game};
 use super::profile::Profile;
@@ -13,23 +12,37 @@ use crate::response::{Responder, expected_payments};
 use crate::rows::blend;
 use crate::{Sampling, Table};
 
-/// The levels of each grid after the first, and the rounds that are played on it.
-const STAGES: [(usize, usize); 3] = [(32, 60), (48, 180), (96, 600)];
-
 /// The rounds on a grid are this many times the length of the bidders' memory.
 const MEMORIES_PER_STAGE: f64 = 5.0;
 
-/// The bids, averaged over the later rounds on the last grid.
-pub(super) fn settle(game: &Game, effort: Effort, watch: &Watch) -> Result<Profile> {
-    let stages = &STAGES[..if effort.coarse { 2 } else { 3 }];
-    let mut sampling = effort.sampling;
-    let mut profile = play(game, Profile::first(game), 30, &mut sampling, watch)?;
-    for &(levels, rounds) in stages {
-        let mut chances = win_chances(game, &profile, sampling.times(4), watch)?;
-        chances.iter_mut().for_each(|chances| chances.resize(profile.levels.len(), 0.0));
-        profile = play(game, profile.regridded(game, &chances, levels), rounds, &mut sampling, watch)?;
+pub(super) struct Averaging<'a> {
+    game: &'a Game<'a>,
+    profile: Profile,
+    sampling: Sampling,
+}
+
+impl<'a> Averaging<'a> {
+    /// Plays a few rounds on rough grids, to find out where the bids are.
+    pub fn start(game: &'a Game, mut sampling: Sampling, watch: &Watch) -> Result<Self> {
+        let profile = play(game, Profile::first(game), 30, &mut sampling, watch)?;
+        let mut averaging = Self { game, profile, sampling };
+        averaging.refine(32, 60, watch)?;
+        Ok(averaging)
     }
-    Ok(profile)
+
+    /// The bids, averaged over the later rounds on the last grid.
+    pub fn profile(&self) -> &Profile {
+        &self.profile
+    }
+
+    /// Plays on, with a new grid of about `levels`.
+    pub fn refine(&mut self, levels: usize, rounds: usize, watch: &Watch) -> Result<()> {
+        let mut chances = win_chances(self.game, &self.profile, self.sampling.times(4), watch)?;
+        chances.iter_mut().for_each(|chances| chances.resize(self.profile.levels.len(), 0.0));
+        let start = self.profile.regridded(self.game, &chances, levels);
+        self.profile = play(self.game, start, rounds, &mut self.sampling, watch)?;
+        Ok(())
+    }
 }
 
 /// Plays some rounds from `profile`, and returns the mean of the later ones' bids.

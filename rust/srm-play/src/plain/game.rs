@@ -80,6 +80,13 @@ impl<'a> Game<'a> {
         if highest > 0.0 { 1.01 * highest } else { 1.0 }
     }
 
+    /// A positive score of the size that matters. With a long tail, the ceiling is far above it.
+    pub fn typical_score(&self) -> f64 {
+        let means = self.active().map(|bidders| bidders.values.total_to(bidders.eligible) / bidders.eligible);
+        let highest = means.fold(0.0, f64::max);
+        if highest > 0.0 { highest } else { 1.0 }
+    }
+
     /// Whether a bidder whose value reaches the floor may still do best not to bid.
     pub fn may_stay_out(&self, bidders: &Bidders) -> bool {
         self.payment == Payment::AllPay && bidders.floor > 0.0

@@ -15,6 +15,7 @@ use srm_runtime::{Result, Watch};
 use crate::chances::Contests;
 use crate::{Market, Sampling, Values};
 use assess::{assess, spread};
+use averaging::Averaging;
 use game::Game;
 use path::{Path, Waypoint};
 
@@ -57,14 +58,9 @@ pub struct Equilibrium {
     pub converged: bool,
     /// Each population's bids.
     pub strategies: Vec<Strategy>,
+    /// The regret as a share of the revenue.
+    relative_regret: f64,
     waypoint: Option<Waypoint>,
-}
-
-impl Equilibrium {
-    /// The regret as a share of the revenue. A little of the welfare counts too, in case there is none.
-    fn relative_regret(&self) -> f64 {
-        self.regret / (self.revenue + 0.01 * self.welfare).max(f64::MIN_POSITIVE)
-    }
 }
 
 /// How hard to try.
@@ -82,6 +78,11 @@ impl Effort<'_> {
     /// The largest relative regret of an equilibrium.
     fn tolerance(self) -> f64 {
         if self.coarse { 0.03 } else { 0.01 }
+    }
+
+    /// The simulation by which bids are judged.
+    fn for_assessment(self) -> Sampling {
+        self.sampling.times(if self.coarse { 32 } else { 256 })
     }
 
     /// The size of the last grid: less where a Newton step costs more.
@@ -123,17 +124,15 @@ pub fn equilibrium(
     watch: &Watch,
 ) -> Result<Equilibrium> {
     let game = Game::new(market, auction, values)?;
-    let final_sampling = effort.sampling.times(if effort.coarse { 32 } else { 256 });
     let no_one_bids = game.active().next().is_none();
     let mut found = if auction.payment == Payment::Truthful || no_one_bids {
-        assess(&game, &truthful::profile(&game), final_sampling, watch)?
+        assess(&game, &truthful::profile(&game), effort.for_assessment(), watch)?
     } else if let Some(contests) = market.contests() {
         by_newton(&game, contests, effort, watch)?
     } else {
-        let profile = averaging::settle(&game, effort, watch)?;
-        assess(&game, &spread(&game, &profile), final_sampling, watch)?
+        by_averaging(&game, effort, watch)?
     };
-    found.converged = found.relative_regret() <= effort.tolerance();
+    found.converged = found.relative_regret <= effort.tolerance();
     Ok(found)
 }
 
@@ -148,7 +147,7 @@ fn by_newton(game: &Game, contests: &Contests, effort: Effort, watch: &Watch) ->
     };
     let mut best = attempt(levels, effort.start.and_then(|start| start.waypoint.as_ref()))?;
     for other_levels in [levels * 3 / 2, levels * 5 / 2] {
-        if best.relative_regret() > 0.5 * effort.tolerance() {
+        if best.relative_regret > 0.5 * effort.tolerance() {
             let found = attempt(other_levels, None)?;
             if found.regret < best.regret {
                 best = found;
@@ -156,4 +155,22 @@ fn by_newton(game: &Game, contests: &Contests, effort: Effort, watch: &Watch) ->
         }
     }
     Ok(best)
+}
+
+/// Averages best responses over ever more rounds, until the regret is small or patience runs out.
+fn by_averaging(game: &Game, effort: Effort, watch: &Watch) -> Result<Equilibrium> {
+    let mut averaging = Averaging::start(game, effort.sampling, watch)?;
+    let stages = if effort.coarse { [(48, 180), (64, 600)] } else { [(96, 600), (128, 3000)] };
+    if !effort.coarse {
+        averaging.refine(48, 180, watch)?;
+    }
+    let mut found = Equilibrium::default();
+    for (levels, rounds) in stages {
+        averaging.refine(levels, rounds, watch)?;
+        found = assess(game, &spread(game, averaging.profile()), effort.for_assessment(), watch)?;
+        if found.relative_regret <= effort.tolerance() {
+            break;
+        }
+    }
+    Ok(found)
 }

@@ -16,13 +16,16 @@ use crate::chances::Contests;
 const FIRST_LEVELS: usize = 24;
 const MOST_GRIDS: usize = 24;
 
-/// The barrier as a share of the grid's coarseness: before the grid is redrawn, and at the end.
+/// The barrier before the grid is redrawn, as a share of its coarseness.
 const BARRIER_ON_THE_WAY: f64 = 0.5;
-const LAST_BARRIER: f64 = 0.005;
+
+/// That share at the end, times the number of levels.
+const LAST_BARRIER: f64 = 0.4;
 
 /// The least factor by which the barrier is lowered at once, and the most that is worth trying.
 const BOLDEST_FACTOR: f64 = 0.3;
 const MOST_TIMID_FACTOR: f64 = 0.85;
+const MOST_FAILURES: usize = 4;
 
 /// The least blur, times the number of levels.
 const BLUR: f64 = 8.0;
@@ -79,7 +82,8 @@ impl<'a> Path<'a> {
                 count = levels.min(2 * count);
             }
         }
-        path.lower_barrier(LAST_BARRIER, count)?;
+        // Bidders who hardly ever win feel the barrier most, and what they give away falls only as its root.
+        path.lower_barrier(LAST_BARRIER / levels as f64, count)?;
         Ok((path.newton.profile(), waypoint))
     }
 
@@ -99,14 +103,14 @@ impl<'a> Path<'a> {
             if game.payment == Payment::AllPay { width } else { width * chance }
         });
         let bidders: f64 = game.active().map(|bidders| bidders.attendance * bidders.eligible).sum();
-        costs.iter().sum::<f64>() / bidders + 1e-10 * game.ceiling()
+        costs.iter().sum::<f64>() / bidders + 1e-9 * game.typical_score()
     }
 
     /// Lowers the barrier to `share` of the grid's coarseness, or as near as Newton's method can follow.
     fn lower_barrier(&mut self, share: f64, levels: usize) -> Result<()> {
         let mut factor = BOLDEST_FACTOR;
         let mut failures = 0;
-        while factor < MOST_TIMID_FACTOR && failures < 6 {
+        while factor < MOST_TIMID_FACTOR && failures < MOST_FAILURES {
             let Softness { barrier, blur } = self.newton.softness();
             let wanted = share * self.coarseness() / barrier;
             if wanted > MOST_TIMID_FACTOR {

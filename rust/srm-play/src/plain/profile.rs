@@ -26,7 +26,7 @@ impl Profile {
         let ceiling = game.ceiling();
         let rivals: f64 = game.active().map(|bidders| bidders.attendance * bidders.eligible).sum();
         let common = game.active().map(|bidders| bidders.values.at(bidders.eligible / (2.0 + rivals)));
-        let span = (common.fold(lowest, f64::max) - lowest).max(1e-6 * ceiling);
+        let span = (common.fold(lowest, f64::max) - lowest).max(1e-6 * game.typical_score());
         let even = (0..16).map(|step| lowest + span * f64::from(step) / 16.0);
         let doubling = (0..).map(|step| lowest + span * 2f64.powi(step)).take_while(|&level| level < ceiling);
         let mut levels: Vec<f64> = even.chain(doubling).chain(floors).chain([ceiling]).collect();

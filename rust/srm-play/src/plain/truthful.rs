@@ -9,8 +9,9 @@ const EVEN_LEVELS: u32 = 1024;
 /// A level for every value and floor, with an empty one on each side, so that a price is exact.
 pub(super) fn profile(game: &Game) -> Profile {
     let ceiling = game.ceiling();
+    let least = 1e-11 * game.typical_score();
     let values = game.active().flat_map(|bidders| bidders.values.values().iter().copied());
-    let flanked = |score: f64| [score * (1.0 + 1e-9) + 1e-11 * ceiling, score, score * (1.0 - 1e-9)];
+    let flanked = |score: f64| [score * (1.0 + 1e-9) + least, score, score * (1.0 - 1e-9)];
     let mut levels: Vec<f64> = values.chain(game.floors()).flat_map(flanked).chain([ceiling]).collect();
     if game.market.contests().is_none() {
         levels.extend((0..EVEN_LEVELS).map(|step| ceiling * f64::from(step) / f64::from(EVEN_LEVELS)));

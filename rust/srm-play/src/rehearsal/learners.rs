@@ -8,6 +8,10 @@ use crate::Values;
 use crate::response::Responder;
 use crate::rows::{blend, scale};
 
+/// Hedge's memory is this many times as long as the shader's. Without any fading it could never
+/// give up a bid that was once good.
+const HEDGE_MEMORY: f64 = 6.0;
+
 /// A way of learning.
 #[derive(Clone, Copy)]
 pub enum Learner {
@@ -15,8 +19,8 @@ pub enum Learner {
     Shader,
     /// A few bidders switch to their best bid against the last round, and the rest stay.
     Inertia,
-    /// Multiplicative weights with the same fading memory: a bid is e times less likely for each
-    /// `temperature` of payoff by which it falls short. No one bids over her value.
+    /// Multiplicative weights with a slowly fading memory: a bid is e times less likely for each
+    /// `temperature` of mean payoff by which it falls short. No one bids over her value.
     Hedge {
         /// An amount of money.
         temperature: f64,
@@ -55,7 +59,11 @@ impl<'a> Bidders<'a> {
             Learner::Shader => State::Shader { memory: accustomed.clone(), responder: Responder::default() },
             Learner::Inertia => State::Inertia { responder: Responder::default() },
             Learner::Hedge { temperature } => {
-                State::Hedge { memory: accustomed.clone(), hedge: Hedge::new(values, cast.bids, temperature) }
+                // The old rule starts with as many rounds' weight as it has for a shader.
+                let mut memory = accustomed.clone();
+                scale(&mut memory.chances, 1.0 / HEDGE_MEMORY);
+                scale(&mut memory.payments, 1.0 / HEDGE_MEMORY);
+                State::Hedge { memory, hedge: Hedge::new(values, cast.bids, temperature) }
             }
             Learner::Multiplier => State::Multiplier(Multiplier::new(values, cast.bids, floors, accustomed)),
         };
@@ -69,9 +77,9 @@ impl<'a> Bidders<'a> {
     /// Moves the population's `masses`, given what each bid brought in the last round.
     pub fn learn(&mut self, returns: &Returns, masses: &mut [f64]) {
         let (values, step, value_at_levels) = (self.values, self.step, &mut self.value_at_levels[..]);
-        let remember = |memory: &mut Returns| {
-            blend(&mut memory.chances, &returns.chances, step);
-            blend(&mut memory.payments, &returns.payments, step);
+        let remember = |memory: &mut Returns, share: f64| {
+            blend(&mut memory.chances, &returns.chances, share);
+            blend(&mut memory.payments, &returns.payments, share);
         };
         let mut switch = |share: f64, believed: &Returns, responder: &mut Responder| {
             scale(masses, 1.0 - share);
@@ -83,12 +91,12 @@ impl<'a> Bidders<'a> {
         };
         match &mut self.state {
             State::Shader { memory, responder } => {
-                remember(memory);
+                remember(memory, step);
                 switch(1.0, memory, responder);
             }
             State::Inertia { responder } => switch(step, returns, responder),
             State::Hedge { memory, hedge } => {
-                remember(memory);
+                remember(memory, step / HEDGE_MEMORY);
                 hedge.bid(memory, masses, value_at_levels);
             }
             State::Multiplier(multiplier) => {
