@@ -113,7 +113,7 @@ pub fn cost_of_level(market: &Market) -> Option<usize> {
 /// let auction = Auction { floors: &[0.0], preferences: &[1.0], payment, utility_exponent: 1.0 };
 /// let effort = Effort { coarse: false, start: None, sampling: Sampling { draws: 0, seed: 0 } };
 /// let found = equilibrium(&market, &auction, &values, effort, &Default::default())?;
-/// assert!(found.converged && (found.revenue - 1.25).abs() < 5e-3);
+/// assert!(found.converged && (found.revenue - 1.25).abs() < 1e-3);
 /// # Ok::<(), srm_runtime::Error>(())
 /// ```
 pub fn equilibrium(
@@ -140,13 +140,13 @@ pub fn equilibrium(
 /// on other grids.
 fn by_newton(game: &Game, contests: &Contests, effort: Effort, watch: &Watch) -> Result<Equilibrium> {
     let levels = effort.levels(game.market);
-    let attempt = |levels: usize, start: Option<&Waypoint>| {
+    let attempt = |levels, start: Option<&Waypoint>| {
         let (profile, waypoint) = Path::follow(game, contests, levels, start, watch)?;
         let found = assess(game, &spread(game, &profile), effort.sampling, watch)?;
         Result::Ok(Equilibrium { waypoint, ..found })
     };
-    let mut best = attempt(levels, effort.start.and_then(|start| start.waypoint.as_ref()))?;
-    for other_levels in [levels * 3 / 2, levels * 5 / 2] {
+    let mut best = attempt(24..=levels, effort.start.and_then(|start| start.waypoint.as_ref()))?;
+    for other_levels in [40..=levels * 3 / 2, 100..=levels * 5 / 2] {
         if best.relative_regret > 0.5 * effort.tolerance() {
             let found = attempt(other_levels, None)?;
             if found.regret < best.regret {

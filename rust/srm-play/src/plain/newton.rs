@@ -43,6 +43,8 @@ pub(super) struct Newton<'a> {
     open: Vec<usize>,
     /// The mass at each of a population's *options*: its open levels, and then perhaps staying out.
     masses: Table,
+    /// Each population's share of the barrier at each option. It is set once, in the first step.
+    portions: Table,
     /// The game that those masses solve.
     softness: Softness,
     /// Each population's chance of winning at each level, as of the last step.
@@ -82,6 +84,7 @@ impl<'a> Newton<'a> {
             is_floor: levels.iter().map(|level| floors.contains(level)).collect(),
             open: game.populations.iter().map(open_to).collect(),
             masses: masses.collect(),
+            portions: Vec::new(),
             softness,
             chances: table.clone(),
             above: table.clone(),
@@ -124,6 +127,9 @@ impl<'a> Newton<'a> {
             for population in 0..self.open.len() {
                 let outputs = (&mut self.chances[population][..], &mut self.slopes[..]);
                 self.contests.evaluate(population, &self.above, outputs, &mut self.workspace, watch)?;
+                if self.portions.len() == population {
+                    self.portions.push(self.portions_of(population));
+                }
                 self.linearise(population, softness, barrier_in_slopes);
             }
             self.system.solve(&mut self.moves);
@@ -137,6 +143,18 @@ impl<'a> Newton<'a> {
         }
         (self.masses, self.chances) = start;
         Ok(false)
+    }
+
+    /// Bids that seldom win have little at stake, so an equal portion would move them most. They
+    /// get less as the game sharpens, since at first the chances mean nothing.
+    fn portions_of(&self, population: usize) -> Vec<f64> {
+        let even = self.game.populations[population].eligible / self.levels.len() as f64;
+        let least = 3.0 * self.softness.blur;
+        let portion = |option: usize| match self.game.payment {
+            Payment::AllPay => even,
+            _ => even * (least + 4.0 * self.chances[population][option]).min(1.0),
+        };
+        (0..self.masses[population].len()).map(portion).collect()
     }
 
     fn locate_rivals(&mut self) {
@@ -155,7 +173,6 @@ impl<'a> Newton<'a> {
         let game = self.game;
         let bidders = &game.populations[population];
         let (masses, open) = (&self.masses[population], self.open[population]);
-        let share_of_barrier = bidders.eligible / self.levels.len() as f64;
         let mut cutoff = 0.0;
         for level in 0..self.levels.len() {
             let equation = self.system.blank(level, population);
@@ -174,8 +191,9 @@ impl<'a> Newton<'a> {
             let sides = [(level, 1.0, &mut *equation.previous), (level + 1, -1.0, &mut *equation.next)];
             for (option, sign, far_side) in sides {
                 let thinness = masses[option].recip();
-                let stiffness = barrier_in_slopes * share_of_barrier * thinness * thinness;
-                *equation.right -= sign * softness.barrier * share_of_barrier * thinness;
+                let bonus = self.portions[population][option] * thinness;
+                let stiffness = barrier_in_slopes * bonus * thinness;
+                *equation.right -= sign * softness.barrier * bonus;
                 equation.current[population] -= stiffness;
                 if option == open {
                     continue;

@@ -4,6 +4,8 @@
 //! has caught up, the barrier is lowered; once it matters less than the grid's coarseness does, the
 //! grid is redrawn. Nothing is integrated from one end, so the instability of shooting does not arise.
 
+use std::ops::RangeInclusive;
+
 use srm_mechanism::Payment;
 use srm_runtime::{Result, Watch};
 
@@ -13,16 +15,14 @@ use super::profile::{Profile, borders};
 use crate::Table;
 use crate::chances::Contests;
 
-const FIRST_LEVELS: usize = 24;
 const MOST_GRIDS: usize = 24;
 
-/// The barrier before the grid is redrawn, as a share of its coarseness.
+/// The barrier as a share of the grid's coarseness: before the grid is redrawn, and at the end.
 const BARRIER_ON_THE_WAY: f64 = 0.5;
+const LAST_BARRIER: f64 = 0.003;
 
-/// That share at the end, times the number of levels.
-const LAST_BARRIER: f64 = 0.4;
-
-/// The least factor by which the barrier is lowered at once, and the most that is worth trying.
+/// The least factor by which the barrier is lowered at once, the most that is worth trying, and
+/// how many tries may fail.
 const BOLDEST_FACTOR: f64 = 0.3;
 const MOST_TIMID_FACTOR: f64 = 0.85;
 const MOST_FAILURES: usize = 4;
@@ -50,18 +50,19 @@ pub(super) struct Path<'a> {
 }
 
 impl<'a> Path<'a> {
-    /// The bids at the furthest point that could be reached on a grid of about `levels`, and a waypoint.
+    /// The bids at the furthest point that could be reached, and a waypoint. Grids double through `levels`.
     pub fn follow(
         game: &'a Game,
         contests: &'a Contests,
-        levels: usize,
+        levels: RangeInclusive<usize>,
         start: Option<&Waypoint>,
         watch: &'a Watch,
     ) -> Result<(Profile, Option<Waypoint>)> {
         let softness = Softness { barrier: 4.0 * game.ceiling(), blur: 1.0 };
         let newton = Newton::new(game, contests, &Profile::first(game), softness);
         let mut path = Self { game, contests, newton, watch };
-        let mut count = FIRST_LEVELS;
+        let (fewest, most) = levels.into_inner();
+        let mut count = fewest;
         match start.filter(|start| start.chances.len() == game.populations.len()) {
             Some(start) if path.move_to(start, 2 * count)? => count *= 2,
             _ => _ = path.newton.solve(softness, STEPS_ON_NEW_GRID, watch)?,
@@ -71,19 +72,18 @@ impl<'a> Path<'a> {
             path.lower_barrier(BARRIER_ON_THE_WAY, count)?;
             let (here, coarseness) = (path.here(), path.coarseness());
             path.move_to(&here, count)?;
-            if count <= 2 * FIRST_LEVELS {
+            if count <= 2 * fewest {
                 waypoint = Some(here);
             }
             // While the grid is still closing in on the bids, more levels would be wasted.
             if path.coarseness() > 0.3 * coarseness {
-                if count == levels {
+                if count >= most {
                     break;
                 }
-                count = levels.min(2 * count);
+                count = most.min(2 * count);
             }
         }
-        // Bidders who hardly ever win feel the barrier most, and what they give away falls only as its root.
-        path.lower_barrier(LAST_BARRIER / levels as f64, count)?;
+        path.lower_barrier(LAST_BARRIER, count)?;
         Ok((path.newton.profile(), waypoint))
     }
 
