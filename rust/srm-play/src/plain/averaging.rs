@@ -24,7 +24,7 @@ pub(super) struct Averaging<'a> {
 impl<'a> Averaging<'a> {
     /// Plays a few rounds on rough grids, to find out where the bids are.
     pub fn start(game: &'a Game, mut sampling: Sampling, watch: &Watch) -> Result<Self> {
-        let profile = play(game, Profile::first(game), 30, &mut sampling, watch)?;
+        let profile = play(game, Profile::first(game, 16), 30, &mut sampling, watch)?;
         let mut averaging = Self { game, profile, sampling };
         averaging.refine(32, 60, watch)?;
         Ok(averaging)

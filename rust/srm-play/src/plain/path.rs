@@ -58,10 +58,10 @@ impl<'a> Path<'a> {
         start: Option<&Waypoint>,
         watch: &'a Watch,
     ) -> Result<(Profile, Option<Waypoint>)> {
-        let softness = Softness { barrier: 4.0 * game.ceiling(), blur: 1.0 };
-        let newton = Newton::new(game, contests, &Profile::first(game), softness);
-        let mut path = Self { game, contests, newton, watch };
         let (fewest, most) = levels.into_inner();
+        let softness = Softness { barrier: 4.0 * game.ceiling(), blur: 1.0 };
+        let newton = Newton::new(game, contests, &Profile::first(game, fewest * 2 / 3), softness);
+        let mut path = Self { game, contests, newton, watch };
         let mut count = fewest;
         match start.filter(|start| start.chances.len() == game.populations.len()) {
             Some(start) if path.move_to(start, 2 * count)? => count *= 2,

@@ -19,15 +19,16 @@ pub(super) struct Profile {
 }
 
 impl Profile {
-    /// Bids spread evenly over a first grid, which is even among common values and doubles past them.
-    pub fn first(game: &Game) -> Self {
+    /// Bids spread evenly over a first grid, with about `count` even levels among common values, and
+    /// levels that double past them.
+    pub fn first(game: &Game, count: usize) -> Self {
         let floors = game.floors();
         let lowest = floors.last().copied().unwrap_or(0.0);
         let ceiling = game.ceiling();
         let rivals: f64 = game.active().map(|bidders| bidders.attendance * bidders.eligible).sum();
         let common = game.active().map(|bidders| bidders.values.at(bidders.eligible / (2.0 + rivals)));
         let span = (common.fold(lowest, f64::max) - lowest).max(1e-6 * game.typical_score());
-        let even = (0..16).map(|step| lowest + span * f64::from(step) / 16.0);
+        let even = (0..count).map(|step| lowest + span * step as f64 / count as f64);
         let doubling = (0..).map(|step| lowest + span * 2f64.powi(step)).take_while(|&level| level < ceiling);
         let mut levels: Vec<f64> = even.chain(doubling).chain(floors).chain([ceiling]).collect();
         levels.sort_by(|a, b| b.total_cmp(a));
