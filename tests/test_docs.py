@@ -62,7 +62,12 @@ def test_links(page):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("demo", "Verdict: a gain"), ("ad_slots", "Earned"), ("combinatorial_sale", "wins")],
+    [
+        ("demo", "Verdict: a gain"),
+        ("ad_slots", "Earned"),
+        ("combinatorial_sale", "wins"),
+        ("beyond_floors", "the optimum"),
+    ],
 )
 def test_examples(name, expected, tmp_path):
     command = [sys.executable, ROOT / "examples" / f"{name}.py"]
