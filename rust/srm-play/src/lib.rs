@@ -9,6 +9,7 @@ pub mod plain;
 pub mod rehearsal;
 mod response;
 mod rows;
+pub mod states;
 mod values;
 
 pub use chances::{Market, Sampling};

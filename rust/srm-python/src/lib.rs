@@ -7,6 +7,7 @@ mod environment;
 mod mechanism;
 mod play;
 mod samples;
+mod states;
 
 use pyo3::prelude::*;
 
@@ -24,6 +25,7 @@ mod _core {
         mechanism::{Mechanism, Stream},
         play::{PlainEquilibrium, Play, Rule, Values},
         samples::{Samples, rank},
+        states::{expect_shocks, solve_states},
     };
 
     #[pymodule_init]

@@ -57,7 +57,7 @@ impl Rule {
 }
 
 impl Rule {
-    fn view(&self) -> rehearsal::Rule<'_> {
+    pub(crate) fn view(&self) -> rehearsal::Rule<'_> {
         let scoring =
             self.surrogates.as_deref().map_or(Scoring::Preferences(&self.preferences), Scoring::Surrogates);
         rehearsal::Rule { floors: &self.floors, scoring, payment: self.payment }
@@ -104,7 +104,7 @@ impl PlainEquilibrium {
 
 /// A market in which any number of auctions can be solved or rehearsed.
 #[pyclass(frozen, module = "srm_fast._core")]
-pub struct Play(Market);
+pub struct Play(pub(crate) Market);
 
 #[pymethods]
 impl Play {

@@ -1,0 +1,129 @@
+"""Bounded, regular values, as the paper assumes: for bids whose top would invert to values that cannot be.
+
+Equilibrium bids are linear in the value curve, and regular curves are a cone. So the fit is least squares
+on the bids, with weights that may not be negative.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from srm_fast._base.text import plural
+from srm_fast._base.types import Floats
+from srm_fast._economics.estimation.win_curve import WinCurve
+from srm_fast._market.distributions import Steps
+from srm_fast._market.distributions.base import arcsine_grid
+
+#: This share of the winning bids, from the top, count only through their mean.
+_TOP_WINNERS = 0.35
+#: So do all bids whose chance of winning is within this share of the best.
+_TOP_CHANCES = 0.2
+#: Under the top, the curve bends at this many quantiles of the winners, and at these of everyone.
+_KNOTS_AMONG_WINNERS = 6
+_KNOTS_AMONG_ALL = np.array([0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.99, 1])
+_STEPS = 256
+#: How much more it matters to match the revenue than the bids.
+_WEIGHT_OF_REVENUE = 30
+#: A tail is thin if its values rise this many times as far as the body's do. An exponential's rise twice.
+_THIN = 5
+
+
+def has_thin_tail(values: Steps, bids: float) -> bool:
+    """Whether the highest few of some `bids` were inverted to values far beyond all the others."""
+    top = min(max(0.01, 20 / bids), 0.1)
+    high, middle, low = values._value(np.array([0.1, 0.5, 0.9]))
+    mean_of_top = values._integral(np.array([top])).item() / top
+    return bool(mean_of_top - high > _THIN * max(high - middle, middle - low))
+
+
+def bounded_values(curve: WinCurve, *, regular: bool = True) -> Steps:
+    """Return the bounded values whose equilibrium bids come closest to the curve's, and pay as much.
+
+    Unless they must be `regular`, they need only fall.
+    """
+    from scipy import optimize
+
+    origin = f"fitted to {plural(round(curve.counts.sum()), 'bid')}"
+    shares = curve.counts / curve.counts.sum()
+    chances = np.exp(curve.log_chances)
+    if len(shares) < 3 or not curve.informative:
+        return Steps(np.cumsum(shares)[:-1], curve.bids, origin)
+    top = _top_bids(shares, chances)
+    knots = _knots(shares, chances, top)
+    shapes = _regular_shapes if regular else _falling_shapes
+    between = np.cumsum(shares)[:-1]
+    bids_by_shape = _bids_by_shape(curve, shapes(between, knots))
+    # The weakest bid is taken as it is. In winner-pays-bid the others are measured from it.
+    rises = curve.bids - curve.bids[-1]
+    base = curve.bids[-1] if curve.payment == "winner-pays-bid" else 0.0
+
+    rows = _row_weights(curve, top)
+    weights, _ = optimize.nnls(rows(bids_by_shape), rows(rises[:, None])[:, 0], maxiter=1000)
+    edges = arcsine_grid(_STEPS)
+    values = base + shapes((edges[:-1] + edges[1:]) / 2, knots) @ weights
+    return Steps(edges[1:-1], values, origin)
+
+
+def _top_bids(shares: Floats, chances: Floats) -> int:
+    """Return how many of the highest bids count only through their mean."""
+    winners = np.cumsum(shares * chances)
+    among_winners = np.searchsorted(winners, _TOP_WINNERS * winners[-1]) + 1
+    near_best = np.count_nonzero(chances >= (1 - _TOP_CHANCES) * chances[0])
+    return int(min(max(among_winners, near_best), len(shares) - 1))
+
+
+def _knots(shares: Floats, chances: Floats, top: int) -> Floats:
+    """Return rising quantiles from 0 to 1, with none inside the top."""
+    ends = np.cumsum(shares)
+    winners = np.cumsum(shares * chances)
+    marks = np.linspace(winners[top - 1], winners[-1], _KNOTS_AMONG_WINNERS, endpoint=False)
+    among_winners = np.interp(marks, winners, ends)
+    rest = among_winners[-1] + (1 - among_winners[-1]) * _KNOTS_AMONG_ALL
+    return np.unique(np.concatenate([[0], among_winners, rest]))
+
+
+def _falling_shapes(quantiles: Floats, knots: Floats) -> Floats:
+    """Return a column for each two knots: a value that falls from 1 to 0 between them. The last is 1."""
+    falls = np.clip((quantiles[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
+    return np.column_stack([1 - falls, np.ones(len(quantiles))])
+
+
+def _regular_shapes(quantiles: Floats, knots: Floats) -> Floats:
+    """Return the values whose *virtual* values are `_falling_shapes`, less their lowest."""
+    widths = np.diff(knots)
+    column = np.maximum(quantiles, 1e-300)[:, None]
+    inside = np.clip(column - knots[:-1], 0, widths)
+    revenues = np.minimum(column, knots[:-1]) + inside - inside**2 / (2 * widths)
+    lowest = knots[:-1] + widths / 2
+    return np.column_stack([revenues / column - lowest, np.ones(len(quantiles))])
+
+
+def _bids_by_shape(curve: WinCurve, shapes: Floats) -> Floats:
+    """Return how far above the weakest bid each bid would be, if values had each shape."""
+    chances = np.exp(curve.log_chances)
+    payments = np.cumsum((shapes * -np.diff(chances)[:, None])[::-1], axis=0)[::-1]
+    if curve.payment == "winner-pays-bid":
+        can_win = chances[:-1, None] > 1e-200
+        payments = np.divide(payments, chances[:-1, None], out=shapes.copy(), where=can_win)
+    return np.vstack([payments, np.zeros(shapes.shape[1])])
+
+
+def _row_weights(curve: WinCurve, top: int):
+    shares = curve.counts / curve.counts.sum()
+    chances = np.exp(curve.log_chances - curve.log_chances[0])
+    is_all_pay = curve.payment == "all-pay"
+    paid = shares if is_all_pay else shares * chances
+    importance = shares if is_all_pay else shares * (np.sqrt(chances) + 0.02)
+
+    def rows(bids: Floats) -> Floats:
+        mean_paid = np.average(bids, axis=0, weights=paid)
+        mean_of_top = np.average(bids[:top], axis=0, weights=paid[:top])
+        return np.vstack(
+            [
+                _WEIGHT_OF_REVENUE * mean_paid,
+                np.sqrt(importance[:top].sum()) * mean_of_top,
+                np.sqrt(importance[top:, None]) * bids[top:],
+            ]
+        )
+
+    return rows

@@ -1,0 +1,234 @@
+"""Winner-pays-bid auctions for units, in a market with a shock or with turnouts that bidders know.
+
+Floors and samples are the same in every state, so the paper's closed form does not hold, and the game is
+solved. Where every bid wins, bids say nothing about values: they stay as they were, and a floor loses them.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from srm_fast import _core
+from srm_fast._base.types import Floats, Integers, Objective
+from srm_fast._economics.play.game import Game
+from srm_fast._market.distributions.base import arcsine_grid
+from srm_fast._market.lineups import Lineups
+from srm_fast._market.market import Market
+from srm_fast._record.states import QUANTILES, States
+from srm_fast._running.highest_bids import PlainRule
+from srm_fast._running.rule import RankingRule
+
+#: The quantiles, among a state's eligible bidders, of the types that are solved for.
+TYPES = arcsine_grid(48)
+_SHARE_OF_TYPE = np.convolve(np.diff(TYPES), [0.5, 0.5])
+_ROUNDS = 16
+
+
+class Types(NamedTuple):
+    """The eligible bidders: their `shares` in (classes, shocks, populations), and their types' `values`."""
+
+    shares: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StateEquilibrium:
+    """A rule's equilibrium, with totals per auction.
+
+    Attributes
+    ----------
+    bids, chances, winners
+        Shaped like the types' values: each one's bid, her chance of being served, and how many such
+        winners an auction has.
+    drift
+        How far the revenue still moved in the solver's later rounds.
+    """
+
+    revenue: float
+    welfare: float
+    units: float
+    drift: float
+    types: Types
+    bids: Floats
+    chances: Floats
+    winners: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class StateGame:
+    """A market for units, and its states. So many neighbouring shocks are `merged` into one, for speed."""
+
+    market: Market
+    states: States
+    merged: int = 4
+
+    @functools.cached_property
+    def shock_chances(self) -> Floats:
+        """The chance of each merged shock."""
+        return self._sums_of_merged(self.states.shock_chances)
+
+    @functools.cached_property
+    def shocks(self) -> Floats:
+        """The mean of each merged shock."""
+        return self._sums_of_merged(self.states.shock_chances * self.states.shocks) / self.shock_chances
+
+    @functools.cached_property
+    def bidders(self) -> Floats:
+        """How many bidders an auction has in each state, of shape (classes, shocks, populations)."""
+        attendance = np.array([market.attendance for market in self._markets])
+        return self._state_chances[:, :, None] * attendance[:, None]
+
+    @functools.cached_property
+    def lone_bidders(self) -> Floats:
+        """How many bidders an auction has from each population whose bids are sure to win."""
+        lineups = self.market.lineups
+        by_agent = (lineups.chances * (self._class_of_lineup < 0)) @ lineups.present
+        return np.bincount(self.market.populations.of_agent, by_agent).astype(float)
+
+    def types(self, floors: Floats) -> Types:
+        """Return the bidders of each state whose values reach their floors."""
+        origin = self.states.origin
+        shares = np.empty(self.bidders.shape)
+        values = np.empty((*shares.shape, len(TYPES)))
+        for turnout, population in np.ndindex(self.states.values.shape[:2]):
+            curve = self.states.values[turnout, population]
+            thresholds = origin + (floors[population] - origin) / self.shocks
+            eligible = np.interp(-thresholds, -curve, QUANTILES) * (floors[population] <= self.states.highest)
+            distances = np.interp(np.outer(eligible, TYPES), QUANTILES, curve) - origin
+            shares[turnout, :, population] = eligible
+            values[turnout, :, population] = origin + self.shocks[:, None] * distances
+        return Types(shares, np.maximum(np.minimum(values, self.states.highest), floors[:, None]))
+
+    def solve(self, rule: PlainRule | RankingRule) -> StateEquilibrium:
+        """Return the equilibrium of a rule that serves eligible bids whenever it has units left."""
+        types = self.types(rule.floors)
+        masses = types.shares[..., None] * _SHARE_OF_TYPE
+        lone_bids = self._eligible_lone_bids(rule.floors)
+        if isinstance(rule, PlainRule):
+            scoring = _core.Rule.plain(rule.floors.tolist(), rule.preferences.tolist(), rule.payment)
+            rounds = 1 if len(rule.floors) == 1 else _ROUNDS
+        else:
+            scoring = _core.Rule.ranked(rule.floors.tolist(), rule.surrogates.tolist(), rule.payment)
+            rounds = _ROUNDS
+        bids, chances, revenues = _core.solve_states(
+            rule=scoring,
+            markets=self._cores,
+            chances=self._state_chances,
+            values=types.values,
+            masses=masses,
+            fixed_bids=lone_bids,
+            rounds=rounds,
+        )
+        bids = bids.reshape(masses.shape)
+        chances = chances.reshape(masses.shape)
+        winners = self._with_every_unit(self.bidders[..., None] * masses * chances, types)
+        lone_revenue = sum(bid * count for bids in lone_bids for bid, count in bids)
+        lone_units = sum(count for bids in lone_bids for _, count in bids)
+        return StateEquilibrium(
+            revenue=float(np.sum(winners * bids)) + lone_revenue,
+            welfare=float(np.sum(winners * types.values)) + lone_revenue,
+            units=float(winners.sum()) + lone_units,
+            drift=float(np.ptp(revenues[rounds // 2 :])),
+            types=types,
+            bids=bids,
+            chances=chances,
+            winners=winners,
+        )
+
+    def optimum(self, objective: Objective, credit: float) -> float:
+        """Return the objective, plus `credit` for each unit, of a seller who sees the state too."""
+        shares, values = self.types(np.zeros(len(self.lone_bidders)))
+        widths = np.diff(TYPES)
+        if objective == "revenue":
+            gains = np.diff(TYPES * values) / widths + credit
+        else:
+            gains = (values[..., :-1] + values[..., 1:]) / 2 + credit
+        chances = np.tile(widths, (len(self.lone_bidders), 1))
+        total = self.lone_bidders @ [bids.mean() + credit for bids in self.states.lone_bids]
+        for turnout, shock in np.ndindex(self._state_chances.shape):
+            scores = np.array([_core.iron(row, widths) for row in gains[turnout, shock]])
+            eligible = shares[turnout, shock]
+            served = self._markets[turnout].weights(scores, chances, eligible_shares=eligible)[0]
+            total += (self.bidders[turnout, shock] * eligible) @ (served * scores) @ widths
+        return float(total)
+
+    def draw_bids(self, solved: StateEquilibrium, auctions: int, generator: np.random.Generator) -> Floats:
+        """Draw a row of bids for each auction: NaN for the absent, and zero for a value under its floor."""
+        present = self.market.lineups.draw(auctions, generator)
+        auction, agent = np.nonzero(present)
+        population = np.array(self.market.populations.of_agent)[agent]
+        turnout = self.states.classes_of(present.sum(axis=1))[auction]
+        edges = np.append(0, np.cumsum(self.shock_chances))
+        shock = np.interp(generator.random(auctions), edges, np.arange(len(edges)) - 0.5)[auction]
+        quantile = generator.random(len(auction))
+
+        state = [np.maximum(turnout, 0), shock, population]
+        eligible_share = _between(solved.types.shares, state)
+        among_eligible = quantile / np.maximum(eligible_share, 1e-300)
+        place = np.interp(among_eligible, TYPES, np.arange(len(TYPES)))
+        made = np.where(among_eligible <= 1, _between(solved.bids, [*state, place]), 0)
+        for number, lone_bids in enumerate(self.states.lone_bids):
+            is_lone = (turnout < 0) & (population == number)
+            made[is_lone] = lone_bids[(quantile[is_lone] * len(lone_bids)).astype(int)]
+        bids = np.full(present.shape, np.nan)
+        bids[auction, agent] = made
+        return bids
+
+    def _sums_of_merged(self, by_shock: Floats) -> Floats:
+        return np.add.reduceat(by_shock, np.arange(0, len(by_shock), self.merged))
+
+    @functools.cached_property
+    def _class_of_lineup(self) -> Integers:
+        return self.states.classes_of(self.market.lineups.present.sum(axis=1))
+
+    @functools.cached_property
+    def _markets(self) -> list[Market]:
+        return class_markets(self.market, self.states.least_turnouts)
+
+    @functools.cached_property
+    def _cores(self) -> list[_core.Play]:
+        return [Game(market, []).core for market in self._markets]
+
+    @functools.cached_property
+    def _state_chances(self) -> Floats:
+        counts = np.array([market.lineups.counts.sum() for market in self._markets])
+        return np.outer(counts / self.market.lineups.counts.sum(), self.shock_chances)
+
+    def _eligible_lone_bids(self, floors: Floats) -> list[list[tuple[float, float]]]:
+        """Return each population's eligible lone bids, each with how many of it an auction has."""
+        return [
+            [(bid, float(bidders / len(bids))) for bid in bids[bids >= floor].tolist()]
+            for bids, bidders, floor in zip(self.states.lone_bids, self.lone_bidders, floors, strict=True)
+        ]
+
+    def _with_every_unit(self, winners: Floats, types: Types) -> Floats:
+        """Return the winners, scaled to exactly the units in each state where everyone is eligible.
+
+        The solver misses by a few parts in a million, which a very loose ceiling would turn into money.
+        """
+        units = self._state_chances * self.market.environment.k
+        everyone = (types.shares == 1).all(axis=2)
+        factors = np.divide(units, winners.sum(axis=(2, 3)), out=np.ones(units.shape), where=everyone)
+        return np.asarray(winners * factors[:, :, None, None])
+
+
+def class_markets(market: Market, least_turnouts: Integers) -> list[Market]:
+    """Return the market as it looks to bidders who know that the turnout is in each class."""
+    lineups = market.lineups
+    classes = np.searchsorted(least_turnouts, lineups.present.sum(axis=1), "right") - 1
+    members = [classes == number for number in range(len(least_turnouts))]
+    return [
+        Market(market.environment, market.populations, Lineups(lineups.present[kept], lineups.counts[kept]))
+        for kept in members
+    ]
+
+
+def _between(table: Floats, places: list[Floats | Integers]) -> Floats:
+    """Return a table's entries at fractional places, interpolated along every axis."""
+    from scipy import ndimage
+
+    return np.asarray(ndimage.map_coordinates(table, places, order=1, mode="nearest"))

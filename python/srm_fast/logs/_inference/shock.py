@@ -1,0 +1,207 @@
+"""Splits bids into a shock that each auction shares and a private part, by smoothed EM.
+
+A shock multiplies a bid's distance from an *origin*. On a grid of the distances' logarithms, a bid's cell is
+then its shock's plus its private part's. The model is Krasnokutskaya's (2011).
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from srm_fast import _core
+from srm_fast._base.types import Floats, Integers
+
+#: The cells that a private part may be in, and how many times the first guess's range they cover.
+_WIDTH = 256
+_ROOM = 1.3
+_MOST_SHOCK_CELLS = 8192
+#: A bid is moved toward its auction's best if they are further apart than this many times nine in ten are.
+_FURTHEST_APART = 4
+#: The share of a cell's mass that each round gives to each neighbour.
+_PRIVATE_SMOOTHING = 0.02
+#: Each round smooths the shock over this share of its spread, times the fifth root of the auctions.
+_SHOCK_SMOOTHING = 0.15
+#: The share of its last step, in logarithms, that each round takes again.
+_MOMENTUM = 0.8
+#: Each kind of bid borrows this many from its population at every turnout.
+_BORROWED_BIDS = 3
+_LEAST_MASS = 1e-9
+
+
+class Contested(NamedTuple):
+    """The bids of auctions in which someone loses, in order of auction and then of falling margin.
+
+    `sizes` has an entry for each auction, and the other arrays one for each bid.
+    """
+
+    margins: Floats
+    population: Integers
+    sizes: Integers
+
+    @property
+    def starts(self) -> Integers:
+        """Where each auction's bids start."""
+        return np.cumsum(self.sizes) - self.sizes
+
+
+class ShockFit(NamedTuple):
+    """The chance of each cell: for the shock, and in (classes, populations, cells) for the private parts."""
+
+    shock: Floats
+    private: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ShockGrid:
+    """Bids as cells of an even grid, on which a higher cell is further from the origin.
+
+    Attributes
+    ----------
+    origin, direction
+        The margin that no shock moves, and whether the bids lie above it (1) or below it (-1).
+    start, step
+        The logarithm of the distance in cell 0, and the step to the next.
+    cells, rough_shocks
+        Each bid's cell, and a first guess at the cell of each auction's shock.
+    """
+
+    bids: Contested
+    origin: float
+    direction: int
+    start: float
+    step: float
+    cells: NDArray[np.uint32]
+    rough_shocks: Integers
+
+    @classmethod
+    def of(cls, bids: Contested, origin: float, direction: int) -> ShockGrid | None:
+        """Return the grid for an origin, or None if the bids of an auction hardly ever differ."""
+        distances = direction * (bids.margins - origin)
+        if not (distances > 0).any():
+            return None
+        logs = np.log(np.maximum(distances, np.quantile(distances[distances > 0], 0.001)))
+        best = np.repeat(logs[bids.starts], bids.sizes)
+        spreads = np.abs(logs - best)[bids.starts + bids.sizes - 1]
+        widest = min(float(spreads.max()), _FURTHEST_APART * float(np.quantile(spreads, 0.9)))
+        if widest == 0:
+            return None
+        logs = np.clip(logs, best - widest, best + widest)
+        shocks = _rough_shocks(logs, bids)
+        low, high = np.quantile(logs - np.repeat(shocks, bids.sizes), [0.0005, 0.9995])
+        step = max(_ROOM * max(high - low, widest) / _WIDTH, float(np.ptp(logs)) / _MOST_SHOCK_CELLS)
+        start = float(logs.min()) - _WIDTH * step
+        cells = np.rint((logs - start) / step).astype(np.uint32)
+        rough_shocks = (shocks + (low + high) / 2 - start) / step - _WIDTH / 2
+        return cls(bids, origin, direction, start, step, cells, np.rint(rough_shocks).astype(int).clip(0))
+
+    def fit(self, classes: Integers, weights: Floats, rounds: int, start: ShockFit | None = None) -> ShockFit:
+        """Return the fit to auctions of these turnout `classes`, each counted `weights` times."""
+        fit = start or self._first_guess(classes, weights)
+        ahead = fit
+        kernel = self._shock_kernel()
+        for _ in range(rounds):
+            shock, private, _ = self._expect(ahead, classes, weights)
+            previous, fit = fit, ShockFit(_smoothed(shock, kernel), _private_masses(private))
+            ahead = ShockFit(*map(_extrapolated, fit, previous))
+        return fit
+
+    def log_likelihoods(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
+        """Return the log density of the margins in each auction that has a weight."""
+        _, _, of_cells = self._expect(fit, classes, weights)
+        return (of_cells - self._log_cell_widths)[weights > 0]
+
+    def log_likelihoods_apart(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
+        """Return the same if each bid had a shock of its own, so that an auction's bids were independent."""
+        marginals = np.array([np.convolve(fit.shock, row) for row in fit.private.reshape(-1, _WIDTH)])
+        of_bids = np.log(marginals[self._kinds(classes), self.cells])
+        return (np.add.reduceat(of_bids, self.bids.starts) - self._log_cell_widths)[weights > 0]
+
+    def shocks_and_margins(self, fit: ShockFit) -> tuple[Floats, Floats]:
+        """Return the shock in each of its cells, with a mean of 1, and the margin in each private cell."""
+        shocks = np.exp(self.step * np.arange(len(fit.shock)))
+        mean = float(shocks @ fit.shock)
+        distances = mean * np.exp(self.start + self.step * np.arange(_WIDTH))
+        return shocks / mean, self.origin + self.direction * distances
+
+    def _kinds(self, classes: Integers) -> NDArray[np.uint32]:
+        populations = self.bids.population.max() + 1
+        return (np.repeat(classes, self.bids.sizes) * populations + self.bids.population).astype(np.uint32)
+
+    def _expect(self, fit: ShockFit, classes: Integers, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        shock, private, log_likelihoods = _core.expect_shocks(
+            starts=self._bounds,
+            cells=self.cells,
+            kinds=self._kinds(classes),
+            weights=weights,
+            shock=fit.shock,
+            private=fit.private.reshape(-1, _WIDTH),
+        )
+        return shock, private.reshape(fit.private.shape), log_likelihoods
+
+    @functools.cached_property
+    def _bounds(self) -> NDArray[np.uint32]:
+        return np.append(self.bids.starts, len(self.cells)).astype(np.uint32)
+
+    @functools.cached_property
+    def _log_cell_widths(self) -> Floats:
+        """For each auction, the sum of the logarithms of its cells' widths in margin."""
+        return np.add.reduceat(np.log(self.step) + self.start + self.step * self.cells, self.bids.starts)
+
+    def _first_guess(self, classes: Integers, weights: Floats) -> ShockFit:
+        """Return blurred counts of the rough shocks, and of what they leave of the bids."""
+        shock = np.bincount(self.rough_shocks, weights, int(self.cells.max()) + 1).astype(float)
+        cells = (self.cells - np.repeat(self.rough_shocks, self.bids.sizes)).clip(0, _WIDTH - 1)
+        shape = classes.max() + 1, self.bids.population.max() + 1, _WIDTH
+        of_bids = np.repeat(weights, self.bids.sizes)
+        counts = np.bincount(self._kinds(classes) * _WIDTH + cells, of_bids, np.prod(shape)).reshape(shape)
+        blurred = _smoothed(counts.astype(float), _bell(max(0.2 * cells.std(), 1)))
+        return ShockFit(
+            shock=_smoothed(shock, _bell(max(0.5 * self.rough_shocks.std(), 1))),
+            private=_private_masses(blurred * counts.sum(axis=2, keepdims=True)),
+        )
+
+    def _shock_kernel(self) -> Floats:
+        low, high = np.quantile(self.rough_shocks, [0.16, 0.84])
+        return _bell(max(_SHOCK_SMOOTHING * (high - low) / 2 * len(self.rough_shocks) ** -0.2, 0.3))
+
+
+def _rough_shocks(logs: Floats, bids: Contested) -> Floats:
+    """Return each auction's mean logarithm, shrunk by as much as its private parts account for."""
+    means = np.add.reduceat(logs, bids.starts) / bids.sizes
+    within = np.sum((logs - np.repeat(means, bids.sizes)) ** 2) / np.sum(bids.sizes - 1)
+    between = max(means.var() - np.mean(within / bids.sizes), 0.02 * within)
+    return (means - means.mean()) * between / (between + within / bids.sizes)
+
+
+def _bell(deviation: float) -> Floats:
+    """Return a normal kernel with this standard deviation, in cells."""
+    reach = int(np.ceil(4 * deviation))
+    heights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return heights / heights.sum()
+
+
+def _smoothed(counts: Floats, kernel: Floats) -> Floats:
+    """Return counts as smoothed chances along the last axis, none of which is zero."""
+    from scipy import ndimage
+
+    return _as_chances(ndimage.convolve1d(counts, kernel, mode="constant"))
+
+
+def _as_chances(counts: Floats) -> Floats:
+    padded = counts + _LEAST_MASS * (counts.sum(axis=-1, keepdims=True) + 1e-100)
+    return padded / padded.sum(axis=-1, keepdims=True)
+
+
+def _private_masses(counts: Floats) -> Floats:
+    borrowed = _BORROWED_BIDS * _as_chances(counts.sum(axis=0))
+    kernel = np.array([_PRIVATE_SMOOTHING, 1 - 2 * _PRIVATE_SMOOTHING, _PRIVATE_SMOOTHING])
+    return _smoothed(counts + borrowed, kernel)
+
+
+def _extrapolated(masses: Floats, previous: Floats) -> Floats:
+    return _as_chances(masses * np.clip(masses / previous, 0.5, 2) ** _MOMENTUM)

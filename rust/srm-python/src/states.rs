@@ -1,0 +1,84 @@
+//! Markets with a shock: estimating one, and solving auctions in it.
+
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use srm_play::Table;
+use srm_play::states::{Game, State};
+use srm_shock::{Auctions, Masses};
+
+use crate::bridge::{detached, flat};
+use crate::play::{Play, Rule};
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+
+/// Returns the expected counts of shocks and of private parts, and each auction's log likelihood.
+#[pyfunction]
+#[pyo3(signature = (*, starts, cells, kinds, weights, shock, private))]
+pub fn expect_shocks<'py>(
+    starts: PyReadonlyArray1<'py, u32>,
+    cells: PyReadonlyArray1<u32>,
+    kinds: PyReadonlyArray1<u32>,
+    weights: PyReadonlyArray1<f64>,
+    shock: PyReadonlyArray1<f64>,
+    private: PyReadonlyArray2<f64>,
+) -> PyResult<(Floats<'py>, Floats<'py>, Floats<'py>)> {
+    let py = starts.py();
+    let auctions = Auctions { starts: flat(&starts)?, cells: flat(&cells)?, kinds: flat(&kinds)? };
+    let masses = Masses { shock: flat(&shock)?, private: flat(&private)?, width: private.shape()[1] };
+    let weights = flat(&weights)?;
+    let expected = detached(py, |watch| srm_shock::expect(&auctions, weights, &masses, watch))?;
+    let array = |numbers| PyArray1::from_vec(py, numbers);
+    Ok((array(expected.shock), array(expected.private), array(expected.log_likelihoods)))
+}
+
+/// Returns each type's bid and chance of being served, flat, and each round's revenue.
+///
+/// `values` and `masses` have the shape (classes, shocks, populations, types), and `chances` its first two.
+#[pyfunction]
+#[pyo3(signature = (*, rule, markets, chances, values, masses, fixed_bids, rounds))]
+pub fn solve_states<'py>(
+    rule: PyRef<'py, Rule>,
+    markets: Vec<PyRef<Play>>,
+    chances: PyReadonlyArray2<f64>,
+    values: PyReadonlyArray4<f64>,
+    masses: PyReadonlyArray4<f64>,
+    fixed_bids: Vec<Vec<(f64, f64)>>,
+    rounds: usize,
+) -> PyResult<(Floats<'py>, Floats<'py>, Floats<'py>)> {
+    let py = rule.py();
+    let shape = values.shape();
+    if masses.shape() != shape
+        || chances.shape() != &shape[..2]
+        || markets.len() != shape[0]
+        || values.is_empty()
+    {
+        return Err(PyValueError::new_err("the states' arrays do not fit each other"));
+    }
+    let (shocks, populations, types) = (shape[1], shape[2], shape[3]);
+    let table = |numbers: &[f64], state: usize| -> Table {
+        numbers.chunks(types).skip(state * populations).take(populations).map(<[f64]>::to_vec).collect()
+    };
+    let (chances, values, masses) = (flat(&chances)?, flat(&values)?, flat(&masses)?);
+    let classes = markets.iter().enumerate().map(|(class, market)| {
+        let states = (class * shocks..(class + 1) * shocks).map(|state| State {
+            market: &market.0,
+            chance: chances[state],
+            values: table(values, state),
+            masses: table(masses, state),
+        });
+        states.collect()
+    });
+    let rule = rule.view();
+    let game = Game { classes: classes.collect(), fixed_bids, floors: rule.floors };
+    let solution = detached(py, |watch| game.solve(rule.scoring, rounds, watch))?;
+
+    let plays = || solution.plays.iter().flatten();
+    let bids = plays().flat_map(|play| play.bids.concat()).collect();
+    let served = plays().flat_map(|play| play.chances.concat()).collect();
+    Ok((
+        PyArray1::from_vec(py, bids),
+        PyArray1::from_vec(py, served),
+        PyArray1::from_vec(py, solution.revenues),
+    ))
+}
