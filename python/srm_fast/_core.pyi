@@ -15,6 +15,7 @@ __all__ = [
     "Stream",
     "Values",
     "WorkLimitError",
+    "expect_shocks",
     "fit",
     "gauss_rule",
     "iron",
@@ -25,6 +26,7 @@ __all__ = [
     "of_steps",
     "rank",
     "set_threads",
+    "solve_states",
     "threads",
     "version",
 ]
@@ -213,6 +215,26 @@ def fit(
     trim: float,
     convex: bool,
 ) -> tuple[list[int], list[float]]: ...
+def expect_shocks(
+    *,
+    starts: NDArray[np.uint32],
+    cells: NDArray[np.uint32],
+    kinds: NDArray[np.uint32],
+    weights: NDArray[np.float64],
+    shock: NDArray[np.float64],
+    private: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
+def solve_states(
+    *,
+    rule: Rule,
+    markets: Sequence[Play],
+    chances: NDArray[np.float64],
+    values: NDArray[np.float64],
+    masses: NDArray[np.float64],
+    fixed_bids: Sequence[Sequence[tuple[float, float]]],
+    utility_exponent: float,
+    rounds: int,
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
 def set_threads(threads: int | None) -> None: ...
 def threads() -> int: ...
 def limit_simd(level: int) -> int: ...

@@ -15,6 +15,7 @@ from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market
 from srm_fast._record.layout import Layout, lacks_ceiling, numeric_columns
 from srm_fast._record.regression import Regression
+from srm_fast._record.states import States
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +80,8 @@ class LogRecord:
         For procurement without a ceiling, what bids are measured from instead, in units of the scale.
     launch
         None unless the design had a verdict, and was saved in version 2.
+    states
+        The market, if it has a shock, known turnouts or lone bids. `estimates` are then pooled over them.
     version
         That of the file format. Under version 1 a log is run as it was then: a bid may be ranked among its
         own bidder's, and too few samples are an error.
@@ -92,6 +95,7 @@ class LogRecord:
     estimates: list[Steps] = field(default_factory=list)
     implied_ceiling: float | None = None
     launch: LaunchRecord | None = None
+    states: States | None = None
     version: int = 2
 
     @classmethod
@@ -120,6 +124,7 @@ class LogRecord:
             "estimates": [_estimate_to_json(estimate) for estimate in self.estimates],
             **({} if self.implied_ceiling is None else {"implied_ceiling": self.implied_ceiling}),
             **({"launch": self.launch.to_json()} if self.launch else {}),
+            **({"states": self.states.to_json()} if self.states else {}),
         }
 
     @classmethod
@@ -154,6 +159,7 @@ class LogRecord:
             regression=regression,
             typical=typical,
             estimates=estimates,
+            states=States.from_json(document["states"], market) if "states" in document else None,
             implied_ceiling=checks.number(document["implied_ceiling"], "implied_ceiling")
             if lacks_ceiling(layout)
             else None,

@@ -10,6 +10,7 @@ import numpy as np
 from srm_fast._base import checks
 from srm_fast._base.types import Floats, Integers, JsonObject
 from srm_fast._market.distributions.base import arcsine_grid
+from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market
 
 #: The quantiles at which values are kept.
@@ -80,6 +81,8 @@ class States:
         return states
 
     def _require_shapes(self, market: Market) -> None:
+        if not isinstance(market.environment, KUnits):
+            raise ValueError("only a market for units has states")
         populations = len(market.populations.names)
         if self.shocks.ndim != 1 or self.shock_chances.shape != self.shocks.shape:
             raise ValueError("there must be a chance for each shock")
@@ -89,7 +92,9 @@ class States:
             raise ValueError(f"there must be {len(QUANTILES)} values for each class and population")
         if (np.diff(self.values) > 0).any():
             raise ValueError("the values of each class and population must fall")
-        if len(self.lone_bids) != populations or any(bids.ndim != 1 or not bids.size for bids in self.lone_bids):
+        if len(self.lone_bids) != populations or any(
+            bids.ndim != 1 or not bids.size for bids in self.lone_bids
+        ):
             raise ValueError("there must be lone bids for each population")
         seen = self.classes_of(market.lineups.present.sum(axis=1))[market.lineups.counts > 0]
         if set(seen.tolist()) - {-1} != set(range(len(self.least_turnouts))):

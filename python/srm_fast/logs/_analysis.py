@@ -31,8 +31,14 @@ class Analysis(Findings):
         The same, with an interval for sampling error alone.
     by_T
         The held-out objective at each T that was tried.
-    observed_revenue
-        What the logged auctions earned, with wild bids capped, if the log alone tells.
+    observed, observed_revenue
+        What the logged auctions earned, awarded and paid, with wild bids capped, if the log alone tells.
+    money_per_scale
+        What turns a figure in units of the scale into the log's own money.
+    market, markups
+        What kind of market the log shows, and what its winners seem to keep if they pay their bids.
+    best_bid_loses
+        Under each rule for units, the share of auctions in which the best bid loses to a worse one.
     auctions, populations
         How many auctions had an eligible bid, and each population by name.
     set_aside

@@ -25,6 +25,7 @@ from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._inference.caps import CapRule
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import infer
+from srm_fast.logs._inference.structure import SHOCKS, TURNOUTS, Assumptions, Shock, Turnout
 from srm_fast.logs._verdict.checks.shape import require_rivals, with_shape_checks
 from srm_fast.logs._verdict.choice import Request
 from srm_fast.logs._verdict.judge import judge
@@ -46,6 +47,9 @@ def design(
     T: int | None = None,
     floors: Literal["best", "none"] | None = "best",
     cap: str | float | None = "auto",
+    shock: Shock = "auto",
+    turnout: Turnout = "auto",
+    max_value: float | None = None,
     bootstrap: int | None = None,
     rng: Rng = 0,
     progress: Progress | None = None,
@@ -79,8 +83,14 @@ def design(
     cap
         Which wild bids to lower for estimation: ``"auto"``, ``"none"``, a share such as ``"1%"``,
         or a level in units of the scale.
+    shock, turnout
+        Whether the bids of an auction share a shock (``"shared"`` or ``"none"``), and whether bidders know
+        how many came (``"known"`` or ``"unknown"``). ``"auto"`` leaves each to held-out auctions. They are
+        modelled for units, in a plain winner-pays-bid auction and a winner-pays-bid design.
+    max_value
+        A known bound on a sale's values, such as a prize, in units of the scale.
     bootstrap
-        The number of resamples: 200 by default, or 40 where each is slow.
+        The number of resamples: 200 by default, and fewer where each is slow.
     rng
         Seeds the held-out halves and the resamples.
     progress
@@ -101,6 +111,7 @@ def design(
     layout = (
         compatible_layout(layout, record) if record else checks.instance(layout or Layout(), "layout", Layout)
     )
+    assumptions = _assumptions(shock, turnout, max_value, layout, _has_states(feasible, incumbent, request))
     require_ceiling(layout, must_award=not may_have_floors(feasible))
     refuse_all_pay_with_reserve(layout, request.payment, incumbent.payment)
 
@@ -110,7 +121,7 @@ def design(
         require_rivals(log)
     progress("Estimating", None)
     seating = _seating(log, environment, bidders, previous)
-    inference = infer(log, seating, feasible, incumbent, cap_rule, generator)
+    inference = infer(log, seating, feasible, incumbent, cap_rule, assumptions, generator)
     findings = judge(inference, request, generator, progress)
     highest_bids_win = previous is None and isinstance(feasible, KUnits)
     return Analysis(**vars(with_shape_checks(findings, log, highest_bids_win=highest_bids_win)))
@@ -136,6 +147,34 @@ def _request(
         wants_floors=allows_floors and objective == "revenue",
         resamples=None if resamples is None else checks.integer(resamples, argument("bootstrap"), 10, 10**5),
     )
+
+
+def _has_states(environment: Environment, incumbent: Incumbent, request: Request) -> bool:
+    """Whether these auctions can be solved under a shock, or a known turnout."""
+    is_plain_sale_of_units = isinstance(environment, KUnits) and isinstance(incumbent, PlainIncumbent)
+    return is_plain_sale_of_units and incumbent.payment == request.payment == "winner-pays-bid"
+
+
+def _assumptions(
+    shock: Shock, turnout: Turnout, max_value: float | None, layout: Layout, has_states: bool
+) -> Assumptions:
+    """Check what the user says of the market."""
+    assumptions = Assumptions(
+        shock=checks.choice(shock, argument("shock"), SHOCKS),
+        turnout=checks.choice(turnout, argument("turnout"), TURNOUTS),
+        max_value=None if max_value is None else checks.number(max_value, argument("max_value")),
+        has_states=has_states,
+    )
+    if assumptions.insists and not has_states:
+        raise ValueError(
+            "a shock and a known turnout are modelled only for units, in a plain winner-pays-bid auction and "
+            f"a winner-pays-bid design; leave {argument('shock')} and {argument('turnout')} at auto"
+        )
+    if max_value is not None and layout.procurement:
+        raise ValueError(
+            f"{argument('max_value')} bounds a sale's values; in procurement no cost is under zero"
+        )
+    return assumptions
 
 
 def _incumbent(previous: Mechanism | None, log_payment: Payment | None, request: Request) -> Incumbent:

@@ -36,7 +36,8 @@ pub fn expect_shocks<'py>(
 ///
 /// `values` and `masses` have the shape (classes, shocks, populations, types), and `chances` its first two.
 #[pyfunction]
-#[pyo3(signature = (*, rule, markets, chances, values, masses, fixed_bids, rounds))]
+#[pyo3(signature = (*, rule, markets, chances, values, masses, fixed_bids, utility_exponent, rounds))]
+#[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
 pub fn solve_states<'py>(
     rule: PyRef<'py, Rule>,
     markets: Vec<PyRef<Play>>,
@@ -44,6 +45,7 @@ pub fn solve_states<'py>(
     values: PyReadonlyArray4<f64>,
     masses: PyReadonlyArray4<f64>,
     fixed_bids: Vec<Vec<(f64, f64)>>,
+    utility_exponent: f64,
     rounds: usize,
 ) -> PyResult<(Floats<'py>, Floats<'py>, Floats<'py>)> {
     let py = rule.py();
@@ -70,7 +72,7 @@ pub fn solve_states<'py>(
         states.collect()
     });
     let rule = rule.view();
-    let game = Game { classes: classes.collect(), fixed_bids, floors: rule.floors };
+    let game = Game { classes: classes.collect(), fixed_bids, floors: rule.floors, utility_exponent };
     let solution = detached(py, |watch| game.solve(rule.scoring, rounds, watch))?;
 
     let plays = || solution.plays.iter().flatten();

@@ -24,23 +24,23 @@ _KNOTS_AMONG_ALL = np.array([0.2, 0.4, 0.6, 0.75, 0.87, 0.95, 0.99, 1])
 _STEPS = 256
 #: How much more it matters to match the revenue than the bids.
 _WEIGHT_OF_REVENUE = 30
+#: How much a bid that never wins matters, beside the best.
+_IMPORTANCE_OF_LOSERS = 0.02
 #: A tail is thin if its values rise this many times as far as the body's do. An exponential's rise twice.
 _THIN = 5
 
 
-def has_thin_tail(values: Steps, bids: float) -> bool:
-    """Whether the highest few of some `bids` were inverted to values far beyond all the others."""
-    top = min(max(0.01, 20 / bids), 0.1)
+def has_thin_tail(curve: WinCurve) -> bool:
+    """Whether the highest few bids invert to values far beyond all the others."""
+    values = curve.values()
+    top = min(max(0.01, 20 / curve.counts.sum()), 0.05)
     high, middle, low = values._value(np.array([0.1, 0.5, 0.9]))
     mean_of_top = values._integral(np.array([top])).item() / top
     return bool(mean_of_top - high > _THIN * max(high - middle, middle - low))
 
 
-def bounded_values(curve: WinCurve, *, regular: bool = True) -> Steps:
-    """Return the bounded values whose equilibrium bids come closest to the curve's, and pay as much.
-
-    Unless they must be `regular`, they need only fall.
-    """
+def bounded_values(curve: WinCurve) -> Steps:
+    """Return the bounded, regular values whose equilibrium bids come closest to the curve's, and pay as much."""
     from scipy import optimize
 
     origin = f"fitted to {plural(round(curve.counts.sum()), 'bid')}"
@@ -50,17 +50,16 @@ def bounded_values(curve: WinCurve, *, regular: bool = True) -> Steps:
         return Steps(np.cumsum(shares)[:-1], curve.bids, origin)
     top = _top_bids(shares, chances)
     knots = _knots(shares, chances, top)
-    shapes = _regular_shapes if regular else _falling_shapes
     between = np.cumsum(shares)[:-1]
-    bids_by_shape = _bids_by_shape(curve, shapes(between, knots))
+    bids_by_shape = _bids_by_shape(curve, _regular_shapes(between, knots))
     # The weakest bid is taken as it is. In winner-pays-bid the others are measured from it.
     rises = curve.bids - curve.bids[-1]
     base = curve.bids[-1] if curve.payment == "winner-pays-bid" else 0.0
 
-    rows = _row_weights(curve, top)
-    weights, _ = optimize.nnls(rows(bids_by_shape), rows(rises[:, None])[:, 0], maxiter=1000)
+    rows = _weighted_rows(np.column_stack([bids_by_shape, rises]), curve, top)
+    weights, _ = optimize.nnls(rows[:, :-1], rows[:, -1], maxiter=1000)
     edges = arcsine_grid(_STEPS)
-    values = base + shapes((edges[:-1] + edges[1:]) / 2, knots) @ weights
+    values = base + _regular_shapes((edges[:-1] + edges[1:]) / 2, knots) @ weights
     return Steps(edges[1:-1], values, origin)
 
 
@@ -82,14 +81,8 @@ def _knots(shares: Floats, chances: Floats, top: int) -> Floats:
     return np.unique(np.concatenate([[0], among_winners, rest]))
 
 
-def _falling_shapes(quantiles: Floats, knots: Floats) -> Floats:
-    """Return a column for each two knots: a value that falls from 1 to 0 between them. The last is 1."""
-    falls = np.clip((quantiles[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
-    return np.column_stack([1 - falls, np.ones(len(quantiles))])
-
-
 def _regular_shapes(quantiles: Floats, knots: Floats) -> Floats:
-    """Return the values whose *virtual* values are `_falling_shapes`, less their lowest."""
+    """Return a column of values for each two knots, between which the virtual value falls by 1, and a constant."""
     widths = np.diff(knots)
     column = np.maximum(quantiles, 1e-300)[:, None]
     inside = np.clip(column - knots[:-1], 0, widths)
@@ -108,22 +101,17 @@ def _bids_by_shape(curve: WinCurve, shapes: Floats) -> Floats:
     return np.vstack([payments, np.zeros(shapes.shape[1])])
 
 
-def _row_weights(curve: WinCurve, top: int):
+def _weighted_rows(bids: Floats, curve: WinCurve, top: int) -> Floats:
+    """Return what least squares should match, for each column of bids: the revenue, the top, and the rest."""
     shares = curve.counts / curve.counts.sum()
     chances = np.exp(curve.log_chances - curve.log_chances[0])
     is_all_pay = curve.payment == "all-pay"
     paid = shares if is_all_pay else shares * chances
-    importance = shares if is_all_pay else shares * (np.sqrt(chances) + 0.02)
-
-    def rows(bids: Floats) -> Floats:
-        mean_paid = np.average(bids, axis=0, weights=paid)
-        mean_of_top = np.average(bids[:top], axis=0, weights=paid[:top])
-        return np.vstack(
-            [
-                _WEIGHT_OF_REVENUE * mean_paid,
-                np.sqrt(importance[:top].sum()) * mean_of_top,
-                np.sqrt(importance[top:, None]) * bids[top:],
-            ]
-        )
-
-    return rows
+    importance = shares if is_all_pay else shares * (np.sqrt(chances) + _IMPORTANCE_OF_LOSERS)
+    return np.vstack(
+        [
+            _WEIGHT_OF_REVENUE * np.average(bids, axis=0, weights=paid),
+            np.sqrt(importance[:top].sum()) * np.average(bids[:top], axis=0, weights=paid[:top]),
+            np.sqrt(importance[top:, None]) * bids[top:],
+        ]
+    )

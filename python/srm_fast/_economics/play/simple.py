@@ -42,17 +42,21 @@ def best_simple_rule(
     payment: Payment,
     *,
     most_solves: int | None = None,
+    credit: float = 0,
 ) -> SimpleRule:
     """Return the best floors and preferences that a local search finds.
 
     There is one checked distribution for each population. The result is never worse than the auction
     without floors or preferences, and `ConvergenceError` is raised only if that one cannot be solved.
-    `most_solves` bounds the search; by default it is less where solves cost more.
+    `most_solves` bounds the search; by default it is less where solves cost more. Each unit that is
+    served adds `credit` to the objective.
     """
     game = Game(market, distributions)
     bare = PlainRule.without_floors(market, payment)
     without = SimpleRule(highest_bids_of(bare), solve_plain(game, bare))
-    search = _Search(game, bare, objective, _usual_solves(game) if most_solves is None else most_solves)
+    search = _Search(
+        game, bare, objective, credit, _usual_solves(game) if most_solves is None else most_solves
+    )
     search.run()
     if search.best is bare:
         return without
@@ -64,13 +68,9 @@ def best_simple_rule(
     except ConvergenceError:
         return without
     # A gain within the two solutions' regrets may be the solver's error.
-    gain = _worth(found, objective) - _worth(without.equilibrium, objective)
-    is_better = gain > found.regret + without.equilibrium.regret + _LEAST_GAIN * _worth(found, objective)
+    gain = search.worth(found) - search.worth(without.equilibrium)
+    is_better = gain > found.regret + without.equilibrium.regret + _LEAST_GAIN * abs(search.worth(found))
     return SimpleRule(highest_bids_of(rule), found) if is_better else without
-
-
-def _worth(solved: PlainEquilibrium, objective: Objective) -> float:
-    return solved.revenue if objective == "revenue" else solved.welfare
 
 
 def _usual_solves(game: Game) -> int:
@@ -81,9 +81,12 @@ def _usual_solves(game: Game) -> int:
 class _Search:
     """Keeps any move that does better, and shortens its stride when none does."""
 
-    def __init__(self, game: Game, bare: PlainRule, objective: Objective, most_solves: int) -> None:
+    def __init__(
+        self, game: Game, bare: PlainRule, objective: Objective, credit: float, most_solves: int
+    ) -> None:
         self.game = game
         self.objective = objective
+        self.credit = credit
         self.solves_left = most_solves
         self.best = bare
         self.best_equilibrium: PlainEquilibrium | None = None
@@ -93,6 +96,12 @@ class _Search:
         high, low = np.transpose([distribution.value([0.05, 0.95]) for distribution in game.distributions])
         #: The spread of each population's values, as a share of its high ones.
         self.spreads = np.clip((high - low) / np.maximum(high, 1e-300), 0.01, 1)
+
+    def worth(self, solved: PlainEquilibrium) -> float:
+        """Return what is to be made as large as possible."""
+        return (
+            solved.revenue if self.objective == "revenue" else solved.welfare
+        ) + self.credit * solved.units
 
     def run(self) -> None:
         """Search until no short move does better, or the solves run out."""
@@ -106,7 +115,9 @@ class _Search:
         """Yield the bare auction, then monopoly prices as floors, without and with levelling preferences."""
         bare = self.best
         yield bare
-        prices = np.array([monopoly_price(distribution) for distribution in self.game.distributions])
+        prices = np.array(
+            [monopoly_price(distribution, self.credit) for distribution in self.game.distributions]
+        )
         if not self.sets_floors or not prices.any():
             return
         levelling = prices.max() / np.where(prices > 0, prices, prices.max())
@@ -178,8 +189,8 @@ class _Search:
         except ConvergenceError:
             return False
         if self.best_equilibrium is not None:
-            to_beat = _worth(self.best_equilibrium, self.objective) * (1 + _LEAST_GAIN)
-            if _worth(found, self.objective) <= to_beat:
+            to_beat = self.worth(self.best_equilibrium) * (1 + _LEAST_GAIN)
+            if self.worth(found) <= to_beat:
                 return False
         self.best = rule
         self.best_equilibrium = found

@@ -44,18 +44,25 @@ class StateEquilibrium:
     bids, chances, winners
         Shaped like the types' values: each one's bid, her chance of being served, and how many such
         winners an auction has.
+    served
+        The units that each population wins.
     drift
         How far the revenue still moved in the solver's later rounds.
     """
 
     revenue: float
     welfare: float
-    units: float
+    served: Floats
     drift: float
     types: Types
     bids: Floats
     chances: Floats
     winners: Floats
+
+    @property
+    def units(self) -> float:
+        """The units that are awarded."""
+        return float(self.served.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +110,7 @@ class StateGame:
             values[turnout, :, population] = origin + self.shocks[:, None] * distances
         return Types(shares, np.maximum(np.minimum(values, self.states.highest), floors[:, None]))
 
-    def solve(self, rule: PlainRule | RankingRule) -> StateEquilibrium:
+    def solve(self, rule: PlainRule | RankingRule, utility_exponent: float = 1.0) -> StateEquilibrium:
         """Return the equilibrium of a rule that serves eligible bids whenever it has units left."""
         types = self.types(rule.floors)
         masses = types.shares[..., None] * _SHARE_OF_TYPE
@@ -121,17 +128,18 @@ class StateGame:
             values=types.values,
             masses=masses,
             fixed_bids=lone_bids,
+            utility_exponent=utility_exponent,
             rounds=rounds,
         )
         bids = bids.reshape(masses.shape)
         chances = chances.reshape(masses.shape)
         winners = self._with_every_unit(self.bidders[..., None] * masses * chances, types)
         lone_revenue = sum(bid * count for bids in lone_bids for bid, count in bids)
-        lone_units = sum(count for bids in lone_bids for _, count in bids)
+        lone_units = [sum(count for _, count in bids) for bids in lone_bids]
         return StateEquilibrium(
             revenue=float(np.sum(winners * bids)) + lone_revenue,
             welfare=float(np.sum(winners * types.values)) + lone_revenue,
-            units=float(winners.sum()) + lone_units,
+            served=winners.sum(axis=(0, 1, 3)) + lone_units,
             drift=float(np.ptp(revenues[rounds // 2 :])),
             types=types,
             bids=bids,

@@ -64,6 +64,10 @@ class Steps(Distribution):
         knots = np.concatenate([[0], self.edges, [1]])
         return np.interp(q, knots, np.append(0, np.cumsum(self.values * np.diff(knots))))
 
+    def _capped(self, highest: float) -> Steps:
+        """Return the values, with none above `highest`."""
+        return Steps(self.edges, np.minimum(self.values, highest), self.origin)
+
     def _smoothed(self) -> Steps:
         return self
 
@@ -77,6 +81,9 @@ class Estimate(Steps):
     def __init__(self, edges: Floats, values: Floats, bids: float, origin: str) -> None:
         super().__init__(edges, values, origin)
         self.bids = bids
+
+    def _capped(self, highest: float) -> Steps:
+        return Estimate(self.edges, np.minimum(self.values, highest), self.bids, self.origin)
 
     def _smoothed(self) -> Steps:
         return self._moving_average
@@ -141,6 +148,14 @@ class Sample(Distribution):
 
     def _describe(self) -> str:
         return f"{len(self.ascending):,} {'truthful bids' if self.unbiased else 'values'}"
+
+
+def means_between(in_order: Floats, weights: Floats, edges: Floats) -> Floats:
+    """Return the mean of weighted amounts between each two quantiles, counted from the first amount."""
+    shares = weights / weights.sum()
+    totals = np.append(0, np.cumsum(shares * (in_order - in_order[0])))
+    means = in_order[0] + np.diff(np.interp(edges, np.append(0, np.cumsum(shares)), totals)) / np.diff(edges)
+    return np.asarray(np.clip(means, in_order.min(), in_order.max()))
 
 
 def bin_starts(ascending: Floats, bins: int) -> Integers:

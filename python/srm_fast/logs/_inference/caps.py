@@ -14,6 +14,7 @@ from srm_fast._base.types import Floats, Integers, Payment
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Codes
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent
+from srm_fast.logs._inference.terms import Terms
 
 #: The automatic rule never caps more than this share of the bids.
 _MOST_CAPPED = 0.05
@@ -63,6 +64,19 @@ class CapRule:
             np.minimum(bids, cap, out=bids)
         return CappedBids(np.minimum(log.bids, caps[population]), ascending, lowered)
 
+    def under_shock(self, log: Log, terms: Terms) -> CapRule:
+        """Return the rule for a market with a shock, which rightly makes some auctions' bids many times others'.
+
+        The fence is then drawn in the logarithms of prices. In procurement no saving passes the ceiling.
+        """
+        if self.level is not None or self.share is not None:
+            return self
+        if log.layout.procurement:
+            return CapRule(level=math.inf)
+        highest_prices = terms.prices(highest_bids(log.rows.auction.codes, log.bids))
+        fence = _fence(highest_prices, in_logarithms=True) - terms.reserve
+        return CapRule(level=_highest_sound(log.bids, fence))
+
     def _caps_by_population(
         self, log: Log, population: Codes, ascending: Sequence[Floats], incumbent: Incumbent
     ) -> Floats:
@@ -86,14 +100,20 @@ class CapRule:
         """Return the cap for some bids, given their auctions' `highest`. None up to `never_wild` is wild."""
         if self.level is not None:
             return self.level
-        share = _MOST_CAPPED if self.share is None else self.share
-        place = len(bids) - 1 - int(share * len(bids))
-        cap_by_share = float(np.partition(bids, place)[place])
         if self.share is not None:
-            return cap_by_share
-        # A cap at the fence itself would leave a gap in the bids, which reads as an enormous value.
-        fence = max(_fence(highest, payment), never_wild)
-        return max(cap_by_share, float(bids.max(where=bids <= fence, initial=0)))
+            return _cap_for_share(bids, self.share)
+        # Truthful bids, unlike the rest, may rightly be unbounded.
+        return _highest_sound(bids, max(_fence(highest, in_logarithms=payment == "truthful"), never_wild))
+
+
+def _cap_for_share(bids: Floats, share: float) -> float:
+    place = len(bids) - 1 - int(share * len(bids))
+    return float(np.partition(bids, place)[place])
+
+
+def _highest_sound(bids: Floats, fence: float) -> float:
+    """Return the highest bid within a fence. A cap at the fence would leave a gap, which reads as a huge value."""
+    return max(_cap_for_share(bids, _MOST_CAPPED), float(bids.max(where=bids <= fence, initial=0)))
 
 
 def highest_bids(auction: Codes | Integers, bids: Floats) -> Floats:
@@ -103,15 +123,14 @@ def highest_bids(auction: Codes | Integers, bids: Floats) -> Floats:
     return highest
 
 
-def _fence(highest: Floats, payment: Payment) -> float:
+def _fence(highest: Floats, *, in_logarithms: bool) -> float:
     """Return Tukey's far fence for the auctions' highest bids, and at least twice their upper quartile.
 
     The other bids are left out because in equilibrium they can be far smaller, above all in all-pay.
-    Truthful bids, unlike the rest, may rightly be unbounded, so their fence is drawn in logarithms.
     """
     positive = highest[highest > 0]
     if not positive.size:
         return math.inf
     low, high = np.quantile(positive, [0.25, 0.75]).tolist()
-    fence = high * min(high / low, 1e6) ** 3 if payment == "truthful" else high + 3 * (high - low)
+    fence = high * min(high / low, 1e6) ** 3 if in_logarithms else high + 3 * (high - low)
     return max(2 * high, fence)

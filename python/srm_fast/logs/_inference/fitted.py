@@ -23,7 +23,10 @@ from srm_fast.logs._bids.floors import rounded_down
 
 
 class Performance(NamedTuple):
-    """Expected totals per auction, or the difference between two auctions' totals."""
+    """Expected totals per auction, or the difference between two auctions' totals.
+
+    Once `credited`, revenue and welfare are measured from what unsold units are worth, and not the reserve.
+    """
 
     revenue: float
     welfare: float
@@ -42,6 +45,10 @@ class Performance(NamedTuple):
     def of(self, objective: Objective) -> float:
         """Return the revenue or the welfare."""
         return self.revenue if objective == "revenue" else self.welfare
+
+    def credited(self, credit: float) -> Performance:
+        """Return the totals with `credit` added for each unit."""
+        return Performance(self.revenue + credit * self.units, self.welfare + credit * self.units, self.units)
 
     def minus(self, other: Performance) -> Performance:
         """Return how much more of each total this has than `other`."""
@@ -68,6 +75,8 @@ class FittedMarket:
     ----------
     curves, eligible_shares
         The bids that cleared the incumbent's floors, if it had any, and their share of each population.
+    credit
+        What each awarded unit adds to every total here, as in `Terms`.
     """
 
     market: Market
@@ -75,6 +84,7 @@ class FittedMarket:
     eligible_shares: Floats
     values: list[Steps]
     incumbent: Performance
+    credit: float
     _statistics: dict[int, Floats] = field(default_factory=dict)
 
     def statistics(self, T: int) -> Floats:
@@ -96,10 +106,12 @@ class FittedMarket:
     def design(self, recipe: Recipe, effort: Effort = USUAL_EFFORT) -> RankingRule:
         """Return the best rule for these values."""
         if recipe.lean == 0:
-            surrogates = best_surrogates(self.statistics(recipe.T), recipe.objective)
+            surrogates = best_surrogates(self.statistics(recipe.T), recipe.objective) + self.credit
             return RankingRule(self.market, surrogates, recipe.payment, np.zeros(len(surrogates)))
         eligible = Eligibility.at(self.values, rounded_down(recipe.lean * self._monopoly_prices))
-        rule = rule_with_thresholds(eligible, self.market, recipe.objective, recipe.payment, recipe.T, effort)
+        rule = rule_with_thresholds(
+            eligible, self.market, recipe.objective, recipe.payment, recipe.T, effort, self.credit
+        )
         return dataclasses.replace(rule, floors=rounded_down(rule.floors))
 
     def gain(self, rule: RankingRule, effort: Effort = USUAL_EFFORT) -> Performance:
@@ -113,8 +125,8 @@ class FittedMarket:
         else:
             everyone = Eligibility.at(self.values, rule.floors)
             solved = Forecast(rule, everyone, rule.weights(effort), self.statistics(rule.T))
-        return Performance.of_forecast(solved).minus(self.incumbent)
+        return Performance.of_forecast(solved).credited(self.credit).minus(self.incumbent)
 
     @functools.cached_property
     def _monopoly_prices(self) -> Floats:
-        return best_thresholds(self.values, self.market.environment, "revenue")
+        return best_thresholds(self.values, self.market.environment, "revenue", self.credit)

@@ -12,6 +12,7 @@ import numpy as np
 
 from srm_fast._base.types import Floats, Payment
 from srm_fast._economics.eligibility import Eligibility, thresholds_of
+from srm_fast._economics.estimation.bounded import bounded_values
 from srm_fast._economics.estimation.histogram import Histogram
 from srm_fast._economics.estimation.win_curve import WinCurve, fill_in, plain_chances, with_censored
 from srm_fast._economics.forecast import Forecast, forecast
@@ -21,27 +22,40 @@ from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 from srm_fast._record.record import LaunchRecord
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
+from srm_fast.logs._inference.terms import Terms
 
 
 @dataclass(frozen=True)
 class PlainIncumbent:
-    """An auction in which the highest bids won. Its values are `smoothed` if they are to set floors."""
+    """An auction in which the highest bids won.
+
+    Attributes
+    ----------
+    smoothed
+        Whether values are smoothed, as they must be to set floors.
+    has_thin_tail
+        Whether the highest bids cannot be inverted, so that bounded, regular values are fitted instead.
+    """
 
     payment: Payment
     smoothed: bool
+    terms: Terms = Terms()
+    has_thin_tail: bool = False
 
     def fit(self, histogram: Histogram, market: Market, effort: Effort = USUAL_EFFORT) -> FittedMarket:
         """Estimate the values, and score this auction on them."""
         curves = WinCurve.in_plain_auction(histogram, market, self.payment, effort)
-        values = [_values(curve, self.smoothed) for curve in curves]
+        values = [
+            self.terms.bounded(bounded_values(curve)) if self.has_thin_tail else _values(curve, self)
+            for curve in curves
+        ]
         per_bid = [_mean_per_bid(curve, estimate) for curve, estimate in zip(curves, values, strict=True)]
         if self.payment == "truthful":
             payments = _truthful_payments(histogram, market, effort)
             per_bid = [mean._replace(revenue=paid) for mean, paid in zip(per_bid, payments, strict=True)]
-        per_auction = market.attendance @ np.array(per_bid)
-        return FittedMarket(
-            market, curves, np.ones(len(curves)), values, Performance._make(per_auction.tolist())
-        )
+        totals = Performance._make((market.attendance @ np.array(per_bid)).tolist())
+        credit = self.terms.credit
+        return FittedMarket(market, curves, np.ones(len(curves)), values, totals.credited(credit), credit)
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,7 @@ class RankingIncumbent:
     launch: LaunchRecord | None
     smoothed: bool
     log_omits_ineligible: bool = False
+    terms: Terms = Terms()
 
     @property
     def payment(self) -> Payment:
@@ -100,11 +115,12 @@ class RankingIncumbent:
             )
         eligible = Eligibility(values, thresholds, shares)
         solved = Forecast(rule, eligible, weights, order_statistics(eligible.values, rule.T))
-        return FittedMarket(rule.market, curves, shares, values, Performance.of_forecast(solved))
+        totals = Performance.of_forecast(solved).credited(self.terms.credit)
+        return FittedMarket(rule.market, curves, shares, values, totals, self.terms.credit)
 
     def _whole_population(self, population: int, curve: WinCurve, share: float, threshold: float) -> Steps:
         """Return a population's values: from its eligible bids where they tell, and elsewhere the prior's."""
-        values = _values(curve, self.smoothed)
+        values = _values(curve, self)
         prior = self.priors[population] if self.priors else None
         if prior is not None and self.forecast:
             unidentified = curve.unidentified(self.rule.T)
@@ -122,9 +138,9 @@ class RankingIncumbent:
 Incumbent: TypeAlias = PlainIncumbent | RankingIncumbent
 
 
-def _values(curve: WinCurve, smoothed: bool) -> Steps:
-    values = curve.values()
-    return values._smoothed() if smoothed else values
+def _values(curve: WinCurve, incumbent: Incumbent) -> Steps:
+    values = incumbent.terms.bounded(curve.values())
+    return values._smoothed() if incumbent.smoothed else values
 
 
 def actual_payments(curve: WinCurve) -> Floats:

@@ -7,16 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from srm_fast._base.naming import argument
-from srm_fast._base.types import Flags, Floats, Integers
+from srm_fast._base.types import Flags, Floats, Integers, Objective
 from srm_fast._economics.estimation.api import require_information
+from srm_fast._economics.estimation.bounded import has_thin_tail
 from srm_fast._market.environments import Environment
 from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_lineups, check_turnouts
 from srm_fast.logs._inference.blocks import BlockedBids, BlockedLineups, deal_into_blocks, distinct_lineups
 from srm_fast.logs._inference.caps import CappedBids, CapRule
-from srm_fast.logs._inference.fitted import FittedMarket
-from srm_fast.logs._inference.incumbent import Incumbent, RankingIncumbent
+from srm_fast.logs._inference.fitted import FittedMarket, Performance
+from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
+from srm_fast.logs._inference.structure import Assumptions, SeatedBids, Structure, find_structure
+from srm_fast.logs._inference.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,10 @@ class Inference:
         Each population's floor under the incumbent, or zero.
     population
         The number of each bid's population.
+    fitted
+        The market under the paper's model.
+    structure
+        How the auctions differ, or None if that model will do.
     """
 
     log: Log
@@ -39,11 +46,31 @@ class Inference:
     bids: BlockedBids
     lineups: BlockedLineups
     fitted: FittedMarket
+    assumptions: Assumptions
+    structure: Structure | None
 
     @property
     def blocks(self) -> int:
         """The number of blocks of auctions."""
         return len(self.bids.counts)
+
+    @property
+    def terms(self) -> Terms:
+        """What the log's margins mean in money."""
+        return self.incumbent.terms
+
+    @property
+    def has_bounded_fit(self) -> bool:
+        """Whether values are fitted to the bids as a bounded, regular curve, and not inverted from them."""
+        is_thin = isinstance(self.incumbent, PlainIncumbent) and self.incumbent.has_thin_tail
+        return is_thin or self.structure is not None
+
+    def stake(self, totals: Performance, objective: Objective = "revenue") -> float:
+        """Return what a tolerance is a share of: the objective, unless a loose ceiling makes it exceed the cost."""
+        amount = abs(totals.of(objective))
+        if not self.log.layout.procurement:
+            return amount
+        return min(amount, abs(self.terms.paid(totals.revenue, totals.units)))
 
     @property
     def is_eligible(self) -> Flags:
@@ -57,6 +84,7 @@ def infer(
     environment: Environment,
     incumbent: Incumbent,
     cap_rule: CapRule,
+    assumptions: Assumptions,
     generator: np.random.Generator,
 ) -> Inference:
     """Count a log's bids and line-ups, and estimate each population's values."""
@@ -67,6 +95,8 @@ def infer(
     population = seating.population_of(groups)
     _require_two_auctions(log, seating, population)
 
+    terms = Terms.of(log, assumptions.max_value)
+    incumbent = replace(incumbent, terms=terms)
     floors = np.zeros(len(seating.populations))
     if isinstance(incumbent, RankingIncumbent) and incumbent.rule.has_floors:
         floors = incumbent.rule.floors
@@ -78,6 +108,13 @@ def infer(
     seats = seating.seats(turnouts, designed_for)
     lineups = _count_lineups(log, seating, environment, seats, turnouts, block_of_auction)
     capped = cap_rule.apply(log, population, incumbent)
+    structure = None
+    if assumptions.has_states:
+        loosely_capped = cap_rule.under_shock(log, terms).apply(log, population, incumbent)
+        seated = SeatedBids(auction.codes, population, block_of_auction, environment.k)
+        structure = find_structure(seated, capped.bids, loosely_capped.bids, terms, assumptions)
+        if structure and structure.model.grid:
+            capped = loosely_capped
     bids = BlockedBids.count(
         capped.ascending, capped.bids, population, block_of_auction[auction.codes], floors
     )
@@ -86,7 +123,17 @@ def infer(
     fitted = incumbent.fit(bids.whole, market)
     if not floors.any():  # under floors, that no bid is eligible yet is worth reporting
         _require_information(log, fitted)
-    return Inference(log, incumbent, floors, population, capped, bids, lineups, fitted)
+    if isinstance(incumbent, PlainIncumbent) and _has_thin_tail(fitted):
+        incumbent = replace(incumbent, has_thin_tail=True)
+        fitted = incumbent.fit(bids.whole, market)
+    return Inference(
+        log, incumbent, floors, population, capped, bids, lineups, fitted, assumptions, structure
+    )
+
+
+def _has_thin_tail(fitted: FittedMarket) -> bool:
+    """Whether any population's highest bids invert to values that cannot be. Truthful bids are not inverted."""
+    return any(curve.payment != "truthful" and has_thin_tail(curve) for curve in fitted.curves)
 
 
 def _omits_ineligible(log: Log, population: Codes, incumbent: RankingIncumbent) -> bool:

@@ -15,38 +15,23 @@ from numpy.typing import NDArray
 
 from srm_fast import _core
 from srm_fast._base.types import Floats, Integers
+from srm_fast.logs._inference.contested import Contested
 
 #: The cells that a private part may be in, and how many times the first guess's range they cover.
 _WIDTH = 256
 _ROOM = 1.3
-_MOST_SHOCK_CELLS = 8192
+_MOST_SHOCK_CELLS = 4096
 #: A bid is moved toward its auction's best if they are further apart than this many times nine in ten are.
 _FURTHEST_APART = 4
 #: The share of a cell's mass that each round gives to each neighbour.
-_PRIVATE_SMOOTHING = 0.02
-#: Each round smooths the shock over this share of its spread, times the fifth root of the auctions.
-_SHOCK_SMOOTHING = 0.15
+_PRIVATE_SMOOTHING = 0.04
+#: Each round smooths the shock over this share of its spread, divided by the fifth root of the auctions.
+_SHOCK_SMOOTHING = 0.4
 #: The share of its last step, in logarithms, that each round takes again.
 _MOMENTUM = 0.8
 #: Each kind of bid borrows this many from its population at every turnout.
 _BORROWED_BIDS = 3
 _LEAST_MASS = 1e-9
-
-
-class Contested(NamedTuple):
-    """The bids of auctions in which someone loses, in order of auction and then of falling margin.
-
-    `sizes` has an entry for each auction, and the other arrays one for each bid.
-    """
-
-    margins: Floats
-    population: Integers
-    sizes: Integers
-
-    @property
-    def starts(self) -> Integers:
-        """Where each auction's bids start."""
-        return np.cumsum(self.sizes) - self.sizes
 
 
 class ShockFit(NamedTuple):
@@ -99,27 +84,28 @@ class ShockGrid:
         rough_shocks = (shocks + (low + high) / 2 - start) / step - _WIDTH / 2
         return cls(bids, origin, direction, start, step, cells, np.rint(rough_shocks).astype(int).clip(0))
 
-    def fit(self, classes: Integers, weights: Floats, rounds: int, start: ShockFit | None = None) -> ShockFit:
+    def fit(self, classes: Integers, weights: Floats, rounds: int) -> ShockFit:
         """Return the fit to auctions of these turnout `classes`, each counted `weights` times."""
-        fit = start or self._first_guess(classes, weights)
+        fit = self._first_guess(classes, weights)
         ahead = fit
         kernel = self._shock_kernel()
+        kinds = self.bids.kinds(classes).astype(np.uint32)
         for _ in range(rounds):
-            shock, private, _ = self._expect(ahead, classes, weights)
+            shock, private, _ = self._expect(ahead, kinds, weights)
             previous, fit = fit, ShockFit(_smoothed(shock, kernel), _private_masses(private))
             ahead = ShockFit(*map(_extrapolated, fit, previous))
         return fit
 
     def log_likelihoods(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
         """Return the log density of the margins in each auction that has a weight."""
-        _, _, of_cells = self._expect(fit, classes, weights)
+        _, _, of_cells = self._expect(fit, self.bids.kinds(classes).astype(np.uint32), weights)
         return (of_cells - self._log_cell_widths)[weights > 0]
 
     def log_likelihoods_apart(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
         """Return the same if each bid had a shock of its own, so that an auction's bids were independent."""
         marginals = np.array([np.convolve(fit.shock, row) for row in fit.private.reshape(-1, _WIDTH)])
-        of_bids = np.log(marginals[self._kinds(classes), self.cells])
-        return (np.add.reduceat(of_bids, self.bids.starts) - self._log_cell_widths)[weights > 0]
+        of_bids = np.log(marginals[self.bids.kinds(classes), self.cells])
+        return (self.bids.sums(of_bids) - self._log_cell_widths)[weights > 0]
 
     def shocks_and_margins(self, fit: ShockFit) -> tuple[Floats, Floats]:
         """Return the shock in each of its cells, with a mean of 1, and the margin in each private cell."""
@@ -128,15 +114,13 @@ class ShockGrid:
         distances = mean * np.exp(self.start + self.step * np.arange(_WIDTH))
         return shocks / mean, self.origin + self.direction * distances
 
-    def _kinds(self, classes: Integers) -> NDArray[np.uint32]:
-        populations = self.bids.population.max() + 1
-        return (np.repeat(classes, self.bids.sizes) * populations + self.bids.population).astype(np.uint32)
-
-    def _expect(self, fit: ShockFit, classes: Integers, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    def _expect(
+        self, fit: ShockFit, kinds: NDArray[np.uint32], weights: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         shock, private, log_likelihoods = _core.expect_shocks(
             starts=self._bounds,
             cells=self.cells,
-            kinds=self._kinds(classes),
+            kinds=kinds,
             weights=weights,
             shock=fit.shock,
             private=fit.private.reshape(-1, _WIDTH),
@@ -150,29 +134,29 @@ class ShockGrid:
     @functools.cached_property
     def _log_cell_widths(self) -> Floats:
         """For each auction, the sum of the logarithms of its cells' widths in margin."""
-        return np.add.reduceat(np.log(self.step) + self.start + self.step * self.cells, self.bids.starts)
+        return self.bids.sums(np.log(self.step) + self.start + self.step * self.cells)
 
     def _first_guess(self, classes: Integers, weights: Floats) -> ShockFit:
         """Return blurred counts of the rough shocks, and of what they leave of the bids."""
         shock = np.bincount(self.rough_shocks, weights, int(self.cells.max()) + 1).astype(float)
         cells = (self.cells - np.repeat(self.rough_shocks, self.bids.sizes)).clip(0, _WIDTH - 1)
-        shape = classes.max() + 1, self.bids.population.max() + 1, _WIDTH
-        of_bids = np.repeat(weights, self.bids.sizes)
-        counts = np.bincount(self._kinds(classes) * _WIDTH + cells, of_bids, np.prod(shape)).reshape(shape)
-        blurred = _smoothed(counts.astype(float), _bell(max(0.2 * cells.std(), 1)))
+        counts = self.bids.count(cells, _WIDTH, classes, weights)
+        blurred = _smoothed(counts, _bell(max(0.2 * cells.std(), 1)))
         return ShockFit(
             shock=_smoothed(shock, _bell(max(0.5 * self.rough_shocks.std(), 1))),
             private=_private_masses(blurred * counts.sum(axis=2, keepdims=True)),
         )
 
     def _shock_kernel(self) -> Floats:
+        """Return a kernel that leans toward low shocks, by as much as keeps their mean."""
         low, high = np.quantile(self.rough_shocks, [0.16, 0.84])
-        return _bell(max(_SHOCK_SMOOTHING * (high - low) / 2 * len(self.rough_shocks) ** -0.2, 0.3))
+        bell = _bell(max(_SHOCK_SMOOTHING * (high - low) / 2 * len(self.rough_shocks) ** -0.2, 0.3))
+        return bell * np.exp(-self.step / 2 * np.arange(len(bell)))
 
 
 def _rough_shocks(logs: Floats, bids: Contested) -> Floats:
     """Return each auction's mean logarithm, shrunk by as much as its private parts account for."""
-    means = np.add.reduceat(logs, bids.starts) / bids.sizes
+    means = bids.sums(logs) / bids.sizes
     within = np.sum((logs - np.repeat(means, bids.sizes)) ** 2) / np.sum(bids.sizes - 1)
     between = max(means.var() - np.mean(within / bids.sizes), 0.02 * within)
     return (means - means.mean()) * between / (between + within / bids.sizes)
@@ -189,6 +173,8 @@ def _smoothed(counts: Floats, kernel: Floats) -> Floats:
     """Return counts as smoothed chances along the last axis, none of which is zero."""
     from scipy import ndimage
 
+    if counts.ndim == 1 and len(kernel) <= len(counts):  # far quicker, for the shock's long kernel
+        return _as_chances(np.convolve(counts, kernel, "same"))
     return _as_chances(ndimage.convolve1d(counts, kernel, mode="constant"))
 
 

@@ -144,7 +144,7 @@ def verdict(findings: Findings) -> str:
             f"The design would {'save' if layout.procurement else 'earn'} less than the incumbent."
         )
     unconvinced = findings.stress.unconvinced("designed")
-    if gain.low > 0 and findings.stress.learners["shader"].incumbent is None:
+    if gain.low > 0 and unconvinced and findings.stress.learners["shader"].incumbent is None:
         sentences.append(
             "But the incumbent's equilibrium was not found, so learning bidders could not be tried."
         )

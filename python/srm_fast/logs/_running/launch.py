@@ -88,6 +88,11 @@ def rehearse_launch(mechanism: Mechanism, ramp: int, rounds: int | None, progres
         notes.append(
             f"The file does not say what it replaces, so that is taken to be a plain {rule.payment} auction."
         )
+    if record.states:
+        notes.append(
+            "These bidders have the market's values, but draw them independently and never know the turnout. "
+            "The logged market is not like that, so read the shape of each path and not its level."
+        )
     old = _replaced_rule(rule, record)
     game = Game(rule.market, record.estimates)
     solved = solve(game, old)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from srm_fast._base import checks, seeds
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Floats, Rng
 from srm_fast._economics.equilibrium import equilibrium
+from srm_fast._economics.play.states import StateGame
 from srm_fast._record.layout import several
 from srm_fast._record.record import LogRecord
 from srm_fast._running.mechanism import Mechanism, record_of, rule_of
@@ -23,6 +25,7 @@ _CELLS_AT_ONCE = 2**19
 def simulate(mechanism: Mechanism, auctions: int, *, rng: Rng = None) -> pl.DataFrame:
     """Draw a log of equilibrium bids, from the values that were estimated for a mechanism.
 
+    Each auction has its own shock, and its bids follow the turnout, if the market was found to be so.
     The log has the columns that the mechanism remembers, and every auction has a typical one's
     scale, reserve and covariates. A bidder whose value is not worth her floor has a row too, with a bid
     under it. The bidder column is empty, unless it names an environment's agents.
@@ -39,13 +42,25 @@ def simulated_frames(mechanism: Mechanism, auctions: int, rng: Rng) -> Iterator[
             "the mechanism was not designed from a log, so it has no estimated values to draw from"
         )
     populations = rule_of(mechanism).market.populations
-    solved = equilibrium(mechanism, dict(zip(populations.names, record.estimates, strict=True)))
+    draw_bids = _equilibrium_bids(mechanism, record)
     labels = pl.Series(list(map(str, populations.labels)))
     generator = seeds.generator(rng)
     step = max(1, _CELLS_AT_ONCE // mechanism.environment.n)
     for first in range(0, auctions, step):
-        _, bids = solved.sample(min(step, auctions - first), generator)
+        bids = draw_bids(min(step, auctions - first), generator)
         yield _as_log(bids, first + 1, labels, record)
+
+
+def _equilibrium_bids(
+    mechanism: Mechanism, record: LogRecord
+) -> Callable[[int, np.random.Generator], Floats]:
+    """Return a function that draws so many auctions' bids."""
+    rule = rule_of(mechanism)
+    if record.states:
+        game = StateGame(rule.market, record.states, merged=1)
+        return functools.partial(game.draw_bids, game.solve(rule))
+    solved = equilibrium(mechanism, dict(zip(rule.market.populations.names, record.estimates, strict=True)))
+    return lambda auctions, generator: solved.sample(auctions, generator)[1]
 
 
 def _as_log(

@@ -18,7 +18,7 @@ from srm_fast.logs._verdict.held_out import HeldOut
 LEANS = (1.0, 0.95, 0.9, 0.85, 0.8)
 _T_FOR_LEANS = 16
 #: The share of revenue that lower floors may cost. They are the safer if values are overestimated.
-_PRICE_OF_CAUTION = 0.002
+PRICE_OF_CAUTION = 0.002
 _STAGE = "Scoring on held-out auctions"
 
 
@@ -41,16 +41,12 @@ class Choice:
     gain_by_T: dict[int, Performance]
     optimal_gain: dict[Objective, float]
 
-    @property
-    def gain(self) -> Performance:
-        """What the chosen design adds."""
-        return self.gain_by_T[self.recipe.T]
-
 
 def choose(inference: Inference, held_out: HeldOut, request: Request, progress: Progress) -> Choice:
     """Return the design that a request leaves open."""
     objective = request.objective
-    sizes = _sizes_to_try(inference, request.T)
+    sizes = sizes_to_try(inference, request.T)
+    stake = inference.stake(inference.fitted.incumbent, objective)
     recipe = Recipe(objective, request.payment, request.T or min(_T_FOR_LEANS, sizes[-1]), lean=0)
 
     def gains_by_T(lean: float) -> dict[int, Performance]:
@@ -67,7 +63,7 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
     lean = 0.0
     if request.wants_floors:
         by_lean = {lean: held_out.gain(replace(recipe, lean=lean)) for lean in LEANS}
-        lean = lowest_sufficient_lean(by_lean, inference.fitted.incumbent)
+        lean = lowest_sufficient_lean(by_lean, stake)
     gains = gains_by_T(lean)
     if lean > 0 and _floors_may_harm(inference, request.payment):
         without_floors = gains_by_T(0.0)
@@ -82,7 +78,7 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
     }
     # More ranks cannot make up for floors that lean low, so those are held to their own best.
     within_reach = merit(gains) if lean > 0 else optimal[objective]
-    T = request.T or _smallest_sufficient_T(gains, within_reach, inference.fitted.incumbent, objective)
+    T = request.T or smallest_sufficient_T(gains, within_reach, stake, objective)
     return Choice(replace(recipe, T=T, lean=lean), gains, optimal)
 
 
@@ -91,7 +87,7 @@ def _floors_may_harm(inference: Inference, payment: Payment) -> bool:
     return payment == "all-pay" or may_need_everyone(inference.fitted.market.environment)
 
 
-def _sizes_to_try(inference: Inference, T: int | None) -> list[int]:
+def sizes_to_try(inference: Inference, T: int | None) -> list[int]:
     """Return the values of T to score. The automatic ones leave enough samples to run on this same log."""
     n = inference.fitted.market.environment.n
     fewest_bids = min(map(len, inference.capped.ascending))
@@ -102,16 +98,16 @@ def _sizes_to_try(inference: Inference, T: int | None) -> list[int]:
     return sorted(sizes)
 
 
-def lowest_sufficient_lean(gains: dict[float, Performance], incumbent: Performance) -> float:
+def lowest_sufficient_lean(gains: dict[float, Performance], stake: float) -> float:
     """Return the lowest lean that earns nearly as much as any. Revenue is flat near the best floor."""
     best = max(gain.revenue for gain in gains.values())
-    enough = best - _PRICE_OF_CAUTION * abs(incumbent.revenue + best)
+    enough = best - PRICE_OF_CAUTION * (stake + max(best, 0))
     return min(lean for lean, gain in gains.items() if gain.revenue >= enough)
 
 
-def _smallest_sufficient_T(
-    gains: dict[int, Performance], within_reach: float, incumbent: Performance, objective: Objective
+def smallest_sufficient_T(
+    gains: dict[int, Performance], within_reach: float, stake: float, objective: Objective
 ) -> int:
     """Return the smallest T that comes near enough to the gain `within_reach`, or else the largest."""
-    enough = within_reach - TOLERANCE * (incumbent.of(objective) + within_reach)
+    enough = within_reach - TOLERANCE * (stake + max(within_reach, 0))
     return min((T for T, gain in gains.items() if gain.of(objective) >= enough), default=max(gains))

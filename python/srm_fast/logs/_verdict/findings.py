@@ -18,21 +18,77 @@ CourseState: TypeAlias = Literal["settled", "still adapting", "earning less than
 
 @dataclass(frozen=True)
 class Totals:
-    """Expected totals per auction, measured from the reserve and in units of the scale.
+    """Expected totals per auction, in units of the scale.
 
     Attributes
     ----------
     revenue
-        In procurement, the savings below the ceiling.
+        What winners pay above what their units are worth unsold, which by default is the reserve. In
+        procurement, the savings.
     welfare
-        The winners' total value; in procurement, the ceiling less their costs.
+        The winners' total value, measured from the same.
     units
         How much is allocated. The optimum has none, since each objective has its own.
+    paid, money
+        What changes hands: in units of the scale, and in the log's own money. None where `units` is.
     """
 
     revenue: float
     welfare: float
     units: float | None
+    paid: float | None
+    money: float | None
+
+
+@dataclass(frozen=True)
+class Observed:
+    """What the logged auctions did on average, with wild bids capped. The fields are as in `Totals`."""
+
+    revenue: float
+    units: float
+    paid: float
+    money: float
+
+
+@dataclass(frozen=True)
+class Markups:
+    """The quartiles of what a logged winner seems to keep, as a share of her price."""
+
+    low: float
+    median: float
+    high: float
+
+
+@dataclass(frozen=True)
+class MarketFound:
+    """What kind of market a log shows.
+
+    Attributes
+    ----------
+    shock_share
+        The share of the variance of the bids' logarithms that an auction's bids have in common, or 0.
+    turnout_known
+        Whether bidders know how many came.
+    shock_by_flag, turnout_by_flag
+        Whether the user said so, and held-out auctions were not asked.
+    tested
+        False for an auction in which neither is modelled, and both are taken to be absent.
+    lone_share
+        The share of auctions in which every bid wins, or None unless the environment is `KUnits`.
+    lone_bids_held
+        Whether those bids are taken to stay as they are under every rule, so that no gain rests on them.
+    bounded_fit
+        Whether values are fitted to the bids as a bounded, regular curve, and not inverted one by one.
+    """
+
+    shock_share: float
+    turnout_known: bool
+    shock_by_flag: bool
+    turnout_by_flag: bool
+    tested: bool
+    lone_share: float | None
+    lone_bids_held: bool
+    bounded_fit: bool
 
 
 @dataclass(frozen=True)
@@ -84,7 +140,7 @@ class Stress:
     bids_unchanged, collusion, risk_averse
         If they never adapt; if each population acts as one; and if utility is the square root of profit.
     learners
-        The objective that each kind of learning bidder settles at.
+        The objective that each kind of learning bidder settles at. It is empty if the market has states.
     """
 
     bids_unchanged: ByRule
@@ -128,7 +184,7 @@ class LogContext:
     Attributes
     ----------
     cost_at_ceiling
-        What a procurement auction would cost with everything bought at the ceiling.
+        What a procurement auction would cost with everything bought outside it: by default, at the ceiling.
     """
 
     name: str
@@ -179,7 +235,11 @@ class Findings:
     gain: Interval
     sampled_gain: Interval
     by_T: dict[int, float]
-    observed_revenue: float | None
+    observed: Observed | None
+    money_per_scale: float
+    market: MarketFound
+    markups: Markups | None
+    best_bid_loses: ByRule
     auctions: int
     populations: dict[str, Population]
     set_aside: dict[str, int]
@@ -189,6 +249,11 @@ class Findings:
     stress: Stress
     course: Course | None
     _context: LogContext
+
+    @property
+    def observed_revenue(self) -> float | None:
+        """The revenue that was `observed`, if it was."""
+        return self.observed.revenue if self.observed else None
 
     @property
     def bids(self) -> int:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srm_fast._base.types import Objective
+from srm_fast._economics.floors import may_have_floors
 from srm_fast._economics.optimum import optimal_scores
 from srm_fast._market.market import Effort
 from srm_fast.logs._inference.fitted import FittedMarket, Performance, Recipe
@@ -61,9 +62,24 @@ def fresh_effort(share: float, generator: np.random.Generator) -> Effort:
 def _optimal_gain(trial: Trial, objective: Objective) -> float:
     seen, unseen, effort = trial
     binned = optimal_scores(seen.values, objective)
-    weights = seen.market.weights(binned.scores, binned.chances, effort)
+    weights = seen.market.weights(binned.scores + seen.credit, binned.chances, effort)
     up_to_edge = [
-        values._revenue(edges) if objective == "revenue" else values._integral(edges)
+        (values._revenue(edges) if objective == "revenue" else values._integral(edges)) + seen.credit * edges
         for values, edges in zip(unseen.values, binned.edges, strict=True)
     ]
-    return unseen.market.total(weights, np.diff(up_to_edge)).value - unseen.incumbent.of(objective)
+    total = unseen.market.total(weights, np.diff(up_to_edge)).value
+    if objective == "revenue" and not may_have_floors(seen.market.environment):
+        total -= _paid_for_sure_wins(unseen, effort)
+    return total - unseen.incumbent.of(objective)
+
+
+def _paid_for_sure_wins(fitted: FittedMarket, effort: Effort) -> float:
+    """Return what Myerson's mechanism charges, at their lowest values, bidders who must be served anyway.
+
+    It could not turn them away for bidding less, so it cannot charge that.
+    """
+    populations = len(fitted.values)
+    above_and_lowest = np.tile([1.0, -1e9], (populations, 1))
+    nobody_is_lowest = np.tile([1.0, 0.0], (populations, 1))
+    chances = fitted.market.weights(above_and_lowest, nobody_is_lowest, effort).mean(axis=0)[:, 1]
+    return float(fitted.market.attendance @ (chances * [values.values[-1] for values in fitted.values]))

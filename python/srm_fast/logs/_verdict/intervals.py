@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,30 +12,15 @@ from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._market.market import has_formula
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.infer import Inference
+from srm_fast.logs._verdict.comparison import Uncertainty
 from srm_fast.logs._verdict.held_out import fresh_effort
 from srm_fast.logs._verdict.simple import SimpleRival
 
 #: The simple rule is solved in this many resamples, or in the fewest where chances must be simulated.
 _SIMPLE_RESAMPLES = 40
 _FEWEST_SIMPLE_RESAMPLES = 8
-
-
-@dataclass(frozen=True)
-class Uncertainty:
-    """Margins of error, and the ends of each population's intervals for its order statistics.
-
-    Attributes
-    ----------
-    gain_margin, simple_margin, advantage_margin
-        Those of the design's gain, the simple rule's, and the first less the second. The last two are
-        None if there is no simple rule, or too few resamples of it could be solved.
-    """
-
-    gain_margin: float
-    simple_margin: float | None
-    advantage_margin: float | None
-    low_statistics: Floats
-    high_statistics: Floats
+#: In a bounded fit, this share of the ranks rest on its shape more than on the bids.
+_FITTED_TOP = 0.2
 
 
 def bootstrap(
@@ -75,6 +59,9 @@ def bootstrap(
         unknown = _with_neighbours(inference.fitted.unknown_ranks(population, T))
         low[population, unknown] = np.nan
         high[population, unknown] = np.nan
+    if inference.has_bounded_fit:
+        low = without_fitted_top(low)
+        high = without_fitted_top(high)
     has_simple = len(simple_gains) >= _FEWEST_SIMPLE_RESAMPLES // 2
     return Uncertainty(
         gain_margin=float(_margin_of_error(np.array(gains), blocks)),
@@ -83,6 +70,23 @@ def bootstrap(
         low_statistics=low,
         high_statistics=high,
     )
+
+
+def without_fitted_top(by_rank: Floats) -> Floats:
+    """Return each population's row with NaN at the highest ranks, whose error resampling cannot show."""
+    T = by_rank.shape[1]
+    return np.where(np.arange(T) < _FITTED_TOP * T, np.nan, by_rank)
+
+
+def margin_from_halves(of_halves: Floats) -> Floats:
+    """Return half the width of a 95% interval, from estimates on pairs of halves that each make a whole.
+
+    Half the difference within a pair varies as much as the whole's estimate does.
+    """
+    from scipy import special
+
+    half_differences = (of_halves[::2] - of_halves[1::2]) / 2
+    return special.stdtrit(len(half_differences), 0.975) * np.sqrt(np.mean(half_differences**2, axis=0))
 
 
 def _margin_of_error(resampled: Floats, blocks: int) -> Floats:

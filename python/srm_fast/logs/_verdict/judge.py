@@ -2,32 +2,39 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from srm_fast._base.progress import Progress
 from srm_fast._base.text import plural
 from srm_fast._base.types import Objective
-from srm_fast._economics.play.plain import ConvergenceError
+from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.environments import KUnits
 from srm_fast._record.record import LaunchRecord, LogRecord
 from srm_fast._running.highest_bids import highest_bids_of
 from srm_fast._running.mechanism import mechanism_of
 from srm_fast.logs._bids.floors import floor_word
-from srm_fast.logs._inference.fitted import FittedMarket, Performance
+from srm_fast.logs._inference.fitted import Performance
 from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
 from srm_fast.logs._verdict.checks.columns import check_bidders, check_scales
-from srm_fast.logs._verdict.checks.dependence import check_independence, observed_revenue
-from srm_fast.logs._verdict.checks.populations import check_populations
-from srm_fast.logs._verdict.checks.tail import check_tail
-from srm_fast.logs._verdict.choice import Choice, Request, choose
+from srm_fast.logs._verdict.choice import Request
+from srm_fast.logs._verdict.comparison import Comparison
 from srm_fast.logs._verdict.course import course
-from srm_fast.logs._verdict.findings import Findings, Interval, LogContext, Population, Simple, Totals
-from srm_fast.logs._verdict.held_out import HeldOut
-from srm_fast.logs._verdict.intervals import Uncertainty, bootstrap
-from srm_fast.logs._verdict.simple import SimpleRival, simple_rival
-from srm_fast.logs._verdict.stress import stress_tests
+from srm_fast.logs._verdict.findings import (
+    Findings,
+    Interval,
+    LogContext,
+    MarketFound,
+    Population,
+    Simple,
+    Totals,
+)
+from srm_fast.logs._verdict.in_paper import compare_in_paper
+from srm_fast.logs._verdict.in_states import compare_in_states
+from srm_fast.logs._verdict.money import logged, money_per_scale
 
 
 def judge(
@@ -35,57 +42,53 @@ def judge(
 ) -> Findings:
     """Design a mechanism for an inferred market, and return how it compares with the incumbent."""
     objective = request.objective
-    fitted = inference.fitted
-    incumbent = fitted.incumbent
-    held_out = HeldOut.split(inference, generator)
-    choice = choose(inference, held_out, request, progress)
-    rule = fitted.design(choice.recipe)
-    T = rule.T
+    if inference.structure:
+        comparison = compare_in_states(inference, inference.structure.model, request, generator, progress)
+    else:
+        comparison = compare_in_paper(inference, request, generator, progress)
+    incumbent = comparison.incumbent
+    in_log = logged(inference)
+    observed = in_log.observed if in_log else None
+    to_money = money_per_scale(inference, observed)
 
-    def in_sample_gain(market: FittedMarket) -> float:
-        return market.gain(market.design(choice.recipe)).of(objective)
+    def totals_after(gain: Performance) -> Totals:
+        revenue, welfare, units = np.add(incumbent, gain).tolist()
+        least = min(inference.terms.credit * units, 0.0)
+        paid = max(inference.terms.paid(revenue, units), 0.0)
+        return Totals(max(revenue, least), max(welfare, least), max(units, 0.0), paid, paid * to_money)
 
-    progress("Searching for the best simple rule", None)
-    try:
-        rival = simple_rival(inference, held_out, objective)
-    except ConvergenceError:
-        rival = None
-
-    resamples = request.resamples or (200 if inference.lineups.is_cheap else 40)
-    uncertainty = bootstrap(inference, rule, rival, objective, resamples, generator, progress)
-    sampled_gain = _gain_interval(choice.gain.of(objective), in_sample_gain(fitted), uncertainty.gain_margin)
-    observed = observed_revenue(inference)
-    cautions = [
-        *check_populations(inference, T, T_was_chosen=request.T is None),
-        *check_tail(inference, objective, in_sample_gain, uncertainty.gain_margin),
-        *check_independence(inference, observed, generator),
-        *check_scales(inference.log),
-        *check_bidders(inference),
-    ]
-    simple = _simple(rival, choice, in_sample_gain(fitted), uncertainty, cautions) if rival else None
-    progress("Stress testing", None)
-    stress = stress_tests(inference, rule, rival.rule if rival and simple else None, objective)
+    margin = comparison.uncertainty.gain_margin
+    sampled_gain = _gain_interval(
+        comparison.gain.of(objective), comparison.in_sample_gain.of(objective), margin
+    )
+    cautions = [*comparison.cautions, *check_scales(inference.log), *check_bidders(inference)]
     return Findings(
-        mechanism=mechanism_of(rule, _record(inference, objective, uncertainty)),
+        mechanism=mechanism_of(comparison.rule, _record(inference, comparison, objective)),
         objective=objective,
-        incumbent=Totals(incumbent.revenue, incumbent.welfare, incumbent.units),
-        designed=_after_gain(incumbent, choice.gain),
+        incumbent=totals_after(Performance(0.0, 0.0, 0.0)),
+        designed=totals_after(_with_units_of(comparison.gain, comparison.in_sample_gain)),
         optimal=Totals(
-            revenue=incumbent.revenue + choice.optimal_gain["revenue"],
-            welfare=incumbent.welfare + choice.optimal_gain["welfare"],
+            revenue=incumbent.revenue + comparison.optimal_gain["revenue"],
+            welfare=incumbent.welfare + comparison.optimal_gain["welfare"],
             units=None,
+            paid=None,
+            money=None,
         ),
         gain=_widened(sampled_gain, cautions),
         sampled_gain=sampled_gain,
-        by_T={size: incumbent.of(objective) + gain.of(objective) for size, gain in choice.gain_by_T.items()},
-        observed_revenue=observed.value if observed else None,
+        by_T={T: incumbent.of(objective) + gain.of(objective) for T, gain in comparison.gain_by_T.items()},
+        observed=observed,
+        money_per_scale=to_money,
+        market=_market_found(inference, comparison),
+        markups=comparison.markups,
+        best_bid_loses=comparison.best_bid_loses,
         auctions=inference.log.auctions,
-        populations=_populations(inference, T, uncertainty),
+        populations=_populations(inference, comparison),
         set_aside=inference.log.set_aside,
         warnings=[Caution(caution.code, caution.message, caution.remedy) for caution in cautions],
-        notes=_notes(inference, request, choice),
-        simple=simple,
-        stress=stress,
+        notes=_notes(inference, comparison),
+        simple=_simple(comparison, objective, cautions, totals_after),
+        stress=comparison.stress,
         course=course(inference),
         _context=_context(inference),
     )
@@ -104,56 +107,78 @@ def _widened(gain: Interval, cautions: list[Caution]) -> Interval:
     return Interval(gain.value, gain.low - below, gain.high + above)
 
 
-def _after_gain(incumbent: Performance, gain: Performance) -> Totals:
-    return Totals(
-        revenue=max(incumbent.revenue + gain.revenue, 0.0),
-        welfare=max(incumbent.welfare + gain.welfare, 0.0),
-        units=max(incumbent.units + gain.units, 0.0),
-    )
+def _with_units_of(held_out: Performance, in_sample: Performance) -> Performance:
+    """Return a held-out gain with the units of the rule that is kept.
+
+    Revenue is flat near the best floor, and units are not: a half's floor earns as much, but awards otherwise.
+    """
+    return held_out._replace(units=in_sample.units)
 
 
 def _simple(
-    rival: SimpleRival,
-    choice: Choice,
-    design_in_sample: float,
-    uncertainty: Uncertainty,
+    comparison: Comparison,
+    objective: Objective,
     cautions: list[Caution],
+    totals_after: Callable[[Performance], Totals],
 ) -> Simple | None:
     """Return the simple rule's findings, or None if it has no intervals."""
-    if uncertainty.simple_margin is None or uncertainty.advantage_margin is None:
+    rival = comparison.simple
+    uncertainty = comparison.uncertainty
+    if rival is None or uncertainty.simple_margin is None or uncertainty.advantage_margin is None:
         return None
-    objective = choice.recipe.objective
     held_out = rival.held_out.of(objective)
     in_sample = rival.in_sample.of(objective)
     gain = Interval(0.0, 0.0, 0.0)
     if not rival.changes_nothing:
         gain = _widened(
-            _gain_interval(held_out, in_sample, uncertainty.simple_margin + rival.regret), cautions
+            _gain_interval(held_out, in_sample, uncertainty.simple_margin + rival.solver_error), cautions
         )
     names = list(map(str, rival.rule.market.populations.names))
     return Simple(
         auction=highest_bids_of(rival.rule),
         floors=dict(zip(names, rival.rule.floors.tolist(), strict=True)),
         preferences=dict(zip(names, rival.rule.preferences.tolist(), strict=True)),
-        totals=_after_gain(rival.inference.fitted.incumbent, rival.held_out),
+        totals=totals_after(
+            Performance(0.0, 0.0, 0.0)
+            if rival.changes_nothing
+            else _with_units_of(rival.held_out, rival.in_sample)
+        ),
         gain=gain,
         advantage=_gain_interval(
-            choice.gain.of(objective) - held_out,
-            design_in_sample - in_sample,
-            uncertainty.advantage_margin + rival.regret,
+            comparison.gain.of(objective) - held_out,
+            comparison.in_sample_gain.of(objective) - in_sample,
+            uncertainty.advantage_margin + rival.solver_error,
         ),
     )
 
 
-def _record(inference: Inference, objective: Objective, uncertainty: Uncertainty) -> LogRecord:
+def _market_found(inference: Inference, comparison: Comparison) -> MarketFound:
+    assumptions = inference.assumptions
+    environment = inference.fitted.market.environment
+    lone_share = None
+    if isinstance(environment, KUnits):
+        lone_share = float(np.mean(np.bincount(inference.log.rows.auction.codes) <= environment.k))
+    return MarketFound(
+        shock_share=comparison.shock_share,
+        turnout_known=inference.structure is not None and inference.structure.turnout_known,
+        shock_by_flag=assumptions.shock != "auto",
+        turnout_by_flag=assumptions.turnout != "auto",
+        tested=assumptions.has_states,
+        lone_share=lone_share,
+        lone_bids_held=inference.structure is not None and bool(lone_share),
+        bounded_fit=inference.has_bounded_fit,
+    )
+
+
+def _record(inference: Inference, comparison: Comparison, objective: Objective) -> LogRecord:
     log = inference.log
     old = inference.incumbent
     launch = LaunchRecord(
         old_payment=old.payment,
         old_surrogates=old.rule.surrogates if isinstance(old, RankingIncumbent) else None,
         old_floors=inference.floors,
-        old_revenue=inference.fitted.incumbent.revenue,
-        margin_of_error=uncertainty.gain_margin,
+        old_revenue=comparison.incumbent.credited(-inference.terms.credit).revenue,
+        margin_of_error=comparison.uncertainty.gain_margin,
     )
     return LogRecord(
         layout=log.layout,
@@ -161,13 +186,16 @@ def _record(inference: Inference, objective: Objective, uncertainty: Uncertainty
         bidders=inference.lineups.seating.bidders,
         regression=log.regression,
         typical=log.typical_auction(),
-        estimates=inference.fitted.values,
+        estimates=comparison.values,
         implied_ceiling=log.implied_ceiling,
         launch=launch,
+        states=comparison.states,
     )
 
 
-def _populations(inference: Inference, T: int, uncertainty: Uncertainty) -> dict[str, Population]:
+def _populations(inference: Inference, comparison: Comparison) -> dict[str, Population]:
+    statistics = order_statistics(comparison.values, comparison.rule.T)
+    uncertainty = comparison.uncertainty
     fitted = inference.fitted
     populations = {}
     for number, name in enumerate(fitted.market.populations.names):
@@ -177,8 +205,8 @@ def _populations(inference: Inference, T: int, uncertainty: Uncertainty) -> dict
             bids=len(ascending),
             capped=capped,
             cap=float(ascending[-1]) if capped else None,
-            values=fitted.values[number],
-            order_statistics=fitted.statistics(T)[number],
+            values=comparison.values[number],
+            order_statistics=statistics[number],
             low=uncertainty.low_statistics[number],
             high=uncertainty.high_statistics[number],
             _curve=fitted.curves[number],
@@ -187,12 +215,8 @@ def _populations(inference: Inference, T: int, uncertainty: Uncertainty) -> dict
     return populations
 
 
-def _notes(inference: Inference, request: Request, choice: Choice) -> list[str]:
-    notes = list(inference.log.notes)
-    if request.wants_floors and choice.recipe.lean == 0:
-        notes.append(
-            f"It sets no {floor_word(inference.log.layout)}s: on held-out auctions they earned less."
-        )
+def _notes(inference: Inference, comparison: Comparison) -> list[str]:
+    notes = [*inference.log.notes, *comparison.notes]
     if isinstance(inference.incumbent, RankingIncumbent) and inference.floors.any():
         notes.append(_censoring_note(inference, inference.incumbent))
     lineups = inference.lineups
@@ -235,6 +259,5 @@ def _context(inference: Inference) -> LogContext:
         units = environment.k
     else:
         units = environment.maximize(np.ones(environment.n), rng=0).sum()
-    return LogContext(
-        log.name, log.layout, cost_at_ceiling=float(np.mean(log.rows.reserve / log.scales) * units)
-    )
+    outside = inference.terms.reserve + inference.terms.credit
+    return LogContext(log.name, log.layout, cost_at_ceiling=float(outside * units))

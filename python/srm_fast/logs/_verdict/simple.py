@@ -20,6 +20,7 @@ from srm_fast.logs._inference.fitted import FittedMarket, Performance
 from srm_fast.logs._inference.incumbent import PlainIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.choice import LEANS, lowest_sufficient_lean
+from srm_fast.logs._verdict.comparison import SimpleScores
 from srm_fast.logs._verdict.held_out import HeldOut
 
 
@@ -30,44 +31,34 @@ def game_of(fitted: FittedMarket) -> Game:
 
 @dataclass(frozen=True)
 class SimpleRival:
-    """The best simple rule for a whole log, and what it adds to the incumbent's totals.
-
-    Attributes
-    ----------
-    held_out, in_sample
-        On auctions that its floors were not fitted to, and on those that they were.
-    regret
-        How far the solver's bids are from equilibrium, in money: about the most that its error can be.
-    """
+    """The best simple rule for a whole log."""
 
     inference: Inference
-    rule: PlainRule
-    held_out: Performance
-    in_sample: Performance
-    regret: float
-
-    @property
-    def changes_nothing(self) -> bool:
-        """Whether it is the incumbent itself."""
-        return isinstance(self.inference.incumbent, PlainIncumbent) and _is_bare(self.rule)
+    scores: SimpleScores
 
     def gain(self, fitted: FittedMarket) -> Performance:
         """Return what the rule adds to the incumbent's totals in another market, such as a resample."""
-        return _Scorer(self.inference, fitted).gain(self.rule)
+        return _Scorer(self.inference, fitted).gain(self.scores.rule)
 
 
 def simple_rival(inference: Inference, held_out: HeldOut, objective: Objective) -> SimpleRival:
     """Return the best simple rule in the incumbent's payment format, or raise `ConvergenceError`."""
     whole = _Scorer(inference, inference.fitted, coarse=False)
     market = whole.game.market
-    best = best_simple_rule(whole.game.distributions, market, objective, inference.incumbent.payment)
+    best = best_simple_rule(
+        whole.game.distributions,
+        market,
+        objective,
+        inference.incumbent.payment,
+        credit=inference.terms.credit,
+    )
     rule = plain_rule_of(best.auction)
 
     # Searching afresh on each half would be slow. Its floors are moved as its monopoly prices are instead.
-    prices = _monopoly_prices(whole.game)
+    prices = _monopoly_prices(inference.fitted)
     trials = []
     for seen, unseen, _ in held_out.trials:
-        moves = np.divide(_monopoly_prices(game_of(seen)), prices, out=np.ones(len(prices)), where=prices > 0)
+        moves = np.divide(_monopoly_prices(seen), prices, out=np.ones(len(prices)), where=prices > 0)
         trials.append((moves, _Scorer(inference, unseen)))
 
     def held_out_gain(lean: float) -> Performance:
@@ -79,16 +70,18 @@ def simple_rival(inference: Inference, held_out: HeldOut, objective: Objective) 
             raise ConvergenceError("no equilibrium was found on any held-out half of the auctions")
         return Performance.mean(gains)
 
-    leans = LEANS if rule.floors.any() and has_formula(market.environment) else (1.0,)
+    leans = (*LEANS, 0.0) if rule.floors.any() and has_formula(market.environment) else (1.0,)
     gains = {lean: held_out_gain(lean) for lean in leans}
-    lean = lowest_sufficient_lean(gains, inference.fitted.incumbent)
+    lean = lowest_sufficient_lean(gains, inference.stake(inference.fitted.incumbent))
     preferences = np.array([float(f"{preference:.3g}") for preference in rule.preferences])
     chosen = dataclasses.replace(rule, floors=rounded_down(lean * rule.floors), preferences=preferences)
-    return SimpleRival(inference, chosen, gains[lean], whole.gain(chosen), best.equilibrium.regret)
+    changes_nothing = isinstance(inference.incumbent, PlainIncumbent) and _is_bare(chosen)
+    scores = SimpleScores(chosen, gains[lean], whole.gain(chosen), best.equilibrium.regret, changes_nothing)
+    return SimpleRival(inference, scores)
 
 
-def _monopoly_prices(game: Game) -> Floats:
-    return np.array([monopoly_price(values) for values in game.distributions])
+def _monopoly_prices(fitted: FittedMarket) -> Floats:
+    return np.array([monopoly_price(values._smoothed(), fitted.credit) for values in fitted.values])
 
 
 def _is_bare(rule: PlainRule) -> bool:
@@ -101,6 +94,7 @@ class _Scorer:
     def __init__(self, inference: Inference, fitted: FittedMarket, *, coarse: bool = True) -> None:
         self.game = game_of(fitted)
         self._coarse = coarse
+        self._credit = fitted.credit
         self._incumbent = fitted.incumbent
         self._incumbent_is_plain = isinstance(inference.incumbent, PlainIncumbent)
         if self._incumbent_is_plain:  # solved in the same way, so that the solver's error cancels
@@ -117,4 +111,4 @@ class _Scorer:
     def _solved(self, rule: PlainRule) -> Performance:
         rule = dataclasses.replace(rule, market=self.game.market)
         solved = solve_plain(self.game, rule, coarse=self._coarse)
-        return Performance(solved.revenue, solved.welfare, solved.units)
+        return Performance(solved.revenue, solved.welfare, solved.units).credited(self._credit)

@@ -28,7 +28,7 @@ from srm_fast.logs._verdict.simple import game_of
 #: A gain must survive these. Multiplier bidders cannot bid a floor, and so lose under every rule.
 REQUIRED_LEARNERS: tuple[Learner, ...] = ("shader", "inertia", "hedge")
 #: A risk-averse winner's utility is her profit to this power.
-_UTILITY_EXPONENT = 0.5
+UTILITY_EXPONENT = 0.5
 _EDGES = arcsine_grid(512)
 _MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
 
@@ -142,7 +142,7 @@ def _risk_averse_values(inference: Inference, game: Game) -> list[Distribution]:
         values = neutral.value(_MIDDLES)
         bids = np.where(_MIDDLES < share, np.interp(_MIDDLES, share * curve.quantiles, curve.bids), values)
         markups = np.maximum(values - bids, 0)
-        averse.append(Steps(_EDGES[1:-1], values - (1 - _UTILITY_EXPONENT) * markups, "risk-averse values"))
+        averse.append(Steps(_EDGES[1:-1], values - (1 - UTILITY_EXPONENT) * markups, "risk-averse values"))
     return averse
 
 
@@ -150,7 +150,7 @@ def _risk_averse_revenue(game: Game, rule: AnyRule) -> float | None:
     if rule.payment == "all-pay":
         return None
     if isinstance(rule, PlainRule):
-        exponent = _UTILITY_EXPONENT if rule.payment == "winner-pays-bid" else 1.0
+        exponent = UTILITY_EXPONENT if rule.payment == "winner-pays-bid" else 1.0
         return solve_plain(game, rule, utility_exponent=exponent, coarse=True).revenue
     solved = forecast(rule, game.distributions)
     if rule.payment == "truthful":
@@ -166,7 +166,7 @@ def _risk_averse_payment(strategy: Strategy) -> float:
     if share == 0 or strategy.weights[0] == strategy.weights[-1]:
         return float(share * strategy.floor * strategy.weights[-1])
     chances = strategy.allocations(share * _EDGES)
-    felt_chances = chances ** (1 / _UTILITY_EXPONENT)
+    felt_chances = chances ** (1 / UTILITY_EXPONENT)
     rises = strategy.distribution.value(share * _MIDDLES) * -np.diff(felt_chances)
     felt_payments = np.cumsum(np.append(rises, strategy.floor * felt_chances[-1])[::-1])[::-1]
     bids = np.divide(felt_payments, felt_chances, out=np.zeros(len(chances)), where=felt_chances > 0)

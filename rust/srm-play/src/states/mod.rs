@@ -48,6 +48,8 @@ pub struct Game<'a> {
     pub fixed_bids: Vec<Vec<(f64, f64)>>,
     /// Each population's least eligible bid.
     pub floors: &'a [f64],
+    /// A winner's utility is her profit to this power.
+    pub utility_exponent: f64,
 }
 
 /// What is bid in one state, and with what result. Each table is laid out as [`State::values`].
@@ -132,6 +134,11 @@ impl Game<'_> {
         Play { bids: bids.collect(), chances: state.masses.clone() }
     }
 
+    /// A risk-averse bidder bids as a neutral one would whose chance were this.
+    fn felt(&self, chance: f64) -> f64 {
+        if self.utility_exponent == 1.0 { chance } else { libm::pow(chance, 1.0 / self.utility_exponent) }
+    }
+
     /// Moves one state's bids by `step`, and returns what the payment identity says that they pay.
     fn play_round(
         &self,
@@ -147,14 +154,13 @@ impl Game<'_> {
             let chance_of = |bid: f64| ladder.place(population, bid).mean_of(&at_levels[population]);
             let chances: Vec<f64> = play.bids[population].iter().map(|&bid| chance_of(bid)).collect();
             let weakest = values.len() - 1;
-            let mut bid = best_bid(values[weakest], self.floors[population], chance_of);
-            let mut payment = bid * chances[weakest];
+            let mut bid = best_bid(values[weakest], self.floors[population], |bid| self.felt(chance_of(bid)));
             for place in (0..=weakest).rev() {
                 if place < weakest && chances[place] > chances[place + 1] {
                     let value = (values[place] + values[place + 1]) / 2.0;
-                    bid += (value - bid) * (1.0 - chances[place + 1] / chances[place]);
-                    payment = bid * chances[place];
+                    bid += (value - bid) * (1.0 - self.felt(chances[place + 1] / chances[place]));
                 }
+                let payment = bid * chances[place];
                 revenue += state.market.attendance()[population] * state.masses[population][place] * payment;
                 play.bids[population][place] += step * (bid - play.bids[population][place]);
             }

@@ -41,6 +41,14 @@ def check_populations(inference: Inference, T: int, *, T_was_chosen: bool) -> It
             yield from population.hidden_reserve()
 
 
+def check_sizes(inference: Inference, T: int, *, T_was_chosen: bool) -> Iterator[Caution]:
+    """Yield only the warnings that hold under any model: of too few bids, or too few digits."""
+    for number in range(len(inference.fitted.curves)):
+        population = _PopulationChecks(inference, number)
+        yield from population.few_bids(T, T_was_chosen=T_was_chosen)
+        yield from population.rounding()
+
+
 class _PopulationChecks:
     def __init__(self, inference: Inference, number: int) -> None:
         fitted = inference.fitted
@@ -126,7 +134,7 @@ class _PopulationChecks:
             )
 
     def hidden_reserve(self) -> Iterator[Caution]:
-        revenue = max(self.inference.fitted.incumbent.revenue, 1e-300)
+        revenue = max(self.inference.stake(self.inference.fitted.incumbent), 1e-300)
         paid_by_weakest = actual_payments(self.curve)[-1] * self.attendance
         if paid_by_weakest > (_MISFIT + 5 / self.size) * revenue:
             yield Caution(

@@ -22,9 +22,11 @@ def check_tail(
     margin_of_error: float,
 ) -> Iterator[Caution]:
     """Warn if the gain from designing for a market moves beyond its margin of error under a stricter cap."""
+    if inference.has_bounded_fit:  # its highest bids count only through their mean
+        return
     stricter = inference.incumbent.fit(_under_stricter_cap(inference), inference.fitted.market)
     move = gain_in(stricter) - gain_in(inference.fitted)
-    base = inference.fitted.incumbent.of(objective)
+    base = inference.stake(inference.fitted.incumbent, objective)
     if base > 0 and abs(move) > max(margin_of_error, 0.01 * base):
         yield MeasuredCaution(
             "tail",

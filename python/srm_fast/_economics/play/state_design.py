@@ -1,0 +1,116 @@
+"""Floors, preferences and surrogates for a market with states, where no formula gives the best ones."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from srm_fast._base.types import Floats
+from srm_fast._economics.eligibility import Eligibility
+from srm_fast._economics.play.states import TYPES, StateEquilibrium, StateGame
+from srm_fast._economics.surrogates import best_surrogates, order_statistics
+from srm_fast._market.distributions import Steps
+from srm_fast._market.distributions.base import arcsine_grid
+from srm_fast._market.distributions.steps import means_between
+from srm_fast._record.states import QUANTILES
+from srm_fast._running.highest_bids import PlainRule
+from srm_fast._running.rule import RankingRule
+
+_STEPS = 256
+#: An idle floor is under the lowest value by this share of the values' range.
+_CLEARANCE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class StateDesigner:
+    """Makes rules for a game in which each awarded unit earns a `credit` on top of its price.
+
+    A rule's `tilt` is how far it favours weak populations: 0 not at all, and 1 about as Myerson would.
+    """
+
+    game: StateGame
+    credit: float
+
+    @functools.cached_property
+    def incumbent(self) -> StateEquilibrium:
+        """The equilibrium without floors or preferences."""
+        return self.game.solve(PlainRule.without_floors(self.game.market, "winner-pays-bid"))
+
+    @functools.cached_property
+    def values(self) -> list[Steps]:
+        """Each population's values, pooled over the states. One that is under the reserve counts as zero."""
+        states = self.game.states
+        middles = (states.values[..., :-1] + states.values[..., 1:]) / 2
+        shocked = states.origin + states.shocks[:, None, None, None] * (middles - states.origin)
+        bidders = self.game.bidders.sum(axis=1) + 1e-12
+        weights = np.einsum("s,cp,q->scpq", states.shock_chances, bidders, np.diff(QUANTILES))
+        edges = arcsine_grid(_STEPS)
+        pooled = []
+        for population in range(bidders.shape[1]):
+            values = shocked[:, :, population].ravel().clip(0, states.highest)
+            falling = np.argsort(-values)
+            means = means_between(values[falling], weights[:, :, population].ravel()[falling], edges)
+            pooled.append(
+                Steps(edges[1:-1], np.maximum(means, 0), "fitted to bids, and pooled over auctions")
+            )
+        return pooled
+
+    @functools.cached_property
+    def best_floors(self) -> Floats:
+        """The floor at which each population pays most, if those above it win as often as they did."""
+        return np.array([self._best_floor(population) for population in range(len(self.values))])
+
+    @functools.cached_property
+    def idle_floor(self) -> float:
+        """A floor that is well under every value, or zero if the reserve is not.
+
+        Bidders who share the last rank may sink to the floor. This keeps a far reserve from deciding how far.
+        """
+        states = self.game.states
+        extremes = states.origin + np.multiply.outer(states.shocks[[0, -1]], states.values - states.origin)
+        lone_bids = [
+            bids for bids, count in zip(states.lone_bids, self.game.lone_bidders, strict=True) if count
+        ]
+        values = np.concatenate([extremes.ravel(), *lone_bids]).clip(max=states.highest)
+        return max(float(values.min() - _CLEARANCE * np.ptp(values)), 0.0)
+
+    def plain(self, floors: Floats, tilt: float) -> PlainRule:
+        """Return a plain auction with these floors, whose preferences level the populations' mean values."""
+        means = np.array([values._integral(np.ones(1)).item() for values in self.values])
+        preferences = (means.max() / np.maximum(means, 1e-3 * means.max())) ** (0.75 * tilt)
+        rounded = [float(f"{preference:.3g}") for preference in preferences / preferences.min()]
+        return PlainRule(self.game.market, floors, np.array(rounded), "winner-pays-bid")
+
+    def ranked(self, floors: Floats, tilt: float, T: int) -> RankingRule:
+        """Return a mechanism with these floors, whose surrogates go from values toward virtual values.
+
+        They are positive and never equal. Pooled values say little of who is strongest in one auction, so a
+        reserve rank or an ironed stretch would only stop its bidders from competing.
+        """
+        eligible = Eligibility.at(self.values, floors)
+        values = order_statistics(eligible.values, T)
+        surrogates = values + 0.9 * tilt * (best_surrogates(values, "revenue", floors) - values)
+        slope = 1e-6 * (float(np.ptp(surrogates)) or 1.0) * np.linspace(2, 1, T)
+        surrogates = np.minimum.accumulate(surrogates, axis=1) - min(surrogates.min(), 0) + slope
+        return RankingRule(self.game.market, surrogates, "winner-pays-bid", floors, eligible.shares)
+
+    def _best_floor(self, population: int) -> float:
+        shares, values = (table[:, :, population] for table in self.incumbent.types)
+        chances = self.incumbent.chances[:, :, population]
+        # The revenue from the types down to each one, if a floor at her value shuts out the rest.
+        from_price = shares[..., None] * TYPES * (values + self.credit)
+        from_stronger = np.cumsum(
+            (from_price[..., :-1] + from_price[..., 1:]) / 2 * -np.diff(chances), axis=2
+        )
+        revenues = from_price * chances + np.insert(from_stronger, 0, 0, axis=2)
+
+        floors = np.append(0, self.values[population].values[::-1])
+        lone_bids = self.game.states.lone_bids[population]
+        from_lone = (lone_bids >= floors[:, None]) @ (lone_bids + self.credit) / len(lone_bids)
+        totals = self.game.lone_bidders[population] * from_lone
+        for state in np.ndindex(shares.shape):
+            in_state = np.interp(floors, values[state][::-1], revenues[state][::-1], right=0)
+            totals += self.game.bidders[state][population] * in_state
+        return float(floors[totals.argmax()])

@@ -1,0 +1,78 @@
+"""What a log's margins mean in money, and how high a value can be."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from srm_fast._base.naming import argument
+from srm_fast._base.types import Floats
+from srm_fast._market.distributions import Steps
+from srm_fast.logs._bids.log import Log
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The terms of sale, in units of the scale.
+
+    Attributes
+    ----------
+    direction
+        A price is the reserve plus this times a margin: 1 in a sale, and -1 in procurement.
+    reserve, reserve_varies, reserve_is_implied
+        The auctions' mean reserve; whether it differs between them; and whether it only stands in for one.
+    credit
+        What awarding a unit at the reserve gains, beside what the unit is worth unsold.
+    highest
+        No value, measured from the reserve, is above this.
+    """
+
+    direction: int = 1
+    reserve: float = 0.0
+    reserve_varies: bool = False
+    reserve_is_implied: bool = False
+    credit: float = 0.0
+    highest: float = math.inf
+
+    @classmethod
+    def of(cls, log: Log, max_value: float | None) -> Terms:
+        """Return a log's terms. In procurement no cost is negative, and in a sale `max_value` is the bound."""
+        direction = -1 if log.layout.procurement else 1
+        reserves = by_auction(log, log.rows.reserve / log.scales)
+        reserve = float(reserves[0] + np.mean(reserves - reserves[0]))  # exact, if they are all one
+        credit = 0.0
+        if log.rows.outside is not None:
+            credit = direction * (reserve - float(by_auction(log, log.rows.outside / log.scales).mean()))
+        if log.layout.procurement:
+            highest = float(reserves.max())
+        else:
+            highest = math.inf if max_value is None else max_value - float(reserves.min())
+        if max_value is not None and highest <= float(np.median(log.bids)):
+            raise ValueError(
+                f"{argument('max_value')} is {max_value:g}, and half the bids are at least that; "
+                "give it in units of the scale"
+            )
+        varies = bool(np.ptp(reserves) > 1e-6 * reserve)
+        return cls(direction, reserve, varies, log.implied_ceiling is not None, credit, highest)
+
+    def paid(self, revenue: float, units: float) -> float:
+        """Return what changes hands, given a revenue that is measured from what unsold units are worth."""
+        return self.reserve * units + self.direction * (revenue - self.credit * units)
+
+    def prices(self, margins: Floats) -> Floats:
+        """Return the bids, or values, that have these margins."""
+        return self.reserve + self.direction * margins
+
+    def bounded(self, values: Steps) -> Steps:
+        """Return the values, with any that cannot be lowered to the highest that can."""
+        if values.values[0] <= self.highest:
+            return values
+        return values._capped(self.highest)
+
+
+def by_auction(log: Log, column: Floats) -> Floats:
+    """Return each auction's mean of a column."""
+    auction = log.rows.auction.codes
+    return np.bincount(auction, column) / np.bincount(auction)
