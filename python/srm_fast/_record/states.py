@@ -28,7 +28,7 @@ class States:
     origin
         A shock multiplies each value's distance from this.
     shocks, shock_chances
-        The rising shocks, whose mean is 1, and the chance of each.
+        A row of rising shocks for each class, whose mean is 1, and the chance of each column.
     least_turnouts
         The fewest bids in an auction of each class. With fewer than the first, every bid wins.
     values
@@ -50,6 +50,10 @@ class States:
     def classes_of(self, turnouts: Integers) -> Integers:
         """Return the class of each number of bids, or -1 where every bid wins."""
         return np.searchsorted(self.least_turnouts, turnouts, "right") - 1
+
+    def shocked(self, values: Floats) -> Floats:
+        """Return values of shape (classes, populations, ...) under each shock, along a new second axis."""
+        return self.origin + self.shocks[:, :, None, None] * (values[:, None] - self.origin)
 
     def to_json(self) -> JsonObject:
         """Return the states in JSON's types."""
@@ -84,8 +88,11 @@ class States:
         if not isinstance(market.environment, KUnits):
             raise ValueError("only a market for units has states")
         populations = len(market.populations.names)
-        if self.shocks.ndim != 1 or self.shock_chances.shape != self.shocks.shape:
-            raise ValueError("there must be a chance for each shock")
+        if self.shock_chances.ndim != 1 or self.shocks.shape != (
+            len(self.least_turnouts),
+            len(self.shock_chances),
+        ):
+            raise ValueError("each class of turnouts must have a shock for each chance")
         if not math.isclose(self.shock_chances.sum(), 1):
             raise ValueError("the shocks' chances must sum to 1")
         if self.values.shape != (len(self.least_turnouts), populations, len(QUANTILES)):

@@ -43,9 +43,9 @@ class StateDesigner:
         """Each population's values, pooled over the states. One that is under the reserve counts as zero."""
         states = self.game.states
         middles = (states.values[..., :-1] + states.values[..., 1:]) / 2
-        shocked = states.origin + states.shocks[:, None, None, None] * (middles - states.origin)
+        shocked = states.shocked(middles)
         bidders = self.game.bidders.sum(axis=1) + 1e-12
-        weights = np.einsum("s,cp,q->scpq", states.shock_chances, bidders, np.diff(QUANTILES))
+        weights = np.einsum("s,cp,q->cspq", states.shock_chances, bidders, np.diff(QUANTILES))
         edges = arcsine_grid(_STEPS)
         pooled = []
         for population in range(bidders.shape[1]):
@@ -69,11 +69,10 @@ class StateDesigner:
         Bidders who share the last rank may sink to the floor. This keeps a far reserve from deciding how far.
         """
         states = self.game.states
-        extremes = states.origin + np.multiply.outer(states.shocks[[0, -1]], states.values - states.origin)
         lone_bids = [
             bids for bids, count in zip(states.lone_bids, self.game.lone_bidders, strict=True) if count
         ]
-        values = np.concatenate([extremes.ravel(), *lone_bids]).clip(max=states.highest)
+        values = np.concatenate([states.shocked(states.values).ravel(), *lone_bids]).clip(max=states.highest)
         return max(float(values.min() - _CLEARANCE * np.ptp(values)), 0.0)
 
     def plain(self, floors: Floats, tilt: float) -> PlainRule:

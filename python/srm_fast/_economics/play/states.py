@@ -80,7 +80,7 @@ class StateGame:
 
     @functools.cached_property
     def shocks(self) -> Floats:
-        """The mean of each merged shock."""
+        """The mean of each merged shock, in a row for each class."""
         return self._sums_of_merged(self.states.shock_chances * self.states.shocks) / self.shock_chances
 
     @functools.cached_property
@@ -103,11 +103,11 @@ class StateGame:
         values = np.empty((*shares.shape, len(TYPES)))
         for turnout, population in np.ndindex(self.states.values.shape[:2]):
             curve = self.states.values[turnout, population]
-            thresholds = origin + (floors[population] - origin) / self.shocks
+            thresholds = origin + (floors[population] - origin) / self.shocks[turnout]
             eligible = np.interp(-thresholds, -curve, QUANTILES) * (floors[population] <= self.states.highest)
             distances = np.interp(np.outer(eligible, TYPES), QUANTILES, curve) - origin
             shares[turnout, :, population] = eligible
-            values[turnout, :, population] = origin + self.shocks[:, None] * distances
+            values[turnout, :, population] = origin + self.shocks[turnout, :, None] * distances
         return Types(shares, np.maximum(np.minimum(values, self.states.highest), floors[:, None]))
 
     def solve(self, rule: PlainRule | RankingRule, utility_exponent: float = 1.0) -> StateEquilibrium:
@@ -187,7 +187,7 @@ class StateGame:
         return bids
 
     def _sums_of_merged(self, by_shock: Floats) -> Floats:
-        return np.add.reduceat(by_shock, np.arange(0, len(by_shock), self.merged))
+        return np.add.reduceat(by_shock, np.arange(0, by_shock.shape[-1], self.merged), axis=-1)
 
     @functools.cached_property
     def _class_of_lineup(self) -> Integers:

@@ -1,7 +1,8 @@
 """Splits bids into a shock that each auction shares and a private part, by smoothed EM.
 
 A shock multiplies a bid's distance from an *origin*. On a grid of the distances' logarithms, a bid's cell is
-then its shock's plus its private part's. The model is Krasnokutskaya's (2011).
+then its shock's plus its private part's. The model is Krasnokutskaya's (2011). Each class of turnouts has its
+own shocks, since better lots may draw more bidders.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from srm_fast._base.types import Floats, Integers
 from srm_fast.logs._inference.contested import Contested
 
 #: The cells that a private part may be in, and how many times the first guess's range they cover.
-_WIDTH = 256
+_WIDTH = 192
 _ROOM = 1.3
 _MOST_SHOCK_CELLS = 4096
 #: A bid is moved toward its auction's best if they are further apart than this many times nine in ten are.
@@ -35,7 +36,7 @@ _LEAST_MASS = 1e-9
 
 
 class ShockFit(NamedTuple):
-    """The chance of each cell: for the shock, and in (classes, populations, cells) for the private parts."""
+    """The chance of each cell: in (classes, cells) for shocks, and (classes, populations, cells) for the rest."""
 
     shock: Floats
     private: Floats
@@ -88,44 +89,52 @@ class ShockGrid:
         """Return the fit to auctions of these turnout `classes`, each counted `weights` times."""
         fit = self._first_guess(classes, weights)
         ahead = fit
-        kernel = self._shock_kernel()
-        kinds = self.bids.kinds(classes).astype(np.uint32)
+        kernel = self._shock_kernel(len(classes) / len(fit.shock))
         for _ in range(rounds):
-            shock, private, _ = self._expect(ahead, kinds, weights)
+            shock, private, _ = self._expect(ahead, classes, weights)
             previous, fit = fit, ShockFit(_smoothed(shock, kernel), _private_masses(private))
             ahead = ShockFit(*map(_extrapolated, fit, previous))
         return fit
 
     def log_likelihoods(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
         """Return the log density of the margins in each auction that has a weight."""
-        _, _, of_cells = self._expect(fit, self.bids.kinds(classes).astype(np.uint32), weights)
+        _, _, of_cells = self._expect(fit, classes, weights)
         return (of_cells - self._log_cell_widths)[weights > 0]
 
     def log_likelihoods_apart(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
         """Return the same if each bid had a shock of its own, so that an auction's bids were independent."""
-        marginals = np.array([np.convolve(fit.shock, row) for row in fit.private.reshape(-1, _WIDTH)])
+        marginals = np.array(
+            [np.convolve(shock, row) for shock, rows in zip(*fit, strict=True) for row in rows]
+        )
         of_bids = np.log(marginals[self.bids.kinds(classes), self.cells])
         return (self.bids.sums(of_bids) - self._log_cell_widths)[weights > 0]
 
     def shocks_and_margins(self, fit: ShockFit) -> tuple[Floats, Floats]:
-        """Return the shock in each of its cells, with a mean of 1, and the margin in each private cell."""
-        shocks = np.exp(self.step * np.arange(len(fit.shock)))
-        mean = float(shocks @ fit.shock)
-        distances = mean * np.exp(self.start + self.step * np.arange(_WIDTH))
-        return shocks / mean, self.origin + self.direction * distances
+        """Return a row for each class: of the shock in each cell, whose mean is 1, and of private margins."""
+        shocks = np.exp(self.step * np.arange(fit.shock.shape[1]))
+        means = (fit.shock @ shocks)[:, None]
+        distances = means * np.exp(self.start + self.step * np.arange(_WIDTH))
+        return shocks / means, self.origin + self.direction * distances
 
-    def _expect(
-        self, fit: ShockFit, kinds: NDArray[np.uint32], weights: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        shock, private, log_likelihoods = _core.expect_shocks(
-            starts=self._bounds,
-            cells=self.cells,
-            kinds=kinds,
-            weights=weights,
-            shock=fit.shock,
-            private=fit.private.reshape(-1, _WIDTH),
-        )
-        return shock, private.reshape(fit.private.shape), log_likelihoods
+    def _expect(self, fit: ShockFit, classes: Integers, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the expected counts, shaped like the fit, and each auction's log likelihood."""
+        by_class = [
+            _core.expect_shocks(
+                starts=self._bounds,
+                cells=self.cells,
+                kinds=self._populations,
+                weights=weights * (classes == number),
+                shock=fit.shock[number],
+                private=fit.private[number],
+            )
+            for number in range(len(fit.shock))
+        ]
+        shock, private, log_likelihoods = map(np.array, zip(*by_class, strict=True))
+        return shock, private.reshape(fit.private.shape), log_likelihoods.sum(axis=0)
+
+    @functools.cached_property
+    def _populations(self) -> NDArray[np.uint32]:
+        return self.bids.population.astype(np.uint32)
 
     @functools.cached_property
     def _bounds(self) -> NDArray[np.uint32]:
@@ -138,7 +147,8 @@ class ShockGrid:
 
     def _first_guess(self, classes: Integers, weights: Floats) -> ShockFit:
         """Return blurred counts of the rough shocks, and of what they leave of the bids."""
-        shock = np.bincount(self.rough_shocks, weights, int(self.cells.max()) + 1).astype(float)
+        shock = np.zeros((classes.max() + 1, int(self.cells.max()) + 1))
+        np.add.at(shock, (classes, self.rough_shocks), weights)
         cells = (self.cells - np.repeat(self.rough_shocks, self.bids.sizes)).clip(0, _WIDTH - 1)
         counts = self.bids.count(cells, _WIDTH, classes, weights)
         blurred = _smoothed(counts, _bell(max(0.2 * cells.std(), 1)))
@@ -147,10 +157,10 @@ class ShockGrid:
             private=_private_masses(blurred * counts.sum(axis=2, keepdims=True)),
         )
 
-    def _shock_kernel(self) -> Floats:
+    def _shock_kernel(self, auctions: float) -> Floats:
         """Return a kernel that leans toward low shocks, by as much as keeps their mean."""
         low, high = np.quantile(self.rough_shocks, [0.16, 0.84])
-        bell = _bell(max(_SHOCK_SMOOTHING * (high - low) / 2 * len(self.rough_shocks) ** -0.2, 0.3))
+        bell = _bell(max(_SHOCK_SMOOTHING * (high - low) / 2 * auctions**-0.2, 0.3))
         return bell * np.exp(-self.step / 2 * np.arange(len(bell)))
 
 
@@ -171,11 +181,9 @@ def _bell(deviation: float) -> Floats:
 
 def _smoothed(counts: Floats, kernel: Floats) -> Floats:
     """Return counts as smoothed chances along the last axis, none of which is zero."""
-    from scipy import ndimage
-
-    if counts.ndim == 1 and len(kernel) <= len(counts):  # far quicker, for the shock's long kernel
-        return _as_chances(np.convolve(counts, kernel, "same"))
-    return _as_chances(ndimage.convolve1d(counts, kernel, mode="constant"))
+    reach = len(kernel) // 2
+    rows = [np.convolve(row, kernel)[reach:-reach] for row in counts.reshape(-1, counts.shape[-1])]
+    return _as_chances(np.reshape(rows, counts.shape))
 
 
 def _as_chances(counts: Floats) -> Floats:

@@ -38,7 +38,7 @@ class LoneBids(NamedTuple):
 
 
 class _PrivateBids(NamedTuple):
-    """Falling `margins` at a shock of 1, their `counts` by class and population, and the shocks."""
+    """For each class: falling `margins` at a shock of 1, each population's `counts` of them, and the shocks."""
 
     margins: Floats
     counts: Floats
@@ -83,7 +83,9 @@ class StateModel:
         values = np.empty(shape)
         bids = np.empty(shape)
         for turnout, known in enumerate(class_markets(market, self.least_turnouts)):
-            for population, curve in enumerate(_curves(private.margins, private.counts[turnout], known)):
+            for population, curve in enumerate(
+                _curves(private.margins[turnout], private.counts[turnout], known)
+            ):
                 values[turnout, population] = _through_middles(bounded_values(curve))
                 bids[turnout, population] = np.interp(QUANTILES, curve.quantiles, curve.bids)
         states = States(
@@ -106,15 +108,19 @@ class StateModel:
         shocks, margins = grid.shocks_and_margins(fit)
         bids_of_kind = self.bids.count(np.zeros_like(self.bids.population), 1, self._classes, weights)
         counts = fit.private * np.maximum(bids_of_kind, 1)
-        falling = np.argsort(-margins)
+        falling = np.argsort(-margins[0])
         edges = arcsine_grid(_SHOCKS)
-        shared = _variance_of_cell(fit.shock)
+        of_class = bids_of_kind.sum(axis=(1, 2))
+        shared = of_class @ [_variance_of_cell(masses) for masses in fit.shock]
+        private = of_class @ [_variance_of_cell(masses) for masses in counts.sum(axis=1)]
         return _PrivateBids(
-            margins=margins[falling],
+            margins=margins[:, falling],
             counts=counts[:, :, falling],
-            shocks=means_between(shocks, fit.shock, edges),
+            shocks=np.array(
+                [means_between(*of_cells, edges) for of_cells in zip(shocks, fit.shock, strict=True)]
+            ),
             shock_chances=np.diff(edges),
-            shock_share=shared / (shared + _variance_of_cell(counts.sum(axis=(0, 1)))),
+            shock_share=float(shared / (shared + private)),
         )
 
     def _counted(self, weights: Floats) -> _PrivateBids:
@@ -123,7 +129,10 @@ class StateModel:
         margins = np.bincount(cells, self.bids.margins) / np.bincount(cells)
         counts = self.bids.count(cells, len(edges), self._classes, weights)
         counts += ~counts.any(axis=2, keepdims=True) / len(edges)  # a kind without bids gets one, spread out
-        return _PrivateBids(margins, counts, np.ones(1), np.ones(1), shock_share=0.0)
+        classes = len(counts)
+        return _PrivateBids(
+            np.tile(margins, (classes, 1)), counts, np.ones((classes, 1)), np.ones(1), shock_share=0.0
+        )
 
     def _lone_bids(self, population: int, copies: Floats) -> Floats:
         """Return equally likely bids that stand for a population's lone ones, or a zero if it has none."""
