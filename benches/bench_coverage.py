@@ -7,13 +7,21 @@ import pytest
 from scipy import stats
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from markets import Asymmetric, Plain, Redesign, coverage
+from markets import NO_SHOCK, Asymmetric, Plain, Redesign, Shocked, coverage
 
 TRIALS = 200
 UNIFORM = Plain(stats.uniform(), (2, 3, 4))
+PAIRS = Plain(stats.uniform(), (2,))
+EXPONENTIAL = Plain(stats.expon(), (2, 3, 4))
+
+
+def known(*turnouts):
+    return [Plain(stats.uniform(), (turnout,)) for turnout in turnouts]
+
+
 CASES = {
     "U[0, 1], 2 to 4 bidders": (UNIFORM, {}),
-    "exponential, 2 to 4 bidders": (Plain(stats.expon(), (2, 3, 4)), {}),
+    "exponential, 2 to 4 bidders": (EXPONENTIAL, {}),
     "U[0, 1] against U[0, 2]": (Asymmetric(), {}),
     "all-pay, Beta(2, 2), 3 bidders": (Plain(stats.beta(2, 2), (3,), "all-pay"), {}),
     "second price, lognormal, 2 or 5 bidders": (Plain(stats.lognorm(0.5), (2, 5), "truthful"), {}),
@@ -21,6 +29,14 @@ CASES = {
     "--from, all-pay": (Redesign("all-pay"), {}),
     "nothing to gain: U[2, 3], 3 bidders": (Plain(stats.uniform(2, 1), (3,)), {}),
     "nothing to gain: welfare, U[0, 1]": (UNIFORM, {"objective": "welfare"}),
+    "lognormal shock of 0.5, U[0, 1], 2 bidders": (Shocked(stats.lognorm(0.5), PAIRS), {}),
+    "lognormal shock of 0.1, U[0, 1], 2 bidders": (Shocked(stats.lognorm(0.1), PAIRS), {}),
+    "uniform shock, exponential, 2 to 4 bidders": (Shocked(stats.uniform(1, 2), EXPONENTIAL), {}),
+    "shock of 1 or 2, Beta(2, 2), 3 bidders": (Shocked(stats.randint(1, 3), Plain(stats.beta(2, 2))), {}),
+    "gamma shock, U[0, 1] against U[0, 2]": (Shocked(stats.gamma(10), Asymmetric()), {}),
+    "known turnout of 2, 3 or 6": (Shocked(NO_SHOCK, *known(2, 3, 6)), {}),
+    "known turnout of 2 or 4, and a shock": (Shocked(stats.lognorm(0.3), *known(2, 4)), {}),
+    "nothing to gain: U[2, 3], and a shock": (Shocked(stats.lognorm(0.3), Plain(stats.uniform(2, 1))), {}),
 }
 
 

@@ -1,11 +1,21 @@
 """Logs whose truth is known."""
 
+import dataclasses
+
 import numpy as np
 import polars as pl
 from scipy import integrate, stats
 
 import srm_fast as srm
 from srm_fast import logs
+from srm_fast._economics.play.state_design import StateDesigner
+from srm_fast._economics.play.states import StateGame
+from srm_fast._market.distributions.base import arcsine_grid
+from srm_fast._market.distributions.steps import means_between
+from srm_fast._market.lineups import Lineups
+from srm_fast._record.states import QUANTILES, States
+from srm_fast._running.highest_bids import PlainRule
+from srm_fast._running.mechanism import rule_of
 
 GRID = np.linspace(0, 1, 4001)
 
@@ -93,6 +103,70 @@ class Redesign:
     def truth(self, analysis):
         gain, statistics = self.plain.truth(analysis)
         return gain + self.plain.revenue - self.solved.revenue, statistics
+
+
+class Shocked:
+    """A first-price market whose bids are those of `plain` markets, times a shock that each auction shares.
+
+    Bidders know which of those their auction is in, so one for each turnout is a turnout that they know.
+    """
+
+    payment = "winner-pays-bid"
+
+    def __init__(self, shock, *plain):
+        self.shock, self.plain = shock, plain
+
+    def log(self, auctions, seed=0):
+        parts = []
+        for number, market in enumerate(self.plain):
+            part = market.log(auctions // len(self.plain), [seed, number])
+            parts.append(part.with_columns(pl.col("auction") + number * auctions))
+        log = pl.concat(parts)
+        quantiles = np.random.default_rng([seed, 99]).random(log["auction"].max() + 1)
+        shocks = self.shock.ppf(quantiles) / self.shock.mean()
+        return log.with_columns(bid=pl.col("bid") * shocks[log["auction"].to_numpy()])
+
+    def game(self, market):
+        """The real states, for the seats of a market."""
+        first = self.plain[0]
+        if isinstance(first, Asymmetric):
+            values = [[first.values[name] for name in market.populations.names]]
+            least_turnouts = [2]
+        else:
+            values = [[plain.values] for plain in self.plain]
+            least_turnouts = [plain.sizes.min() for plain in self.plain]
+            sizes = np.concatenate([plain.sizes for plain in self.plain])
+            lineups = Lineups.of(np.arange(market.environment.n) < sizes[:, None], market.environment.n)
+            market = dataclasses.replace(market, lineups=lineups)
+        edges = arcsine_grid(96)
+        draws = self.shock.ppf((np.arange(10**5) + 0.5) / 10**5)
+        shocks = means_between(draws / draws.mean(), np.ones(len(draws)), edges)
+        states = States(
+            origin=0.0,
+            shocks=np.tile(shocks, (len(values), 1)),
+            shock_chances=np.diff(edges),
+            least_turnouts=np.array(least_turnouts),
+            values=np.array([[each.isf(np.maximum(QUANTILES, 3e-5)) for each in row] for row in values]),
+            highest=np.inf,
+            highest_bid=np.inf,
+            lone_bids=[np.zeros(1)] * len(values[0]),
+        )
+        return StateGame(market, states, merged=2)
+
+    def gain(self, rule):
+        game = self.game(rule.market)
+        return (
+            game.solve(rule).revenue - game.solve(PlainRule.without_floors(game.market, self.payment)).revenue
+        )
+
+    def truth(self, analysis):
+        rule = rule_of(analysis.mechanism)
+        pooled = StateDesigner(self.game(rule.market), credit=0).values[0]
+        return self.gain(rule), pooled.order_statistics(rule.T)
+
+
+#: A shock that changes nothing.
+NO_SHOCK = stats.uniform(1, 1e-9)
 
 
 def coverage(market, auctions, trials, **options):

@@ -77,7 +77,7 @@ def test_procurement_mirrors_a_sale():
     log = UNIFORM.log(2000).with_columns(ceiling=100.0 + pl.col("auction"))
     mirrored = log.with_columns(bid=pl.col("ceiling") * (1 - pl.col("bid")))
     found = design(mirrored, logs.Layout(scale="ceiling", reserve="ceiling", procurement=True), T=16)
-    result, sale = found.to_dict(), design(log, T=16)
+    result, sale = found.to_dict(), design(log, T=16, max_value=1)  # no cost is negative
     assert_allclose(result["designed"]["savings"], sale.designed.revenue, rtol=1e-6)
     assert_allclose(result["incumbent"]["cost"], 1 - sale.incumbent.revenue, rtol=1e-3)
     assert "savings" in repr(found)
@@ -149,7 +149,8 @@ def spoiled(code):
     "code", ["few_bids", "rounding", "tail", "equilibrium", "dependence", "dominant_bidder"]
 )
 def test_each_doubt_is_raised_with_a_remedy(code):
-    found = design(spoiled(code))
+    options = {"tail": {"payment": "truthful", "cap": "1%"}, "dependence": {"shock": "none"}}
+    found = design(spoiled(code), **options.get(code, {}))
     assert code in codes(found)
     assert all(warning.remedy for warning in found.warnings)
 

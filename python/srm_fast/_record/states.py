@@ -35,6 +35,9 @@ class States:
         Of shape (classes, populations, quantiles): the values at a shock of 1.
     highest
         No value is above this, whatever the shock.
+    highest_bid
+        The highest logged bid, once wild ones are capped. A large shock times a large private part may pass
+        it, but nothing above it is counted as paid, or drawn.
     lone_bids
         For each population, equally likely bids of the auctions in which every bid wins.
     """
@@ -45,6 +48,7 @@ class States:
     least_turnouts: Integers
     values: Floats
     highest: float
+    highest_bid: float
     lone_bids: list[Floats]
 
     def classes_of(self, turnouts: Integers) -> Integers:
@@ -64,6 +68,7 @@ class States:
             "least_turnouts": self.least_turnouts.tolist(),
             "values": self.values.tolist(),
             "highest": None if math.isinf(self.highest) else self.highest,
+            "highest_bid": self.highest_bid,
             "lone_bids": [bids.tolist() for bids in self.lone_bids],
         }
 
@@ -79,6 +84,7 @@ class States:
             least_turnouts=np.array(turnouts, np.int64),
             values=_amounts(document["values"], "values", least=-1e100),
             highest=math.inf if highest is None else checks.number(highest, "highest"),
+            highest_bid=_amounts(document["highest_bid"], "highest_bid", least=0).item(),
             lone_bids=[_amounts(bids, "lone_bids", least=0) for bids in document["lone_bids"]],
         )
         states._require_shapes(market)

@@ -40,7 +40,7 @@ def has_thin_tail(curve: WinCurve) -> bool:
 
 
 def bounded_values(curve: WinCurve) -> Steps:
-    """Return the bounded, regular values whose equilibrium bids come closest to the curve's, and pay as much."""
+    """Return the bounded, regular values whose bids come closest to the curve's, and pay as much."""
     from scipy import optimize
 
     origin = f"fitted to {plural(round(curve.counts.sum()), 'bid')}"
@@ -82,7 +82,7 @@ def _knots(shares: Floats, chances: Floats, top: int) -> Floats:
 
 
 def _regular_shapes(quantiles: Floats, knots: Floats) -> Floats:
-    """Return a column of values for each two knots, between which the virtual value falls by 1, and a constant."""
+    """Return columns of values: one whose virtual value falls by 1 between each two knots, and a constant."""
     widths = np.diff(knots)
     column = np.maximum(quantiles, 1e-300)[:, None]
     inside = np.clip(column - knots[:-1], 0, widths)

@@ -25,7 +25,9 @@ from srm_fast._running.rule import RankingRule
 #: The quantiles, among a state's eligible bidders, of the types that are solved for.
 TYPES = arcsine_grid(48)
 _SHARE_OF_TYPE = np.convolve(np.diff(TYPES), [0.5, 0.5])
+#: The solver's rounds for one population, and for several.
 _ROUNDS = 16
+_ROUNDS_FOR_SEVERAL = 80
 
 
 class Types(NamedTuple):
@@ -47,7 +49,7 @@ class StateEquilibrium:
     served
         The units that each population wins.
     drift
-        How far the revenue still moved in the solver's later rounds.
+        How far to either side the revenue still moved in the solver's later rounds.
     """
 
     revenue: float
@@ -117,10 +119,12 @@ class StateGame:
         lone_bids = self._eligible_lone_bids(rule.floors)
         if isinstance(rule, PlainRule):
             scoring = _core.Rule.plain(rule.floors.tolist(), rule.preferences.tolist(), rule.payment)
-            rounds = 1 if len(rule.floors) == 1 else _ROUNDS
+            rounds = 1
         else:
             scoring = _core.Rule.ranked(rule.floors.tolist(), rule.surrogates.tolist(), rule.payment)
             rounds = _ROUNDS
+        if len(rule.floors) > 1:
+            rounds = _ROUNDS_FOR_SEVERAL
         bids, chances, revenues = _core.solve_states(
             rule=scoring,
             markets=self._cores,
@@ -140,7 +144,7 @@ class StateGame:
             revenue=float(np.sum(winners * bids)) + lone_revenue,
             welfare=float(np.sum(winners * types.values)) + lone_revenue,
             served=winners.sum(axis=(0, 1, 3)) + lone_units,
-            drift=float(np.ptp(revenues[rounds // 2 :])),
+            drift=float(np.ptp(revenues[rounds // 2 :])) / 2,
             types=types,
             bids=bids,
             chances=chances,
@@ -183,7 +187,7 @@ class StateGame:
             is_lone = (turnout < 0) & (population == number)
             made[is_lone] = lone_bids[(quantile[is_lone] * len(lone_bids)).astype(int)]
         bids = np.full(present.shape, np.nan)
-        bids[auction, agent] = made
+        bids[auction, agent] = np.minimum(made, self.states.highest_bid)
         return bids
 
     def _sums_of_merged(self, by_shock: Floats) -> Floats:

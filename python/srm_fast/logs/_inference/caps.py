@@ -65,7 +65,7 @@ class CapRule:
         return CappedBids(np.minimum(log.bids, caps[population]), ascending, lowered)
 
     def under_shock(self, log: Log, terms: Terms) -> CapRule:
-        """Return the rule for a market with a shock, which rightly makes some auctions' bids many times others'.
+        """Return the rule for a market in which a shock makes some auctions' bids many times others'.
 
         The fence is then drawn in the logarithms of prices. In procurement no saving passes the ceiling.
         """
@@ -112,7 +112,7 @@ def _cap_for_share(bids: Floats, share: float) -> float:
 
 
 def _highest_sound(bids: Floats, fence: float) -> float:
-    """Return the highest bid within a fence. A cap at the fence would leave a gap, which reads as a huge value."""
+    """Return the highest bid within a fence. A gap under the cap would read as an enormous value."""
     return max(_cap_for_share(bids, _MOST_CAPPED), float(bids.max(where=bids <= fence, initial=0)))
 
 

@@ -19,16 +19,13 @@ _CONVINCING = 2.0
 _FEWEST_AUCTIONS = 150
 _LEAST_SHARE = 0.04
 _TURNOUT_BINS = 6
-#: A shock is looked for among this many bids, with this many rounds of EM.
+#: Ranks within an auction go together if they do so by this many standard errors, and are independent
+#: if by under the fewer. In between, the held-out likelihood decides.
+_RANKS_GO_TOGETHER = 2.6
+_RANKS_ARE_APART = 1.0
+#: A shock's likelihood is found for this many bids, with this many rounds of EM.
 _MOST_BIDS = 20_000
 _ROUNDS = 25
-
-
-class ShockEvidence(NamedTuple):
-    """The grid on which a shock explains the bids best, and whether it does better than no shock."""
-
-    grid: ShockGrid
-    is_convincing: bool
 
 
 def turnout_classes(sizes: Integers) -> Integers:
@@ -68,29 +65,64 @@ def bids_follow_turnout(bids: Contested, classes: Integers) -> bool:
     return _is_convincing(np.concatenate(gains))
 
 
-def shock_evidence(bids: Contested, classes: Integers, terms: Terms) -> ShockEvidence | None:
-    """Return the evidence for a shock, or None if an auction's bids hardly ever differ.
+def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: bool) -> ShockGrid | None:
+    """Return the grid on which a shock explains the bids best, or None if they show none.
 
     A shock may multiply the margins over the reserve. Where the reserve is the same in every auction, it may
     instead multiply the prices.
     """
-    grids = [] if terms.reserve_is_implied else [ShockGrid.of(bids, origin=0.0, direction=1)]
+    agreement = math.inf if insists else _agreement_of_ranks(bids, classes)
+    if agreement < _RANKS_ARE_APART:
+        return None
+    origins = [] if terms.reserve_is_implied else [(0.0, 1)]
     if terms.reserve > 0 and not terms.reserve_varies:
-        grids.append(ShockGrid.of(bids, origin=-terms.direction * terms.reserve, direction=terms.direction))
-    best_likelihood = -math.inf
-    evidence = None
-    for grid in filter(None, grids):
-        together = []
-        apart = []
-        for seen, unseen in _halves(bids, _MOST_BIDS):
-            fit = grid.fit(classes, seen, _ROUNDS)
-            together.append(grid.log_likelihoods(fit, classes, unseen))
-            apart.append(grid.log_likelihoods_apart(fit, classes, unseen))
-        likelihoods = np.concatenate(together)
-        if likelihoods.sum() > best_likelihood:
-            best_likelihood = likelihoods.sum()
-            evidence = ShockEvidence(grid, _is_convincing(likelihoods - np.concatenate(apart)))
-    return evidence
+        origins.append((-terms.direction * terms.reserve, terms.direction))
+    grids = [grid for origin in origins if (grid := ShockGrid.of(bids, *origin))]
+    if not grids or (len(grids) == 1 and agreement > _RANKS_GO_TOGETHER):
+        return grids[0] if grids else None
+    scores = {grid: _held_out_likelihoods(grid, classes) for grid in grids}
+    best = max(grids, key=lambda grid: scores[grid].together.sum())
+    is_supported = agreement > _RANKS_GO_TOGETHER or _is_convincing(
+        scores[best].together - scores[best].apart
+    )
+    return best if is_supported else None
+
+
+class _Likelihoods(NamedTuple):
+    """Each auction's log likelihood if its bids share a shock, and if each has its own."""
+
+    together: Floats
+    apart: Floats
+
+
+def _held_out_likelihoods(grid: ShockGrid, classes: Integers) -> _Likelihoods:
+    together = []
+    apart = []
+    for seen, unseen in _halves(grid.bids, _MOST_BIDS):
+        fit = grid.fit(classes, seen, _ROUNDS)
+        together.append(grid.log_likelihoods(fit, classes, unseen))
+        apart.append(grid.log_likelihoods_apart(fit, classes, unseen))
+    return _Likelihoods(np.concatenate(together), np.concatenate(apart))
+
+
+def _agreement_of_ranks(bids: Contested, classes: Integers) -> float:
+    """Return by how many standard errors the ranks of one auction's bids go together.
+
+    Nothing is fitted, so every auction is as good as held out. High ranks count most: a shock shows there.
+    """
+    from scipy import special
+
+    kinds = bids.kinds(classes)
+    scores = np.zeros(len(kinds))
+    for kind in np.unique(kinds):
+        members = kinds == kind
+        _, places, counts = np.unique(-bids.margins[members], return_inverse=True, return_counts=True)
+        quantiles = ((np.cumsum(counts) - counts / 2) / counts.sum())[places]
+        raw = -special.ndtri(quantiles) - np.log(np.maximum(quantiles, 0.005))
+        scores[members] = raw - raw.mean()
+    products = np.sum(bids.sums(scores) ** 2) - scores @ scores
+    standard_error = scores.var() * math.sqrt(2 * np.sum(bids.sizes * (bids.sizes - 1)))
+    return float(products / standard_error) if standard_error > 1e-9 else 0.0
 
 
 def _halves(bids: Contested, most_bids: int) -> list[tuple[Floats, Floats]]:

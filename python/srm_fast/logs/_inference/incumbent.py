@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -39,7 +39,7 @@ class PlainIncumbent:
 
     payment: Payment
     smoothed: bool
-    terms: Terms = Terms()
+    terms: Terms = field(default_factory=Terms)
     has_thin_tail: bool = False
 
     def fit(self, histogram: Histogram, market: Market, effort: Effort = USUAL_EFFORT) -> FittedMarket:
@@ -77,7 +77,7 @@ class RankingIncumbent:
     launch: LaunchRecord | None
     smoothed: bool
     log_omits_ineligible: bool = False
-    terms: Terms = Terms()
+    terms: Terms = field(default_factory=Terms)
 
     @property
     def payment(self) -> Payment:

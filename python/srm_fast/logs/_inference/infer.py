@@ -66,7 +66,7 @@ class Inference:
         return is_thin or self.structure is not None
 
     def stake(self, totals: Performance, objective: Objective = "revenue") -> float:
-        """Return what a tolerance is a share of: the objective, unless a loose ceiling makes it exceed the cost."""
+        """Return what a tolerance is a share of: the objective, or the cost if that is less."""
         amount = abs(totals.of(objective))
         if not self.log.layout.procurement:
             return amount
@@ -132,7 +132,7 @@ def infer(
 
 
 def _has_thin_tail(fitted: FittedMarket) -> bool:
-    """Whether any population's highest bids invert to values that cannot be. Truthful bids are not inverted."""
+    """Whether any population's highest bids invert to values that cannot be."""
     return any(curve.payment != "truthful" and has_thin_tail(curve) for curve in fitted.curves)
 
 

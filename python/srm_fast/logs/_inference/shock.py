@@ -36,7 +36,7 @@ _LEAST_MASS = 1e-9
 
 
 class ShockFit(NamedTuple):
-    """The chance of each cell: in (classes, cells) for shocks, and (classes, populations, cells) for the rest."""
+    """The chance of each cell: shocks in (classes, cells), private parts in (classes, populations, cells)."""
 
     shock: Floats
     private: Floats

@@ -38,7 +38,7 @@ class LoneBids(NamedTuple):
 
 
 class _PrivateBids(NamedTuple):
-    """For each class: falling `margins` at a shock of 1, each population's `counts` of them, and the shocks."""
+    """For each class: falling `margins` at a shock of 1, each population's `counts` of them, and shocks."""
 
     margins: Floats
     counts: Floats
@@ -95,6 +95,7 @@ class StateModel:
             least_turnouts=self.least_turnouts,
             values=values,
             highest=self.highest,
+            highest_bid=float(self.lone.margins.max(initial=self.bids.margins.max())),
             lone_bids=[self._lone_bids(number, copies) for number in range(self.bids.populations)],
         )
         return FittedStates(market, states, bids, private.shock_share)

@@ -11,7 +11,7 @@ from srm_fast._base.naming import argument
 from srm_fast._base.types import Floats, Integers
 from srm_fast.logs._bids.seating import Codes
 from srm_fast.logs._inference.contested import Contested
-from srm_fast.logs._inference.evidence import bids_follow_turnout, shock_evidence, turnout_classes
+from srm_fast.logs._inference.evidence import bids_follow_turnout, find_shock, turnout_classes
 from srm_fast.logs._inference.states import LoneBids, StateModel
 from srm_fast.logs._inference.terms import Terms
 
@@ -29,7 +29,7 @@ _NEGLIGIBLE = 0.002
 
 @dataclass(frozen=True)
 class Assumptions:
-    """What the user says of the market. `has_states` is whether the auction is one that they are solved for."""
+    """What the user says of the market. `has_states` is whether this auction can be solved in states."""
 
     shock: Shock
     turnout: Turnout
@@ -84,12 +84,13 @@ def find_structure(
         classes = np.zeros_like(classes)
     least_turnouts[0] = seated.units + 1
 
-    evidence = None if assumptions.shock == "none" else shock_evidence(bids, classes, terms)
-    if evidence is None and assumptions.shock == "shared":
+    insists = assumptions.shock == "shared"
+    grid = None if assumptions.shock == "none" else find_shock(bids, classes, terms, insists=insists)
+    if grid is None and insists:
         raise ValueError(f"{argument('shock')} is 'shared', but the bids of an auction hardly ever differ")
-    if evidence and (evidence.is_convincing or assumptions.shock == "shared"):
+    if grid:
         lone = _lone_bids(seated, loosely_capped)
-        return Structure(StateModel(bids, lone, least_turnouts, evidence.grid, terms.highest), turnout_known)
+        return Structure(StateModel(bids, lone, least_turnouts, grid, terms.highest), turnout_known)
 
     lone = _lone_bids(seated, capped)
     knows_when_alone = assumptions.turnout == "auto" and _nobody_bids_as_if_alone(seated, capped, lone, terms)
@@ -108,7 +109,7 @@ def _lone_bids(seated: SeatedBids, margins: Floats) -> LoneBids:
 
 
 def _nobody_bids_as_if_alone(seated: SeatedBids, margins: Floats, lone: LoneBids, terms: Terms) -> bool:
-    """Whether bidders are sometimes sure to win, and yet even the worst bids keep well clear of the reserve."""
+    """Whether bidders are sometimes sure to win, and yet the worst bids keep well clear of the reserve."""
     if terms.reserve_is_implied:  # a bidder who might be alone would ask any price at all
         return len(lone.margins) > 0
     worst, median = np.quantile(margins, [0.002, 0.5])

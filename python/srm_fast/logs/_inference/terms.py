@@ -38,7 +38,7 @@ class Terms:
 
     @classmethod
     def of(cls, log: Log, max_value: float | None) -> Terms:
-        """Return a log's terms. In procurement no cost is negative, and in a sale `max_value` is the bound."""
+        """Return a log's terms. In procurement no cost is negative, and `max_value` bounds a sale."""
         direction = -1 if log.layout.procurement else 1
         reserves = by_auction(log, log.rows.reserve / log.scales)
         reserve = float(reserves[0] + np.mean(reserves - reserves[0]))  # exact, if they are all one

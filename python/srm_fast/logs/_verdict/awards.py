@@ -24,7 +24,7 @@ def treats_bids_alike(rule: AnyRule) -> bool:
 
 
 def winners(rule: AnyRule, bids: Floats, generator: np.random.Generator) -> Flags:
-    """Return which bids win units, given a row for each auction. A mechanism's samples are these same bids."""
+    """Return which bids win, given a row for each auction. A mechanism's samples are these same bids."""
     scores = np.full(bids.shape, np.nan)
     for population, agents in enumerate(rule.market.populations.members):
         made = bids[:, agents]

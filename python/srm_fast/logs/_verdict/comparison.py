@@ -40,8 +40,8 @@ class SimpleScores:
     ----------
     held_out, in_sample
         On auctions that its floors were not fitted to, and on those that they were.
-    solver_error
-        About the most that the solver can be off by, in money.
+    error
+        About the most that the solver, or the model, is seen to be off by, in money.
     changes_nothing
         Whether it is the incumbent itself.
     """
@@ -49,7 +49,7 @@ class SimpleScores:
     rule: PlainRule
     held_out: Performance
     in_sample: Performance
-    solver_error: float
+    error: float
     changes_nothing: bool
 
 

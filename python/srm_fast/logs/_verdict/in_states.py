@@ -10,6 +10,7 @@ import numpy as np
 
 from srm_fast._base.progress import Progress
 from srm_fast._base.types import OBJECTIVES, Floats, Objective
+from srm_fast._economics.design import MAX_AUTOMATIC_T
 from srm_fast._economics.play.state_design import StateDesigner
 from srm_fast._economics.play.states import StateEquilibrium, StateGame
 from srm_fast._economics.rehearsal import AnyRule
@@ -34,7 +35,7 @@ from srm_fast.logs._verdict.choice import (
 from srm_fast.logs._verdict.comparison import Comparison, SimpleScores, Uncertainty
 from srm_fast.logs._verdict.findings import ByRule, Stress
 from srm_fast.logs._verdict.intervals import margin_from_halves, without_fitted_top
-from srm_fast.logs._verdict.money import markups
+from srm_fast.logs._verdict.money import logged, markups
 from srm_fast.logs._verdict.stress import UTILITY_EXPONENT
 
 #: The auctions are split into halves this many times, or the fewer where fitting or solving is slow.
@@ -64,14 +65,24 @@ class _Scorer:
     def fit(
         cls, inference: Inference, model: StateModel, copies: Floats, generator: np.random.Generator
     ) -> _Scorer:
-        market = inference.fitted.market if copies.all() else inference.lineups.market(copies, generator)
+        """Return the scorer for some copies of the blocks. The whole log's shocks are the more finely cut."""
+        is_whole = bool(copies.all())
+        market = inference.fitted.market if is_whole else inference.lineups.market(copies, generator)
+        merged = 2 if is_whole else 4
         fitted = model.fit(copies, market)
-        game = StateGame(market, fitted.states, merged=4 if inference.lineups.is_cheap else 8)
+        game = StateGame(market, fitted.states, merged=merged * _coarseness(inference))
         return cls(fitted, StateDesigner(game, inference.terms.credit))
 
     @functools.cached_property
     def incumbent(self) -> Performance:
         return self.totals(self.designer.incumbent)
+
+    @property
+    def believed_incumbent(self) -> Performance:
+        """The incumbent's totals with its bids capped as the log's are, so that the two can be compared."""
+        solved = self.designer.incumbent
+        excess = np.sum(solved.winners * np.maximum(solved.bids - self.fitted.states.highest_bid, 0))
+        return self.incumbent._replace(revenue=self.incumbent.revenue - float(excess))
 
     def totals(self, solved: StateEquilibrium) -> Performance:
         return Performance(solved.revenue, solved.welfare, solved.units).credited(self.designer.credit)
@@ -128,11 +139,16 @@ def compare_in_states(
     solved = game.solve(rule)
     simple_solved = game.solve(simple_rule)
     incumbent_solved = whole.designer.incumbent
+    # A gain is no finding if the model misses the logged price by more. A warning measures a wide miss.
+    misfit = list(check_price(inference, whole.believed_incumbent))
+    in_log = logged(inference)
+    miss = abs(whole.believed_incumbent.revenue - in_log.observed.revenue) if in_log and not misfit else 0
+    model_error = incumbent_solved.drift + miss
     simple = SimpleScores(
         rule=simple_rule,
         held_out=Performance.mean(simple_gains),
         in_sample=whole.totals(simple_solved).minus(whole.incumbent),
-        solver_error=simple_solved.drift + incumbent_solved.drift,
+        error=simple_solved.drift + model_error,
         changes_nothing=treats_bids_alike(simple_rule) and not simple_rule.floors.any(),
     )
     bare = PlainRule.without_floors(game.market, "winner-pays-bid")
@@ -141,16 +157,17 @@ def compare_in_states(
         (simple_rule, simple_solved),
         (rule, solved),
     ]
-    drift = solved.drift + incumbent_solved.drift
     return Comparison(
         rule=rule,
-        incumbent=whole.incumbent,
+        incumbent=whole.believed_incumbent,
         gain_by_T=gain_by_T,
         optimal_gain={
             goal: _optimal_gain(whole, goal, [simple.held_out, *gain_by_T.values()]) for goal in OBJECTIVES
         },
         in_sample_gain=whole.totals(solved).minus(whole.incumbent),
-        uncertainty=_uncertainty(whole, halves, gains, simple_gains, drift, objective, T),
+        uncertainty=_uncertainty(
+            whole, halves, gains, simple_gains, solved.drift + model_error, objective, T
+        ),
         simple=simple,
         values=whole.designer.values,
         markups=markups(
@@ -160,12 +177,19 @@ def compare_in_states(
         stress=_stress(whole, equilibria, generator),
         cautions=[
             *check_sizes(inference, T, T_was_chosen=request.T is None),
-            *check_price(inference, whole.incumbent),
+            *misfit,
         ],
         notes=[_NOTE],
         states=game.states,
         shock_share=whole.fitted.shock_share,
     )
+
+
+def _coarseness(inference: Inference) -> int:
+    """Return by what factor to cut the solver's work: several populations take it many more rounds."""
+    if not inference.lineups.is_cheap:
+        return 4
+    return 1 if len(inference.fitted.values) == 1 else 2
 
 
 def _halves(
@@ -176,7 +200,7 @@ def _halves(
     progress: Progress,
 ) -> list[_Scorer]:
     """Return the states of random halves of the auctions. Those at places 0 and 1 make a whole, and so on."""
-    is_quick = inference.lineups.is_cheap and len(model.bids.margins) <= _MANY_BIDS
+    is_quick = _coarseness(inference) == 1 and len(model.bids.margins) <= _MANY_BIDS
     wanted = request.resamples // 2 if request.resamples else _SPLITS if is_quick else 0
     splits = max(wanted, _FEWEST_SPLITS)
     halves = []
@@ -197,12 +221,11 @@ def _mean_gain(halves: Sequence[_Scorer], make: Callable[[StateDesigner], AnyRul
 
 
 def _sizes(inference: Inference, request: Request) -> list[int]:
-    """Return every other power of two from the largest that may be chosen, or just the T that was asked for."""
+    """Return the T that was asked for, or every other power of two from the largest allowed."""
     if request.T:
         return [checked_T(request.T, inference.fitted.market.environment.n)]
-    sizes = sizes_to_try(inference, None)
-    if not inference.lineups.is_cheap:
-        sizes = sizes[:7]
+    largest = MAX_AUTOMATIC_T // _coarseness(inference) ** 2
+    sizes = [T for T in sizes_to_try(inference, None) if T <= largest]
     return sizes[::-2][::-1]
 
 
@@ -253,7 +276,7 @@ def _uncertainty(
     halves: Sequence[_Scorer],
     gains: Sequence[Performance],
     simple_gains: Sequence[Performance],
-    drift: float,
+    error: float,
     objective: Objective,
     T: int,
 ) -> Uncertainty:
@@ -263,9 +286,9 @@ def _uncertainty(
     of_halves = np.array([order_statistics(half.designer.values, T) for half in halves])
     reach = margin_from_halves(of_halves) + np.abs(of_halves.mean(axis=0) - statistics)
     return Uncertainty(
-        gain_margin=float(margin_from_halves(designed)) + drift,
+        gain_margin=float(margin_from_halves(designed)) + error,
         simple_margin=float(margin_from_halves(simple)),
-        advantage_margin=float(margin_from_halves(designed - simple)) + drift,
+        advantage_margin=float(margin_from_halves(designed - simple)) + error,
         low_statistics=without_fitted_top(np.maximum(statistics - reach, 0)),
         high_statistics=without_fitted_top(statistics + reach),
     )
@@ -282,7 +305,7 @@ def _best_bid_loses(
 def _stress(
     whole: _Scorer, equilibria: Sequence[tuple[AnyRule, StateEquilibrium]], generator: np.random.Generator
 ) -> Stress:
-    """Return each rule's revenue if bidders do not adapt, collude, or are risk-averse. The incumbent is first."""
+    """Return each rule's revenue if bidders do not adapt, collude, or are risk-averse."""
     game = whole.designer.game
     bare, incumbent = equilibria[0]
     old_bids = game.draw_bids(incumbent, auctions_to_draw(bare), generator)

@@ -110,7 +110,7 @@ def _widened(gain: Interval, cautions: list[Caution]) -> Interval:
 def _with_units_of(held_out: Performance, in_sample: Performance) -> Performance:
     """Return a held-out gain with the units of the rule that is kept.
 
-    Revenue is flat near the best floor, and units are not: a half's floor earns as much, but awards otherwise.
+    Revenue is flat near the best floor, and units are not: they follow each half's own floor.
     """
     return held_out._replace(units=in_sample.units)
 
@@ -131,7 +131,7 @@ def _simple(
     gain = Interval(0.0, 0.0, 0.0)
     if not rival.changes_nothing:
         gain = _widened(
-            _gain_interval(held_out, in_sample, uncertainty.simple_margin + rival.solver_error), cautions
+            _gain_interval(held_out, in_sample, uncertainty.simple_margin + rival.error), cautions
         )
     names = list(map(str, rival.rule.market.populations.names))
     return Simple(
@@ -147,7 +147,7 @@ def _simple(
         advantage=_gain_interval(
             comparison.gain.of(objective) - held_out,
             comparison.in_sample_gain.of(objective) - in_sample,
-            uncertainty.advantage_margin + rival.solver_error,
+            uncertainty.advantage_margin + rival.error,
         ),
     )
 

@@ -109,7 +109,7 @@ impl<'a> Ladder<'a> {
         let (highest, lowest) = (scores[0], scores[scores.len() - 1]);
         let margin = (1e-6 * (highest - lowest)).max(1e-14 * highest).max(f64::MIN_POSITIVE);
         let mut levels = vec![highest + margin];
-        levels.extend(scores.iter().step_by(2 * bids.len() - 1));
+        levels.extend(scores.iter().step_by(if bids.len() == 1 { 1 } else { 2 * bids.len() }));
         levels.extend([lowest, lowest - margin]);
         levels.dedup();
         Self::Bids { preferences, levels }

@@ -3,10 +3,12 @@
 //! A state is what an auction's bidders know and the rule does not: a shock to their values, and a
 //! class of turnouts. Floors are the same in every state, and samples are pooled over all of them.
 //!
-//! Each round finds every bid's chance of winning, and moves the bids toward those that the payment
-//! identity gives for these chances. The weakest bidder, from whom the identity starts, best-responds.
+//! Each round finds every bid's chance of winning, and moves the bids. One population's move toward those
+//! that the payment identity gives for these chances, which settles in a few rounds. Between populations that
+//! is unstable, so theirs move a little toward their best responses, and the identity has only the last word.
 
 mod ladder;
+mod responses;
 mod samples;
 
 use srm_runtime::{Result, Watch, ensure};
@@ -15,16 +17,14 @@ use crate::chances::Chances;
 use crate::rehearsal::Scoring;
 use crate::{Market, Sampling, Table};
 use ladder::{Ladder, RankChances};
+use responses::{best_bid, best_bids};
 use samples::Samples;
 
-/// How far each round moves the bids.
-const STEP: f64 = 0.6;
-/// The rounds of a plain auction from which a mechanism's bids start.
-const OPENING_ROUNDS: usize = 3;
-/// The weakest bidder tries this many markdowns, each this share of the last, and then refines the best.
-const MARKDOWNS: usize = 24;
-const MARKDOWN_RATIO: f64 = 0.6;
-const REFINEMENTS: usize = 6;
+/// How far a round moves the bids toward the payment identity's.
+const IDENTITY_STEP: f64 = 0.6;
+/// Round `t` moves the bids toward their best responses by the first of these over `t` plus the second.
+const RESPONSE_PACE: f64 = 3.0;
+const RESPONSE_DELAY: f64 = 15.0;
 /// Only formulas are used, so nothing is drawn.
 const NO_SAMPLING: Sampling = Sampling { draws: 0, seed: 0 };
 
@@ -73,31 +73,45 @@ impl Game<'_> {
     /// Returns the play after some rounds. A plain auction of one population needs only one.
     pub fn solve(&self, scoring: Scoring, rounds: usize, watch: &Watch) -> Result<Solution> {
         self.check(scoring)?;
-        let opening = |states: &Vec<State>| states.iter().map(|state| self.opening(state)).collect();
-        let mut plays: Vec<Vec<Play>> = self.classes.iter().map(opening).collect();
-        let mut rank_chances = None;
-        if let Scoring::Surrogates(surrogates) = scoring {
-            let level = vec![1.0; self.floors.len()];
-            plays = self.solve(Scoring::Preferences(&level), OPENING_ROUNDS, watch)?.plays;
-            rank_chances = Some(RankChances::new(surrogates[0].len()));
-        }
+        let opening = |states: &Vec<State>| states.iter().map(|state| self.opening(state, watch)).collect();
+        let mut plays: Vec<Vec<Play>> = self.classes.iter().map(opening).collect::<Result<_>>()?;
+        let ranks = RankChances::new(if let Scoring::Surrogates(rows) = scoring { rows[0].len() } else { 1 });
 
         let mut revenues = Vec::new();
         for round in 0..rounds {
-            let samples = rank_chances.as_ref().map(|_| Samples::pool(self, &plays));
-            let is_opening = round == 0 && samples.is_none();
-            let step = if is_opening || round + 1 == rounds { 1.0 } else { STEP };
+            let is_last = round + 1 == rounds;
+            let samples = match scoring {
+                Scoring::Surrogates(_) => Samples::pool(self, &plays),
+                Scoring::Preferences(_) => Samples::default(),
+            };
             let mut revenue = 0.0;
             for (state, play) in self.classes.iter().flatten().zip(plays.iter_mut().flatten()) {
                 watch.check()?;
-                let ladder = match (scoring, &rank_chances, &samples) {
-                    (Scoring::Surrogates(surrogates), Some(ranks), Some(samples)) => {
-                        Ladder::Ranks { surrogates, ranks, samples }
+                let ladder = match scoring {
+                    Scoring::Surrogates(surrogates) => {
+                        Ladder::Ranks { surrogates, ranks: &ranks, samples: &samples }
                     }
-                    (Scoring::Preferences(preferences), ..) => Ladder::of_bids(&play.bids, preferences),
-                    _ => unreachable!("surrogates come with ranks and samples"),
+                    Scoring::Preferences(preferences) => Ladder::of_bids(&play.bids, preferences),
                 };
-                revenue += state.chance * self.play_round(state, &ladder, step, play, watch)?;
+                let at_levels = chances_at_levels(state, &ladder, &play.bids, watch)?;
+                for (population, values) in state.values.iter().enumerate() {
+                    let floor = self.floors[population];
+                    let bids = &mut play.bids[population];
+                    let chance_of = |bid: f64| ladder.place(population, bid).mean_of(&at_levels[population]);
+                    let felt_chance_of = |bid: f64| self.felt(chance_of(bid));
+                    let chances: Vec<f64> = bids.iter().map(|&bid| chance_of(bid)).collect();
+                    if is_last || self.floors.len() == 1 {
+                        let weakest_bid = best_bid(values[values.len() - 1], floor, felt_chance_of);
+                        let targets = self.bids_by_identity(values, &chances, weakest_bid);
+                        move_toward(bids, &targets, if is_last { 1.0 } else { IDENTITY_STEP });
+                    } else {
+                        let felt: Vec<f64> = chances.iter().map(|&chance| self.felt(chance)).collect();
+                        let targets = best_bids(values, floor, bids, &felt, felt_chance_of);
+                        move_toward(bids, &targets, RESPONSE_PACE / (round as f64 + RESPONSE_DELAY));
+                    }
+                    revenue += state.paid(population, bids, &chances);
+                    play.chances[population] = chances;
+                }
             }
             revenues.push(revenue);
         }
@@ -125,49 +139,47 @@ impl Game<'_> {
         Ok(())
     }
 
-    /// Returns bids just under the values, in which types of one value do not tie.
-    fn opening(&self, state: &State) -> Play {
-        let bids = state.values.iter().zip(self.floors).map(|(values, &floor)| {
-            let nudge = 1e-4 * (values[0] - values[values.len() - 1]) / values.len() as f64;
-            values.iter().enumerate().map(|(place, value)| floor.max(value - nudge * place as f64)).collect()
-        });
-        Play { bids: bids.collect(), chances: state.masses.clone() }
+    /// Returns the bids if types won in order of their places. For one population, a plain auction's are those.
+    fn opening(&self, state: &State, watch: &Watch) -> Result<Play> {
+        let types = state.values[0].len();
+        let places = vec![(1..=types).rev().map(|place| place as f64).collect(); state.values.len()];
+        let mut chances = Table::new();
+        Chances::new(state.market).compute(&places, &state.masses, NO_SAMPLING, &mut chances, watch)?;
+        let rows = state.values.iter().zip(&chances);
+        let bids =
+            rows.map(|(values, chances)| self.bids_by_identity(values, chances, values[types - 1])).collect();
+        Ok(Play { bids, chances })
+    }
+
+    /// Returns the bids at which each type pays for a rise in her chance what it is worth to her.
+    fn bids_by_identity(&self, values: &[f64], chances: &[f64], weakest_bid: f64) -> Vec<f64> {
+        let mut bids = vec![weakest_bid; values.len()];
+        for place in (0..values.len() - 1).rev() {
+            let (stronger, weaker) = (chances[place], chances[place + 1]);
+            let rise = if stronger > weaker { 1.0 - self.felt(weaker / stronger) } else { 0.0 };
+            let value = (values[place] + values[place + 1]) / 2.0;
+            bids[place] = bids[place + 1] + (value - bids[place + 1]) * rise;
+        }
+        bids
     }
 
     /// A risk-averse bidder bids as a neutral one would whose chance were this.
     fn felt(&self, chance: f64) -> f64 {
         if self.utility_exponent == 1.0 { chance } else { libm::pow(chance, 1.0 / self.utility_exponent) }
     }
+}
 
-    /// Moves one state's bids by `step`, and returns what the payment identity says that they pay.
-    fn play_round(
-        &self,
-        state: &State,
-        ladder: &Ladder,
-        step: f64,
-        play: &mut Play,
-        watch: &Watch,
-    ) -> Result<f64> {
-        let at_levels = chances_at_levels(state, ladder, &play.bids, watch)?;
-        let mut revenue = 0.0;
-        for (population, values) in state.values.iter().enumerate() {
-            let chance_of = |bid: f64| ladder.place(population, bid).mean_of(&at_levels[population]);
-            let chances: Vec<f64> = play.bids[population].iter().map(|&bid| chance_of(bid)).collect();
-            let weakest = values.len() - 1;
-            let mut bid = best_bid(values[weakest], self.floors[population], |bid| self.felt(chance_of(bid)));
-            for place in (0..=weakest).rev() {
-                if place < weakest && chances[place] > chances[place + 1] {
-                    let value = (values[place] + values[place + 1]) / 2.0;
-                    bid += (value - bid) * (1.0 - self.felt(chances[place + 1] / chances[place]));
-                }
-                let payment = bid * chances[place];
-                revenue += state.market.attendance()[population] * state.masses[population][place] * payment;
-                play.bids[population][place] += step * (bid - play.bids[population][place]);
-            }
-            play.chances[population] = chances;
-        }
-        Ok(revenue)
+impl State<'_> {
+    /// Returns what a population pays in this state, per auction of the whole market.
+    fn paid(&self, population: usize, bids: &[f64], chances: &[f64]) -> f64 {
+        let types = bids.iter().zip(chances).zip(&self.masses[population]);
+        let per_bidder: f64 = types.map(|((bid, chance), mass)| bid * chance * mass).sum();
+        self.chance * self.market.attendance()[population] * per_bidder
     }
+}
+
+fn move_toward(bids: &mut [f64], targets: &[f64], step: f64) {
+    bids.iter_mut().zip(targets).for_each(|(bid, target)| *bid += step * (target - *bid));
 }
 
 /// Returns each population's chance of being served at each level of the ladder.
@@ -182,36 +194,4 @@ fn chances_at_levels(state: &State, ladder: &Ladder, bids: &Table, watch: &Watch
     let mut chances = Table::new();
     Chances::new(state.market).compute(&scores, &masses, NO_SAMPLING, &mut chances, watch)?;
     Ok(chances)
-}
-
-/// Returns the bid from the floor up to the value that gains most. If none gains, that is the value.
-fn best_bid(value: f64, floor: f64, chance_of: impl Fn(f64) -> f64) -> f64 {
-    let room = value - floor;
-    if room <= 0.0 {
-        return floor;
-    }
-    let gain = |markdown: f64| markdown * chance_of(value - markdown);
-    let mut best = (0.0, 0.0);
-    let mut markdown = room;
-    // A far floor leaves more room than the usual tries cover, so they go on until one wins.
-    let mut tries_left = MARKDOWNS;
-    while tries_left > 0 && markdown > 1e-13 * room {
-        let gained = gain(markdown);
-        if gained > best.1 {
-            best = (markdown, gained);
-        }
-        tries_left -= usize::from(best.1 > 0.0);
-        markdown *= MARKDOWN_RATIO;
-    }
-    let mut ratio = MARKDOWN_RATIO;
-    for _ in 0..REFINEMENTS {
-        ratio = ratio.sqrt();
-        for markdown in [best.0 * ratio, room.min(best.0 / ratio)] {
-            let gained = gain(markdown);
-            if gained > best.1 {
-                best = (markdown, gained);
-            }
-        }
-    }
-    floor.max(value - best.0)
 }

@@ -19,6 +19,7 @@ struct Pooled {
 }
 
 /// What each population's bids are ranked among.
+#[derive(Default)]
 pub(super) struct Samples(Vec<Pooled>);
 
 impl Samples {

@@ -1,4 +1,4 @@
-"""Whether the bids of one auction are independent, as the paper assumes, and whether a model matches the price."""
+"""Whether a model matches the logged price, and whether the bids of one auction are independent."""
 
 from __future__ import annotations
 
@@ -25,9 +25,11 @@ def check_price(inference: Inference, incumbent: Performance) -> Iterator[Cautio
     if in_log is None:
         return
     error = abs(incumbent.revenue - in_log.observed.revenue)
-    if error > _MISFIT * inference.stake(incumbent) + 3 * in_log.standard_error:
+    if error > _MISFIT * in_log.observed.paid + 3 * in_log.standard_error:
         modelled = inference.terms.paid(incumbent.revenue, incumbent.units)
-        symptom = f"The model has the incumbent's auctions pay {modelled:.4g}, and the log shows {in_log.observed.paid:.4g}."
+        symptom = (
+            f"The model's price per auction is {modelled:.4g}, and the log's is {in_log.observed.paid:.4g}."
+        )
         yield _caution(inference, symptom, error)
 
 
@@ -44,12 +46,16 @@ def check_independence(inference: Inference, generator: np.random.Generator) -> 
 
 
 def _caution(inference: Inference, symptom: str, error: float) -> Caution:
-    remedy = f"Account for what differs between auctions with {argument('Layout.scale')} or {argument('Layout.covariates')}."
+    remedy = (
+        f"Account for what differs between auctions with {argument('Layout.scale')} or "
+        f"{argument('Layout.covariates')}."
+    )
     if inference.assumptions.max_value is not None:
         remedy += f" Or bidders may pay more than {argument('max_value')} allows in equilibrium."
     return MeasuredCaution(
         "dependence",
-        f"{symptom} Bids in one auction seem to move together, or with the turnout, in a way that the model lacks.",
+        f"{symptom} Bids in one auction seem to move together, or with the turnout, in a way that the model "
+        "lacks.",
         remedy,
         below=error,
         above=error,
