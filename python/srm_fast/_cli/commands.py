@@ -93,6 +93,17 @@ def design(
     log_payment: Annotated[
         Payment | None, option("Market", "FORMAT", "The logged auction's format. Default: as --payment.")
     ] = None,
+    shock: Annotated[
+        Literal["auto", "shared", "none"],
+        option("Market", "RULE", "Whether an auction's bids share one: auto (the default), shared or none."),
+    ] = "auto",
+    turnout: Annotated[
+        Literal["auto", "known", "unknown"],
+        option("Market", "RULE", "Whether bidders know it: auto (the default), known or unknown."),
+    ] = "auto",
+    max_value: Annotated[
+        float | None, option("Market", "NUMBER", "A known bound on values, such as a prize, over the scale.")
+    ] = None,
     objective: Annotated[
         Objective | None, option("Design", "GOAL", "revenue (the default) or welfare.")
     ] = None,
@@ -118,7 +129,7 @@ def design(
         ),
     ] = "auto",
     bootstrap: Annotated[
-        int | None, option("Design", "N", "Resamples. Default: 200, or 40 where each is slow.")
+        int | None, option("Design", "N", "Resamples. Default: 200, and fewer where each is slow.")
     ] = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
@@ -164,6 +175,9 @@ def design(
             T=ranks,
             floors=floors,
             cap=cap,
+            shock=shock,
+            turnout=turnout,
+            max_value=max_value,
             bootstrap=bootstrap,
             rng=seed,
             progress=progress,

@@ -104,6 +104,11 @@ def numeric_columns(layout: Layout) -> list[str]:
     ]
 
 
+def has_fitted_scale(layout: Layout) -> bool:
+    """Whether the scale is estimated from covariates."""
+    return bool(layout.covariates or layout.categorical)
+
+
 def lacks_ceiling(layout: Layout) -> bool:
     """Whether the lowest bid wins, and there is no ceiling to measure bids from."""
     return layout.procurement and layout.reserve is None

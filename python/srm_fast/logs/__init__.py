@@ -1,7 +1,7 @@
 """From a log of bids to a decision, and from a mechanism to a log of outcomes.
 
-A log has one row per bid. It may be a pandas or polars frame, or a file: CSV, TSV, gzip, Parquet
-or xlsx. These functions are what the ``srm-fast`` command calls: each of its flags is the argument,
+A log has one row per bid. It may be a pandas or polars frame, or a file such as CSV, Parquet or
+a workbook. These functions are what the ``srm-fast`` command calls: each of its flags is the argument,
 or the field of `Layout` or `Dialect`, of the same name.
 """
 

@@ -7,7 +7,7 @@ import decimal
 import numpy as np
 
 from srm_fast._base.types import Floats
-from srm_fast._record.layout import Layout
+from srm_fast._record.layout import Layout, has_fitted_scale
 
 #: Floors keep this many digits, so that the one that is printed is the one that is applied.
 _DIGITS = decimal.Context(prec=4, rounding=decimal.ROUND_FLOOR)
@@ -38,7 +38,7 @@ def floor_in_words(floor: float, layout: Layout) -> str:
     """Return the worst eligible bid as the log's owner would put it: "0.48 times 'appraisal'"."""
     if floor == 0:
         return "none"
-    is_fitted = bool(layout.covariates or layout.categorical)
+    is_fitted = has_fitted_scale(layout)
     margin = -floor if layout.procurement else floor
     if not is_fitted and layout.scale is None and not isinstance(layout.reserve, str):
         return f"{(layout.reserve or 0) + margin:,.12g}"

@@ -5,7 +5,9 @@ from __future__ import annotations
 from srm_fast._base.naming import argument
 from srm_fast._base.text import table
 from srm_fast._base.types import JsonObject
-from srm_fast.logs._report.text import name_of, rough_amount, units_of_measure, wrapped
+from srm_fast._record.layout import Layout, lacks_ceiling
+from srm_fast.logs._report.figures import name_of, rough_amount, unit_of
+from srm_fast.logs._report.text import wrapped
 from srm_fast.logs._running.launch import Path, Rehearsals
 
 WHAT_A_ROUND_IS = (
@@ -27,7 +29,7 @@ def launch_summary(rehearsals: Rehearsals) -> str:
         f"{name.capitalize()} per auction by round, switching at once:\n{table(_by_round(rehearsals))}",
         table(dips(rehearsals)),
         wrapped(
-            units_of_measure(rehearsals._layout),
+            _units_of_measure(rehearsals._layout),
             "A dip is the worst round's loss against the old auction. It is paid back once the total is "
             f"level again. The ramp moves a growing share of auctions over {rehearsals.ramp:,} rounds "
             f"({argument('ramp')} changes that).",
@@ -37,6 +39,15 @@ def launch_summary(rehearsals: Rehearsals) -> str:
         ),
     ]
     return "\n\n".join(paragraphs)
+
+
+def _units_of_measure(layout: Layout) -> str:
+    origin = ""
+    if layout.procurement:
+        origin = ", under a level that no bid reaches" if lacks_ceiling(layout) else ", under the ceiling"
+    elif layout.reserve:
+        origin = ", over the reserve"
+    return f"Figures are in units of {unit_of(layout)}{origin}."
 
 
 def _by_round(rehearsals: Rehearsals) -> list[list[str]]:

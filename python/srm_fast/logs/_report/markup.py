@@ -6,13 +6,15 @@ import html
 from collections.abc import Sequence
 
 from srm_fast._base.text import printable
-from srm_fast.logs._report import text
+from srm_fast.logs._report import facts, tables, text
+from srm_fast.logs._report.figures import units_of_measure
 from srm_fast.logs._verdict.findings import Findings
 
 
 def notebook_display(findings: Findings) -> str:
     """Return what the terminal shows, as a fragment that takes its style from the notebook."""
-    return f"<div>{conclusion(findings)}{comparison(findings)}{stresses(findings)}{facts(findings)}</div>"
+    parts = conclusion, market, comparison, stresses, notes
+    return f"<div>{''.join(part(findings) for part in parts)}</div>"
 
 
 def conclusion(findings: Findings) -> str:
@@ -31,24 +33,30 @@ def conclusion(findings: Findings) -> str:
     return "".join(boxes)
 
 
+def market(findings: Findings) -> str:
+    """Return what was read, and what kind of market it shows."""
+    return f"<p>{escape(' '.join(facts.reading(findings)))}<br>{escape(facts.market(findings))}</p>"
+
+
 def comparison(findings: Findings) -> str:
-    """Return the auctions side by side, with what the figures mean."""
-    units = escape(text.units_of_measure(findings._context.layout))
-    small_print = f"{units} The new rules are scored on auctions that they were not designed from."
+    """Return the auctions side by side, with what the figures mean and what the new rules are."""
+    held_out = "The new rules are scored on auctions that they were not designed from."
+    rules = map(escape, [facts.simple_rule(findings), facts.designed_rule(findings)])
     return (
-        f"{table(text.comparison(findings))}<p>{escape(text.simple_rule(findings))}<br>"
-        f"<small>{small_print}</small></p>"
+        f"{table(tables.comparison(findings))}"
+        f"<p><small>{escape(units_of_measure(findings))} {held_out}</small></p><p>{'<br>'.join(rules)}</p>"
     )
 
 
 def stresses(findings: Findings) -> str:
     """Return the table of stress tests."""
-    return table(text.stress_table(findings))
+    return table(tables.stresses(findings))
 
 
-def facts(findings: Findings) -> str:
-    """Return a list of what was read and designed."""
-    return f"<ul>{''.join(f'<li>{escape(fact)}</li>' for fact in text.facts(findings))}</ul>"
+def notes(findings: Findings) -> str:
+    """Return a list of what was assumed, and of how the log was read."""
+    items = [facts.assumptions(findings), *findings.notes]
+    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
 
 
 def escape(words: str) -> str:

@@ -40,10 +40,6 @@ figure { margin: 0 } img { width: 100% } figcaption, small { color: #56606b; fon
 
 def page(findings: Findings) -> str:
     """Return the whole document. It loads nothing and runs nothing."""
-    mechanism = findings.mechanism
-    solved = equilibrium(
-        mechanism, {name: findings.populations[str(name)].values for name in mechanism.populations}
-    )
     figures = [
         _figure(
             plots.values,
@@ -52,13 +48,10 @@ def page(findings: Findings) -> str:
         ),
         _figure(
             plots.surrogates,
-            mechanism,
+            findings.mechanism,
             "What each rank counts for. The feasible set with the highest total is served.",
         ),
-        _figure(
-            plots.win_probability, solved, "How often a bidder would be served in the designed mechanism."
-        ),
-        _figure(plots.strategies, solved, "How bidders would bid once they have adapted to it."),
+        *_equilibrium_figures(findings),
         _figure(plots.loss, findings, "More ranks lose less, and need more past bids at run time."),
     ]
     title = markup.escape(f"Auction design from {os.path.basename(findings._context.name)}")
@@ -70,6 +63,7 @@ def page(findings: Findings) -> str:
 <title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
 {markup.conclusion(findings)}
+{markup.market(findings)}
 <h2>Comparison</h2>
 {markup.comparison(findings)}
 <h2>What could go wrong</h2>
@@ -81,11 +75,27 @@ def page(findings: Findings) -> str:
 <h2>Populations</h2>
 {markup.table(_populations(findings))}
 <p><small>The expected value at each rank, with its 95% interval.</small></p>
-<h2>The log</h2>
-{markup.facts(findings)}
+<h2>Notes</h2>
+{markup.notes(findings)}
 <p><small>Made by srm-fast {_core.version()}.</small></p>
 </body></html>
 """
+
+
+def _equilibrium_figures(findings: Findings) -> list[str]:
+    """Return how bidders would play the design, unless that differs with a shock or the turnout."""
+    if findings.market.has_states:
+        return []
+    mechanism = findings.mechanism
+    solved = equilibrium(
+        mechanism, {name: findings.populations[str(name)].values for name in mechanism.populations}
+    )
+    return [
+        _figure(
+            plots.win_probability, solved, "How often a bidder would be served in the designed mechanism."
+        ),
+        _figure(plots.strategies, solved, "How bidders would bid once they have adapted to it."),
+    ]
 
 
 def _launch(findings: Findings) -> str:
@@ -97,7 +107,8 @@ def _launch(findings: Findings) -> str:
     figure = _figure(
         plots.launch, rehearsals, f"The ramp moves a growing share of auctions over {USUAL_RAMP} rounds."
     )
-    beside = f"<div>{markup.table(dips(rehearsals))}<p><small>{WHAT_A_ROUND_IS}</small></p></div>"
+    small_print = markup.escape(" ".join([WHAT_A_ROUND_IS, *rehearsals.notes]))
+    beside = f"<div>{markup.table(dips(rehearsals))}<p><small>{small_print}</small></p></div>"
     return f'<div class="plots">{figure}{beside}</div>'
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from srm_fast._base.text import printable
 from srm_fast._economics.equilibrium import Equilibrium, populations_of, strategies_of
 from srm_fast._running.mechanism import Mechanism, rule_of
-from srm_fast.logs._report.text import name_of
+from srm_fast.logs._report.figures import name_of
 from srm_fast.logs._running.launch import Rehearsals
 from srm_fast.logs._verdict.findings import Findings
 

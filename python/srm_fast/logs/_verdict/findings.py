@@ -36,8 +36,8 @@ class Totals:
     revenue: float
     welfare: float
     units: float | None
-    paid: float | None
-    money: float | None
+    paid: float | None = None
+    money: float | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,11 @@ class MarketFound:
     lone_share: float | None
     lone_bids_held: bool
     bounded_fit: bool
+
+    @property
+    def has_states(self) -> bool:
+        """Whether auctions differ in a way that bidders see, and so are solved state by state."""
+        return self.shock_share > 0 or self.turnout_known or self.lone_bids_held
 
 
 @dataclass(frozen=True)
@@ -185,11 +190,14 @@ class LogContext:
     ----------
     cost_at_ceiling
         What a procurement auction would cost with everything bought outside it: by default, at the ceiling.
+    ceiling
+        In procurement, what bids are measured from, on average.
     """
 
     name: str
     layout: Layout
     cost_at_ceiling: float
+    ceiling: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -253,11 +253,13 @@ def _censoring_note(inference: Inference, incumbent: RankingIncumbent) -> str:
 def _context(inference: Inference) -> LogContext:
     log = inference.log
     if not log.layout.procurement:
-        return LogContext(log.name, log.layout, cost_at_ceiling=0.0)
+        return LogContext(log.name, log.layout, cost_at_ceiling=0.0, ceiling=0.0)
     environment = inference.fitted.market.environment
     if isinstance(environment, KUnits):
         units = environment.k
     else:
         units = environment.maximize(np.ones(environment.n), rng=0).sum()
     outside = inference.terms.reserve + inference.terms.credit
-    return LogContext(log.name, log.layout, cost_at_ceiling=float(outside * units))
+    return LogContext(
+        log.name, log.layout, cost_at_ceiling=float(outside * units), ceiling=inference.terms.reserve
+    )

@@ -1,0 +1,118 @@
+"""Sentences on what was read, what the market looks like, and what the new rules are."""
+
+from __future__ import annotations
+
+from srm_fast._base.naming import argument
+from srm_fast._base.text import plural
+from srm_fast._market.environments import KUnits
+from srm_fast._record.layout import Layout, lacks_ceiling
+from srm_fast.logs._bids.floors import floor_word, floors_in_words
+from srm_fast.logs._bids.log import counts_by_reason
+from srm_fast.logs._report.figures import amount, name_of, shown
+from srm_fast.logs._verdict.findings import Findings, MarketFound
+
+
+def reading(findings: Findings) -> list[str]:
+    """Return what was read, set aside and capped."""
+    populations = findings.populations.values()
+    lines = [
+        f"Read {plural(findings.bids, 'bid')} in {plural(findings.auctions, 'auction')}, "
+        f"from {plural(len(populations), 'population')}."
+    ]
+    if findings.set_aside:
+        lines.append(f"Set aside: {counts_by_reason(findings.set_aside)}.")
+    capped = sum(population.capped for population in populations)
+    if capped:
+        caps = {population.cap for population in populations if population.capped}
+        level = f" at {caps.pop():.4g}" if len(caps) == 1 else ""
+        lines.append(
+            f"Capped {plural(capped, 'wild bid')}{level} for estimation ({argument('cap')} changes the rule)."
+        )
+    return lines
+
+
+def market(findings: Findings) -> str:
+    """Return what kind of market the log shows, and the markups that its owner can judge."""
+    found = findings.market
+    sentences = [_shock(found), _turnout(found)] if found.tested else []
+    if found.lone_share:
+        held = ", and no gain rests on those" if found.lone_bids_held else ""
+        share = f"{found.lone_share:.0%}" if found.lone_share >= 0.01 else "under 1%"
+        lone = "there is one bid" if _has_one_unit(findings) else "every bid wins"
+        sentences.append(f"In {share} of auctions {lone}{held}.")
+    if markups := findings.markups:
+        sentences.append(
+            f"The median winner's implied profit is {markups.median:.1%} of her bid "
+            f"(quartiles {markups.low:.1%} and {markups.high:.1%})."
+        )
+    if not found.tested:
+        sentences.insert(0, "Bidders are taken to be independent, and not to know how many came.")
+    return " ".join(["Market:", *sentences])
+
+
+def _has_one_unit(findings: Findings) -> bool:
+    environment = findings.mechanism.environment
+    return isinstance(environment, KUnits) and environment.k == 1
+
+
+def _shock(found: MarketFound) -> str:
+    as_told = f", as {argument('shock')} says" if found.shock_by_flag else ""
+    if not found.shock_share:
+        return f"An auction's bids share no shock{as_told}."
+    return f"An auction's bids share a shock{as_told}, which is {found.shock_share:.0%} of their variance."
+
+
+def _turnout(found: MarketFound) -> str:
+    as_told = f", as {argument('turnout')} says" if found.turnout_by_flag else ""
+    if found.turnout_known:
+        return f"Bidders know how many came{as_told}."
+    return f"Bids do not move with the turnout{as_told}."
+
+
+def designed_rule(findings: Findings) -> str:
+    """Return the mechanism's format, its T and its floors."""
+    layout = findings._context.layout
+    mechanism = findings.mechanism
+    sentence = (
+        f"The design is {'an' if mechanism.payment == 'all-pay' else 'a'} {mechanism.payment} mechanism for "
+        f"{name_of(findings.objective, layout)}, with T = {mechanism.T}."
+    )
+    return f"{sentence} {_floors(findings.floors, layout)}" if mechanism.floors.any() else sentence
+
+
+def simple_rule(findings: Findings) -> str:
+    """Return the simple rule's floors and preferences."""
+    simple = findings.simple
+    if simple is None:
+        return "No simple rule is shown: the plain auction's equilibrium was not found."
+    layout = findings._context.layout
+    sentences = [_floors(simple.floors, layout)] if any(simple.floors.values()) else []
+    favoured = {name: preference for name, preference in simple.preferences.items() if preference != 1}
+    if favoured:
+        factors = "; ".join(f"{preference:g} times for {name!r}" for name, preference in favoured.items())
+        sentences.append(f"In choosing winners, {_what_preferences_multiply(findings)} count {factors}.")
+    if not sentences:
+        return f"The simple rule is a plain auction: no {floor_word(layout)} or preference improves on it."
+    return " ".join(["The simple rule is a plain auction.", *sentences])
+
+
+def _what_preferences_multiply(findings: Findings) -> str:
+    layout = findings._context.layout
+    if lacks_ceiling(layout):
+        return f"savings under {amount(shown(findings, findings._context.ceiling))}"
+    if layout.procurement:
+        return "savings under the ceiling"
+    return "bids" if layout.reserve is None else "bids over the reserve"
+
+
+def _floors(floors: dict[str, float], layout: Layout) -> str:
+    title = floor_word(layout).capitalize() + ("s" if len(floors) > 1 else "")
+    return f"{title}: {floors_in_words(floors, layout)}."
+
+
+def assumptions(findings: Findings) -> str:
+    """Return what every forecast takes for granted, and what the optimum is."""
+    sentence = "Entry is held fixed: the same bidders come under every rule."
+    if not findings.market.has_states:
+        return sentence
+    return f"{sentence} The optimum is a bound: it is for someone who sees all that the bidders share."
