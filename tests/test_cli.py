@@ -208,3 +208,14 @@ def test_a_log_from_a_pipe_with_no_progress_off_a_terminal():
         command, input=Asymmetric().log(100).write_csv(), capture_output=True, text=True, check=True
     )
     assert (json.loads(done.stdout)["auctions"], done.stderr) == (100, "")
+
+
+def test_flags_say_what_the_market_is(cli):
+    Asymmetric().log(1500).write_csv("bids.csv")
+    command = "design bids.csv -T 8 --bootstrap 10 --shock none --turnout unknown --max-value 1.5 --json"
+    found = json.loads(cli(command))
+    assert (found["market"]["shock_by_flag"], found["market"]["turnout_by_flag"]) == (True, True)
+    assert max(found["populations"]["strong"]["order_statistics"]) <= 1.5 + 1e-9
+    assert "leave --shock and --turnout at auto" in cli(
+        "design bids.csv --shock shared --payment all-pay", fails=True
+    )

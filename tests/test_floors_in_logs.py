@@ -85,7 +85,7 @@ def test_a_firm_that_is_a_whole_population_is_ranked_among_the_forecast(payment)
     found = design(Plain(stats.uniform(), (2,)).log(3000), payment=payment, log_payment="winner-pays-bid")
     new = logs.simulate(found.mechanism, 20_000, rng=0).with_columns(bidder=pl.lit("Acme"))
     with pytest.warns(UserWarning, match="other auctions and other bidders, and there are too few"):
-        outcomes = logs.run(found.mechanism, new, rng=0)
+        outcomes = logs.run(found.mechanism, new, layout=logs.Layout(repeats="keep"), rng=0)
     revenue = srm.equilibrium(found.mechanism, found.populations["all"].values).revenue
     assert agrees(outcomes.group_by("auction").agg(pl.sum("payment"))["payment"].to_numpy(), revenue)
 
@@ -95,7 +95,7 @@ def test_a_bidder_column_leaves_her_bids_out(first, separate_samples):
     rng = np.random.default_rng(0)
     firm = rng.choice(["low", "high", ""], 2000, p=[0.8, 0.1, 0.1])
     log = LOG[:2000].with_columns(who=firm, bid=2 + rng.random(2000) + (firm != "low"))
-    layout = logs.Layout(population="population", bidder="who")
+    layout = logs.Layout(population="population", bidder="who", repeats="keep")
     outcomes = logs.run(first.mechanism, log, layout=layout, samples=log if separate_samples else None, rng=0)
     assert set(outcomes.filter(who="low")["rank"]) == {first.mechanism.T}
     with pytest.raises(ValueError, match="no column 'who'"):

@@ -192,7 +192,7 @@ class Play:
         temperature: float,
         draws: int,
         seed: int,
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
 
 def rank(
     bids: NDArray[np.float64], samples: Samples | NDArray[np.float64], seed: int

@@ -43,7 +43,7 @@ class Rehearsal:
 
     Attributes
     ----------
-    revenue, welfare
+    revenue, welfare, units
         Expected totals per auction in each round. In round 0, bids are as they were before the launch.
     learner
         How the bidders learned.
@@ -53,6 +53,7 @@ class Rehearsal:
 
     revenue: Floats
     welfare: Floats
+    units: Floats
     learner: Learner
     ramp: int
 
@@ -65,6 +66,11 @@ class Rehearsal:
     def settled_welfare(self) -> float:
         """The mean welfare over those rounds."""
         return self._at_the_end(self.welfare)
+
+    @property
+    def settled_units(self) -> float:
+        """The mean number of units allocated over those rounds."""
+        return self._at_the_end(self.units)
 
     def _at_the_end(self, by_round: Floats) -> float:
         rounds = max(1, (len(by_round) - self.ramp) // 4)
@@ -183,7 +189,7 @@ def play(
     stage: Stage, learner: Learner, *, rounds: int | None = None, ramp: int = 0, seed: int = 0
 ) -> Rehearsal:
     """Return the rehearsal of one learner on a stage. The arguments are not checked."""
-    revenue, welfare = stage.game.core.rehearse(
+    revenue, welfare, units = stage.game.core.rehearse(
         before=_compiled(stage.before),
         after=_compiled(stage.after),
         ramp=ramp,
@@ -197,7 +203,7 @@ def play(
         draws=stage.game.draws,
         seed=seed,
     )
-    return Rehearsal(checks.frozen(revenue), checks.frozen(welfare), learner, ramp)
+    return Rehearsal(checks.frozen(revenue), checks.frozen(welfare), checks.frozen(units), learner, ramp)
 
 
 def _rule_of_either(auction: object, name: str) -> AnyRule:

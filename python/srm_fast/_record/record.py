@@ -26,14 +26,17 @@ class LaunchRecord:
     ----------
     old_surrogates
         Those of the mechanism that the log came from, or None if the highest bids won.
-    old_revenue, margin_of_error
-        What that auction earned, and the margin of error of the forecast gain over it.
+    old_revenue, old_paid
+        What that auction earned, measured from the reserve, and what changed hands in it.
+    margin_of_error
+        That of the forecast gain over it.
     """
 
     old_payment: Payment
     old_surrogates: Floats | None
     old_floors: Floats
     old_revenue: float
+    old_paid: float
     margin_of_error: float
 
     def to_json(self) -> JsonObject:
@@ -60,6 +63,7 @@ class LaunchRecord:
             old_surrogates=surrogates,
             old_floors=floors,
             old_revenue=checks.number(document["old_revenue"], "old_revenue"),
+            old_paid=checks.number(document["old_paid"], "old_paid"),
             margin_of_error=checks.number(document["margin_of_error"], "margin_of_error"),
         )
 

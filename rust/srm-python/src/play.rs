@@ -152,7 +152,7 @@ impl Play {
             .map(PlainEquilibrium)
     }
 
-    /// Returns the revenue and the welfare of each round. Only hedge has a use for `temperature`.
+    /// Returns the revenue, welfare and units of each round. Only hedge has a use for `temperature`.
     #[pyo3(signature = (
         *, before, after, ramp, rounds, values, bids, start, learner, step, temperature, draws, seed
     ))]
@@ -172,7 +172,7 @@ impl Play {
         temperature: f64,
         draws: usize,
         seed: u64,
-    ) -> PyResult<(Floats<'py>, Floats<'py>)> {
+    ) -> PyResult<(Floats<'py>, Floats<'py>, Floats<'py>)> {
         let learner = match learner {
             "inertia" => Learner::Inertia,
             "hedge" => Learner::Hedge { temperature },
@@ -184,6 +184,7 @@ impl Play {
         let cast = Cast { values: &values, bids: &bids, start: &start, learner, step };
         let sampling = Sampling { draws, seed };
         let played = detached(py, |watch| rehearsal::rehearse(&self.0, launch, cast, sampling, watch))?;
-        Ok((PyArray1::from_vec(py, played.revenue), PyArray1::from_vec(py, played.welfare)))
+        let array = |by_round| PyArray1::from_vec(py, by_round);
+        Ok((array(played.revenue), array(played.welfare), array(played.units)))
     }
 }

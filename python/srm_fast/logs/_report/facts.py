@@ -77,6 +77,11 @@ def designed_rule(findings: Findings) -> str:
         f"The design is {'an' if mechanism.payment == 'all-pay' else 'a'} {mechanism.payment} mechanism for "
         f"{name_of(findings.objective, layout)}, with T = {mechanism.T}."
     )
+    if lacks_ceiling(layout):
+        return (
+            f"{sentence} It needs a ceiling of {amount(shown(findings, findings._context.ceiling))}: even "
+            "the worst rank sometimes wins, and could otherwise name any price."
+        )
     return f"{sentence} {_floors(findings.floors, layout)}" if mechanism.floors.any() else sentence
 
 

@@ -30,9 +30,9 @@ def launch_summary(rehearsals: Rehearsals) -> str:
         table(dips(rehearsals)),
         wrapped(
             _units_of_measure(rehearsals._layout),
-            "A dip is the worst round's loss against the old auction. It is paid back once the total is "
-            f"level again. The ramp moves a growing share of auctions over {rehearsals.ramp:,} rounds "
-            f"({argument('ramp')} changes that).",
+            "A dip is the worst round's loss, as a share of what the old auction pays. It is paid back once "
+            f"the total is level again. The ramp moves a growing share of auctions over {rehearsals.ramp:,} "
+            f"rounds ({argument('ramp')} changes that).",
             WHAT_A_ROUND_IS,
             _ABOUT_MULTIPLIERS,
             *rehearsals.notes,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from srm_fast._record.layout import lacks_ceiling
-from srm_fast.logs._report.figures import amount, name_of, revenue_is_money, rough_amount, shown
+from srm_fast.logs._report.figures import amount, revenue_is_money, rough_amount, shown
 from srm_fast.logs._verdict.findings import Findings, Totals
 
 
@@ -52,7 +52,7 @@ def stresses(findings: Findings) -> list[list[str]]:
     context = findings._context
     layout = context.layout
     stress = findings.stress
-    in_costs = layout.procurement and layout.outside is None
+    in_costs = layout.procurement
     typical = shown(findings, (findings.incumbent.paid if in_costs else findings.incumbent.revenue) or 0.0)
 
     def cell(total: float | None) -> str:
@@ -72,10 +72,7 @@ def stresses(findings: Findings) -> list[list[str]]:
             f"{learner} learners settle{of_learners}": by_rule for learner, by_rule in stress.learners.items()
         },
     }
-    title = "cost" if in_costs else name_of("revenue", layout)
-    if layout.outside is not None and layout.reserve:
-        title += " under the ceiling" if layout.procurement else " over the reserve"
-    rows = [[f"{title} if", "incumbent", "simple", "designed"]]
+    rows = [["cost if" if in_costs else "revenue if", "incumbent", "simple", "designed"]]
     for condition, by_rule in results.items():
         rows.append([condition, *map(cell, (by_rule.incumbent, by_rule.simple, by_rule.designed))])
     return rows

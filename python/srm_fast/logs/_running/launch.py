@@ -24,10 +24,11 @@ _MOST_ROUNDS = 10**6
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """Revenue per auction in each round of a launch, and what the `old` auction would have earned instead."""
+    """Revenue per auction in each round, and what the `old` auction would have earned and paid."""
 
     revenue: Floats
     old: Floats
+    old_paid: Floats
     settled: float
 
     @property
@@ -37,9 +38,11 @@ class Path:
 
     @property
     def dip(self) -> float:
-        """The largest share of the old auction's revenue that any round loses."""
-        kept = np.divide(self.revenue, self.old, out=np.ones(len(self.old)), where=self.old > 0)
-        return max(1 - float(kept.min()), 0.0)
+        """The most that any round loses, as a share of what the old auction would have paid."""
+        lost = np.divide(
+            self.old - self.revenue, self.old_paid, out=np.zeros(len(self.old)), where=self.old_paid > 0
+        )
+        return max(float(lost.max()), 0.0)
 
     @property
     def paid_back(self) -> int | None:
@@ -105,12 +108,22 @@ def rehearse_launch(mechanism: Mechanism, ramp: int, rounds: int | None, progres
         stayed = play(staying, learner, rounds=rounds)
         at_once = play(switching, learner, rounds=rounds)
         ramped = play(switching, learner, rounds=rounds, ramp=ramp)
+        paid = _paid(stayed.revenue, record)
         learners[learner] = LearnerPaths(
-            at_once=Path(at_once.revenue, stayed.revenue, at_once.settled),
-            ramped=Path(ramped.revenue, stayed.revenue, ramped.settled),
+            at_once=Path(at_once.revenue, stayed.revenue, paid, at_once.settled),
+            ramped=Path(ramped.revenue, stayed.revenue, paid, ramped.settled),
             old_settled=stayed.settled,
         )
     return Rehearsals(learners, ramp, notes, record.layout)
+
+
+def _paid(revenues: Floats, record: LogRecord) -> Floats:
+    """Return what changes hands when the old auction has these revenues, which start from the reserve."""
+    launch = record.launch
+    if launch is None:
+        return revenues
+    direction = -1 if record.layout.procurement else 1
+    return launch.old_paid + direction * (revenues - launch.old_revenue)
 
 
 def _replaced_rule(rule: RankingRule, record: LogRecord) -> AnyRule:

@@ -37,7 +37,10 @@ def course(inference: Inference) -> Course | None:
     revenue, standard_error = _live_revenue(inference, incumbent, shares)
     expected = incumbent.forecast.total("revenue").value
 
-    revenue_allowance = max(_REVENUE_TOLERANCE * expected, launch.margin_of_error if launch else 0)
+    at_stake = expected
+    if launch and inference.log.layout.procurement:  # a loose ceiling swells the savings
+        at_stake = min(expected, launch.old_paid)
+    revenue_allowance = max(_REVENUE_TOLERANCE * at_stake, launch.margin_of_error if launch else 0)
     share_allowance = _SHARE_TOLERANCE + 1 / np.sqrt(inference.log.auctions * market.attendance)
     revenue_agrees = abs(revenue - expected) <= revenue_allowance + 2 * standard_error
     shares_agree = np.all(np.abs(shares - expected_shares) <= share_allowance)

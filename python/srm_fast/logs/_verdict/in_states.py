@@ -309,7 +309,10 @@ def _stress(
     game = whole.designer.game
     bare, incumbent = equilibria[0]
     old_bids = game.draw_bids(incumbent, auctions_to_draw(bare), generator)
-    paid = [float(old_bids.sum(where=winners(rule, old_bids, generator))) for rule, _ in equilibria]
+    credit = whole.designer.credit
+    earned = [
+        float((old_bids + credit).sum(where=winners(rule, old_bids, generator))) for rule, _ in equilibria
+    ]
 
     # A risk-averse bidder leaves only a share of the markup that a neutral one would.
     values = whole.fitted.bids + UTILITY_EXPONENT * np.maximum(game.states.values - whole.fitted.bids, 0)
@@ -320,11 +323,14 @@ def _stress(
         """A ring bids its floor, unless a plain auction sets it against another ring."""
         if isinstance(rule, PlainRule) and len(rule.floors) > 1:
             return None
-        return float(rule.floors @ solved.served)
+        return float((rule.floors + credit) @ solved.served)
+
+    def net(solved: StateEquilibrium) -> float:
+        return solved.revenue + credit * solved.units
 
     return Stress(
-        bids_unchanged=ByRule(*(incumbent.revenue * total / (paid[0] or 1) for total in paid)),
+        bids_unchanged=ByRule(*(net(incumbent) * total / (earned[0] or 1) for total in earned)),
         collusion=ByRule(*(from_rings(*pair) for pair in equilibria)),
-        risk_averse=ByRule(*(averse.solve(rule, UTILITY_EXPONENT).revenue for rule, _ in equilibria)),
+        risk_averse=ByRule(*(net(averse.solve(rule, UTILITY_EXPONENT)) for rule, _ in equilibria)),
         learners={},
     )

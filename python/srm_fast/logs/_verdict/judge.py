@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,6 +48,7 @@ def judge(
         comparison = compare_in_states(inference, inference.structure.model, request, generator, progress)
     else:
         comparison = compare_in_paper(inference, request, generator, progress)
+    comparison = _with_inherited_error(comparison, inference)
     incumbent = comparison.incumbent
     in_log = logged(inference)
     observed = in_log.observed if in_log else None
@@ -92,6 +95,24 @@ def judge(
         course=course(inference),
         _context=_context(inference),
     )
+
+
+def _with_inherited_error(comparison: Comparison, inference: Inference) -> Comparison:
+    """Widen the margins by the earlier design's, if its estimate is kept under its floors.
+
+    Resampling this log cannot show that estimate's error, and a lower floor rests on it.
+    """
+    old = inference.incumbent
+    if not (isinstance(old, RankingIncumbent) and old.launch and inference.floors.any()):
+        return comparison
+    inherited = old.launch.margin_of_error
+    sampled = comparison.uncertainty
+    widened = replace(
+        sampled,
+        gain_margin=math.hypot(sampled.gain_margin, inherited),
+        simple_margin=sampled.simple_margin and math.hypot(sampled.simple_margin, inherited),
+    )
+    return replace(comparison, uncertainty=widened)
 
 
 def _gain_interval(held_out: float, in_sample: float, margin: float) -> Interval:
@@ -178,6 +199,7 @@ def _record(inference: Inference, comparison: Comparison, objective: Objective) 
         old_surrogates=old.rule.surrogates if isinstance(old, RankingIncumbent) else None,
         old_floors=inference.floors,
         old_revenue=comparison.incumbent.credited(-inference.terms.credit).revenue,
+        old_paid=inference.terms.paid(comparison.incumbent.revenue, comparison.incumbent.units),
         margin_of_error=comparison.uncertainty.gain_margin,
     )
     return LogRecord(

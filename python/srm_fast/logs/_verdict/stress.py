@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from srm_fast._base.types import Floats, Integers, Objective
-from srm_fast._economics.forecast import forecast
+from srm_fast._economics.forecast import Forecast, forecast
 from srm_fast._economics.play.game import Game
 from srm_fast._economics.play.plain import ConvergenceError, solve_plain
 from srm_fast._economics.rehearsal import AnyRule, Learner, Stage, play, set_stage, solve
@@ -33,6 +35,17 @@ _EDGES = arcsine_grid(512)
 _MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
 
 
+class _Sales(NamedTuple):
+    """What an auction earns over the reserve, and how much it allocates."""
+
+    revenue: float
+    units: float
+
+    def net(self, credit: float) -> float:
+        """Return the revenue net of what the units are worth unsold, which is `credit` under the reserve."""
+        return self.revenue + credit * self.units
+
+
 def stress_tests(
     inference: Inference, design: RankingRule, simple: PlainRule | None, objective: Objective
 ) -> Stress:
@@ -43,27 +56,35 @@ def stress_tests(
     rules = {"incumbent": incumbent, "simple": simple, "designed": design}
     stages = _stages(game, incumbent, rules)
 
-    def each_rule(revenue_of: Callable[[AnyRule], float | None]) -> ByRule:
-        return ByRule(**{name: _unless_unsolved(revenue_of, rule) for name, rule in rules.items()})
+    credit = inference.terms.credit
+
+    def each_rule(sales_of: Callable[[AnyRule], _Sales | None]) -> ByRule:
+        sales = {name: _unless_unsolved(sales_of, rule) for name, rule in rules.items()}
+        return ByRule(**{name: sold.net(credit) if sold else None for name, sold in sales.items()})
 
     def each_stage(result_of: Callable[[Stage], float]) -> ByRule:
         return ByRule(**{name: result_of(stages[name]) if name in stages else None for name in rules})
 
-    def settled(learner: Learner) -> ByRule:
-        if objective == "revenue":
-            return each_stage(lambda stage: play(stage, learner).settled)
-        return each_stage(lambda stage: play(stage, learner).settled_welfare)
+    def first_round(stage: Stage) -> float:
+        played = play(stage, "shader", rounds=1)
+        return float(played.revenue[0] + credit * played.units[0])
 
-    unchanged = each_stage(lambda stage: float(play(stage, "shader", rounds=1).revenue[0]))
+    def settled(stage: Stage, learner: Learner) -> float:
+        played = play(stage, learner)
+        total = played.settled if objective == "revenue" else played.settled_welfare
+        return total + credit * played.settled_units
+
     risk_averse = ByRule(None, None, None)
     if inference.incumbent.payment != "all-pay":  # a loser's profit is negative, and has no square root
         averse_game = Game(fitted.market, _risk_averse_values(inference, game))
-        risk_averse = each_rule(lambda rule: _risk_averse_revenue(averse_game, rule))
+        risk_averse = each_rule(lambda rule: _risk_averse_sales(averse_game, rule))
     return Stress(
-        bids_unchanged=unchanged,
-        collusion=each_rule(lambda rule: _revenue_from_rings(game, rule)),
+        bids_unchanged=each_stage(first_round),
+        collusion=each_rule(lambda rule: _sales_to_rings(game, rule)),
         risk_averse=risk_averse,
-        learners={learner: settled(learner) for learner in REQUIRED_LEARNERS},
+        learners={
+            learner: each_stage(functools.partial(settled, learner=learner)) for learner in REQUIRED_LEARNERS
+        },
     )
 
 
@@ -74,9 +95,9 @@ def incumbent_rule(inference: Inference) -> AnyRule:
     return PlainRule.without_floors(inference.fitted.market, inference.incumbent.payment)
 
 
-def _unless_unsolved(revenue_of: Callable[[AnyRule], float | None], rule: AnyRule | None) -> float | None:
+def _unless_unsolved(sales_of: Callable[[AnyRule], _Sales | None], rule: AnyRule | None) -> _Sales | None:
     try:
-        return None if rule is None else revenue_of(rule)
+        return None if rule is None else sales_of(rule)
     except ConvergenceError:
         return None
 
@@ -92,20 +113,30 @@ def _stages(game: Game, incumbent: AnyRule, rules: Mapping[str, AnyRule | None])
     }
 
 
-def _revenue_from_rings(game: Game, rule: AnyRule) -> float | None:
-    """Return the revenue if each population bids as one, or None where that has no solution here."""
+def _plain_sales(game: Game, rule: PlainRule, utility_exponent: float = 1.0) -> _Sales:
+    solved = solve_plain(game, rule, utility_exponent=utility_exponent, coarse=True)
+    return _Sales(solved.revenue, solved.units)
+
+
+def _served(game: Game, solved: Forecast) -> Floats:
+    """Return the units that each population gets under a mechanism, which depend on ranks alone."""
+    return game.market.attendance * solved.weights.mean(axis=(0, 2)) * solved.eligible.shares
+
+
+def _sales_to_rings(game: Game, rule: AnyRule) -> _Sales | None:
+    """Return the sales if each population bids as one, or None where that has no solution here."""
     if isinstance(rule, RankingRule):  # a ring keeps its ranks, and bids its floor
-        solved = forecast(rule, game.distributions)
-        chance_of_winning = solved.weights.mean(axis=(0, 2)) * solved.eligible.shares
-        return float(game.market.attendance @ (chance_of_winning * rule.floors))
+        served = _served(game, forecast(rule, game.distributions))
+        return _Sales(float(served @ rule.floors), float(served.sum()))
 
     market = game.market
     members = market.populations.members
     turnouts = market.turnouts
     if turnouts.max() == 1:  # each ring has one bidder, who has nobody to collude with
-        return solve_plain(game, rule, coarse=True).revenue
+        return _plain_sales(game, rule)
     if len(members) == 1:
-        return float(rule.floors[0]) * solve_plain(game, rule, coarse=True).units
+        units = _plain_sales(game, rule).units
+        return _Sales(float(rule.floors[0]) * units, units)
     if not (isinstance(market.environment, KUnits) and market.environment.k == 1):
         return None
     # For one item, each ring sends its strongest member.
@@ -117,7 +148,7 @@ def _revenue_from_rings(game: Game, rule: AnyRule) -> float | None:
         _highest_of(values, sizes, market.lineups.chances)
         for values, sizes in zip(game.distributions, turnouts.T, strict=True)
     ]
-    return solve_plain(Game(rings, strongest), dataclasses.replace(rule, market=rings), coarse=True).revenue
+    return _plain_sales(Game(rings, strongest), dataclasses.replace(rule, market=rings))
 
 
 def _highest_of(values: Distribution, sizes: Integers, chances: Floats) -> Steps:
@@ -146,18 +177,17 @@ def _risk_averse_values(inference: Inference, game: Game) -> list[Distribution]:
     return averse
 
 
-def _risk_averse_revenue(game: Game, rule: AnyRule) -> float | None:
+def _risk_averse_sales(game: Game, rule: AnyRule) -> _Sales | None:
     if rule.payment == "all-pay":
         return None
     if isinstance(rule, PlainRule):
-        exponent = UTILITY_EXPONENT if rule.payment == "winner-pays-bid" else 1.0
-        return solve_plain(game, rule, utility_exponent=exponent, coarse=True).revenue
+        return _plain_sales(game, rule, UTILITY_EXPONENT if rule.payment == "winner-pays-bid" else 1.0)
     solved = forecast(rule, game.distributions)
+    units = float(_served(game, solved).sum())
     if rule.payment == "truthful":
-        return solved.total("revenue").value
-    return float(
-        game.market.attendance @ [_risk_averse_payment(strategy) for strategy in solved.strategies()]
-    )
+        return _Sales(solved.total("revenue").value, units)
+    payments = [_risk_averse_payment(strategy) for strategy in solved.strategies()]
+    return _Sales(float(game.market.attendance @ payments), units)
 
 
 def _risk_averse_payment(strategy: Strategy) -> float:

@@ -53,6 +53,8 @@ pub struct Rehearsal {
     pub revenue: Vec<f64>,
     /// The values of those served.
     pub welfare: Vec<f64>,
+    /// How much is allocated.
+    pub units: Vec<f64>,
 }
 
 /// Plays the launch. In the first round, bids are as they were.
@@ -89,15 +91,17 @@ pub fn rehearse(
                 blend(&mut returns.payments, &old_returns.payments, old_share);
             }
         }
-        let (mut revenue, mut welfare) = (0.0, 0.0);
+        let (mut revenue, mut welfare, mut units) = (0.0, 0.0, 0.0);
         for (population, bidders) in populations.iter_mut().enumerate() {
             let returns = &returns[population];
             revenue += attendance[population] * dot(&masses[population], &returns.payments);
             welfare += attendance[population] * dot(bidders.value_at_levels(), &returns.chances);
+            units += attendance[population] * dot(&masses[population], &returns.chances);
             bidders.learn(returns, &mut masses[population]);
         }
         rehearsal.revenue.push(revenue);
         rehearsal.welfare.push(welfare);
+        rehearsal.units.push(units);
     }
     Ok(rehearsal)
 }
