@@ -63,12 +63,16 @@ def tenders():
 
 
 def test_a_loose_ceiling_changes_no_percentage(tenders):
-    for ceiling in (200, 1e7):
+    for ceiling in (200, 1e9):
         found = design(tenders, {"T": 64}, procurement=True, reserve=ceiling, outside=200)
         assert row(found, "cost")[:2] == pytest.approx([150, 150], rel=0.01)
         # The best ceiling, 150, raises the savings from 100 / 2 to 100 * 17 / 32.
         assert percent("saving is", found) == pytest.approx(100 * (100 / 32) / 150, abs=0.6)
         assert not re.search("revenue|welfare|floor|sold", said(found))
+        assert float(re.findall(r"Ceiling: ([\d.]+)\.", said(found))[-1]) == pytest.approx(155, abs=10)
+        assert row(found, "bids do not change")[0] == pytest.approx(150, rel=0.01)
+        paths = logs.rehearse(found.mechanism, ramp=0, rounds=50).learners["shader"]
+        assert paths.old_settled == pytest.approx(200 - 150, rel=0.02)
 
 
 def test_a_design_without_a_ceiling_names_the_one_that_it_assumes(tenders):

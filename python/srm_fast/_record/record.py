@@ -28,6 +28,8 @@ class LaunchRecord:
         Those of the mechanism that the log came from, or None if the highest bids won.
     old_revenue, old_paid
         What that auction earned, measured from the reserve, and what changed hands in it.
+    credit
+        What awarding a unit at the reserve gains, beside what the unit is worth unsold.
     margin_of_error
         That of the forecast gain over it.
     """
@@ -37,6 +39,7 @@ class LaunchRecord:
     old_floors: Floats
     old_revenue: float
     old_paid: float
+    credit: float
     margin_of_error: float
 
     def to_json(self) -> JsonObject:
@@ -64,6 +67,7 @@ class LaunchRecord:
             old_floors=floors,
             old_revenue=checks.number(document["old_revenue"], "old_revenue"),
             old_paid=checks.number(document["old_paid"], "old_paid"),
+            credit=checks.number(document["credit"], "credit"),
             margin_of_error=checks.number(document["margin_of_error"], "margin_of_error"),
         )
 

@@ -13,6 +13,7 @@ from srm_fast._record.layout import Layout, has_fitted_scale
 _DIGITS = decimal.Context(prec=4, rounding=decimal.ROUND_FLOOR)
 #: What subtracting a reserve and dividing by a scale can cost a bid, as a share of it.
 _ROUNDING = 1e-12
+_FLOAT_DIGITS = 15
 
 
 def rounded_down(floors: Floats) -> Floats:
@@ -41,7 +42,9 @@ def floor_in_words(floor: float, layout: Layout) -> str:
     is_fitted = has_fitted_scale(layout)
     margin = -floor if layout.procurement else floor
     if not is_fitted and layout.scale is None and not isinstance(layout.reserve, str):
-        return f"{(layout.reserve or 0) + margin:,.12g}"
+        reserve = layout.reserve or 0.0
+        reliable_decimals = _FLOAT_DIGITS - len(f"{reserve:.0f}")
+        return f"{round(reserve + margin, reliable_decimals) if reserve else margin:,.12g}"
     if not is_fitted and layout.scale == layout.reserve:
         return f"{1 + margin:.12g} times {layout.scale!r}"
 
@@ -52,8 +55,8 @@ def floor_in_words(floor: float, layout: Layout) -> str:
         amount += f" times {layout.scale!r}"
     if not layout.reserve:
         return amount
-    reserve = repr(layout.reserve) if isinstance(layout.reserve, str) else f"{layout.reserve:,.12g}"
-    return f"{reserve} {'less' if layout.procurement else 'plus'} {amount}"
+    origin = repr(layout.reserve) if isinstance(layout.reserve, str) else f"{layout.reserve:,.12g}"
+    return f"{origin} {'less' if layout.procurement else 'plus'} {amount}"
 
 
 def floors_in_words(floors: dict[str, float], layout: Layout) -> str:

@@ -25,6 +25,8 @@ _FEWEST_CONTESTED = 40
 #: margin is over this share of the median. That matters if lone bids then pay this share of the price.
 _FAR_FROM_RESERVE = 0.2
 _NEGLIGIBLE = 0.002
+#: A ceiling is far if it is this many times the highest bid.
+_FAR_CEILING = 10
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ def find_structure(
 
     lone = _lone_bids(seated, capped)
     knows_when_alone = assumptions.turnout == "auto" and _nobody_bids_as_if_alone(seated, capped, lone, terms)
-    if not (turnout_known or knows_when_alone):
+    if not (turnout_known or knows_when_alone or _ceiling_is_far(capped, terms)):
         return None
     model = StateModel(Contested.of(capped, *seated), lone, least_turnouts, None, terms.highest)
     return Structure(model, turnout_known)
@@ -116,3 +118,8 @@ def _nobody_bids_as_if_alone(seated: SeatedBids, margins: Floats, lone: LoneBids
     lone_share = len(lone.margins) / len(seated.block)
     price = abs(float(terms.prices(median))) * seated.units
     return bool(worst > _FAR_FROM_RESERVE * median and lone_share * worst > _NEGLIGIBLE * price)
+
+
+def _ceiling_is_far(margins: Floats, terms: Terms) -> bool:
+    """Whether the bids are a speck beside the ceiling. Only the solver for states stays precise then."""
+    return terms.direction < 0 and terms.reserve > _FAR_CEILING * float(terms.prices(margins.min()))

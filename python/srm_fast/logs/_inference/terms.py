@@ -10,6 +10,7 @@ import numpy as np
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Floats
 from srm_fast._market.distributions import Steps
+from srm_fast.logs._bids.floors import rounded_down
 from srm_fast.logs._bids.log import Log
 
 
@@ -64,6 +65,15 @@ class Terms:
     def prices(self, margins: Floats) -> Floats:
         """Return the bids, or values, that have these margins."""
         return self.reserve + self.direction * margins
+
+    def leaned(self, floors: Floats, lean: float) -> Floats:
+        """Return floors that give up 1 - `lean` of their margin; or of their price, if that is less."""
+        return floors - (1 - lean) * np.minimum(floors, np.abs(self.prices(floors))) if lean else 0 * floors
+
+    def rounded(self, floors: Floats) -> Floats:
+        """Return floors rounded down to a few digits of their margin; or of their price, if that is less."""
+        prices = self.prices(floors)
+        return np.where(prices < floors, self.reserve + rounded_down(-prices), rounded_down(floors))
 
     def bounded(self, values: Steps) -> Steps:
         """Return the values, with any that cannot be lowered to the highest that can."""

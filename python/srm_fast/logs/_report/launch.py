@@ -43,7 +43,9 @@ def launch_summary(rehearsals: Rehearsals) -> str:
 
 def _units_of_measure(layout: Layout) -> str:
     origin = ""
-    if layout.procurement:
+    if layout.outside is not None:
+        origin = f", measured from {argument('Layout.outside')}"
+    elif layout.procurement:
         origin = ", under a level that no bid reaches" if lacks_ceiling(layout) else ", under the ceiling"
     elif layout.reserve:
         origin = ", over the reserve"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,17 @@ from srm_fast._base.naming import argument
 from srm_fast._base.progress import Progress
 from srm_fast._base.types import Floats
 from srm_fast._economics.play.game import Game
-from srm_fast._economics.rehearsal import LEARNERS, ROUNDS, AnyRule, Learner, play, set_stage, solve
+from srm_fast._economics.rehearsal import (
+    LEARNERS,
+    ROUNDS,
+    AnyRule,
+    Learner,
+    Rehearsal,
+    play,
+    set_stage,
+    solve,
+)
+from srm_fast._market.distributions import Steps
 from srm_fast._record.layout import Layout
 from srm_fast._record.record import LogRecord
 from srm_fast._running.highest_bids import PlainRule
@@ -20,6 +30,10 @@ from srm_fast._running.rule import RankingRule
 
 USUAL_RAMP = 400
 _MOST_ROUNDS = 10**6
+#: A ceiling is far if it clears the highest cost by this many times the costs' range.
+_CLEARANCE = 2
+#: The grid miscounts units by up to this share, which a far ceiling would magnify.
+_UNITS_ERROR = 0.003
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,24 +111,52 @@ def rehearse_launch(mechanism: Mechanism, ramp: int, rounds: int | None, progres
             "The logged market is not like that, so read the shape of each path and not its level."
         )
     old = _replaced_rule(rule, record)
-    game = Game(rule.market, record.estimates)
+    origin = _origin(record, [old, rule])
+    old, new = _measured_from(origin, old), _measured_from(origin, rule)
+    game = Game(
+        rule.market, [Steps(steps.edges, steps.raw - origin, steps.origin) for steps in record.estimates]
+    )
     solved = solve(game, old)
     staying = set_stage(game, old, solved, old)
-    switching = set_stage(game, old, solved, rule)
+    switching = set_stage(game, old, solved, new)
+
+    credit = record.launch.credit if record.launch else 0.0
+
+    def net(played: Rehearsal) -> Rehearsal:
+        whole = played.units.round()
+        units = np.where(np.abs(played.units - whole) < _UNITS_ERROR * whole, whole, played.units)
+        return replace(played, revenue=played.revenue + (origin + credit) * units, units=units)
 
     learners = {}
     for number, learner in enumerate(LEARNERS):
         progress("Rehearsing", number / len(LEARNERS))
-        stayed = play(staying, learner, rounds=rounds)
-        at_once = play(switching, learner, rounds=rounds)
-        ramped = play(switching, learner, rounds=rounds, ramp=ramp)
-        paid = _paid(stayed.revenue, record)
+        stayed = net(play(staying, learner, rounds=rounds))
+        at_once = net(play(switching, learner, rounds=rounds))
+        ramped = net(play(switching, learner, rounds=rounds, ramp=ramp))
+        paid = _paid(stayed.revenue - credit * stayed.units, record)
         learners[learner] = LearnerPaths(
             at_once=Path(at_once.revenue, stayed.revenue, paid, at_once.settled),
             ramped=Path(ramped.revenue, stayed.revenue, paid, ramped.settled),
             old_settled=stayed.settled,
         )
     return Rehearsals(learners, ramp, notes, record.layout)
+
+
+def _origin(record: LogRecord, rules: list[AnyRule]) -> float:
+    """Return a margin well under every value and floor, if the ceiling is further off still; else zero.
+
+    Learners' bids lie on a grid that starts there, and that would be too coarse if it reached a far ceiling.
+    """
+    if not record.layout.procurement:
+        return 0.0
+    margins = np.concatenate(
+        [steps.values for steps in record.estimates] + [rule.floors[rule.floors > 0] for rule in rules]
+    )
+    return max(float(margins.min() - _CLEARANCE * np.ptp(margins)), 0.0)
+
+
+def _measured_from(origin: float, rule: AnyRule) -> AnyRule:
+    return replace(rule, floors=np.maximum(rule.floors - origin, 0))
 
 
 def _paid(revenues: Floats, record: LogRecord) -> Floats:

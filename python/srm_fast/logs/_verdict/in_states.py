@@ -17,10 +17,10 @@ from srm_fast._economics.rehearsal import AnyRule
 from srm_fast._economics.surrogates import order_statistics
 from srm_fast._running.highest_bids import PlainRule
 from srm_fast._running.rule import RankingRule, checked_T
-from srm_fast.logs._bids.floors import rounded_down
 from srm_fast.logs._inference.fitted import Performance
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.states import FittedStates, StateModel
+from srm_fast.logs._inference.terms import Terms
 from srm_fast.logs._verdict.awards import auctions_to_draw, share_best_bid_loses, treats_bids_alike, winners
 from srm_fast.logs._verdict.checks.dependence import check_price
 from srm_fast.logs._verdict.checks.populations import check_sizes
@@ -98,13 +98,17 @@ class _Recipe:
     lean: float
     tilt: float
     wants_floors: bool
+    terms: Terms
 
     def plain(self, designer: StateDesigner) -> PlainRule:
-        return designer.plain(rounded_down(self.lean * designer.best_floors), self.tilt)
+        return designer.plain(
+            self.terms.rounded(self.terms.leaned(designer.best_floors, self.lean)), self.tilt
+        )
 
     def ranked(self, T: int, designer: StateDesigner) -> RankingRule:
-        floors = np.maximum(self.lean * designer.best_floors, designer.idle_floor if self.wants_floors else 0)
-        return designer.ranked(rounded_down(floors), self.tilt, T)
+        leaned = self.terms.leaned(designer.best_floors, self.lean)
+        floors = np.maximum(leaned, designer.idle_floor if self.wants_floors else 0)
+        return designer.ranked(self.terms.rounded(floors), self.tilt, T)
 
 
 def compare_in_states(
@@ -120,7 +124,7 @@ def compare_in_states(
     halves = _halves(inference, model, request, generator, progress)
     stake = inference.stake(whole.incumbent, objective)
     progress("Scoring on held-out auctions", None)
-    simple_recipe = _simple_recipe(halves, request, stake)
+    simple_recipe = _simple_recipe(halves, request, stake, inference.terms)
     sizes = _sizes(inference, request)
     recipe = _design_recipe(halves, simple_recipe, min(_T_FOR_TILTS, sizes[-1]), objective, stake)
     first_scores = {T: _mean_gain(halves, functools.partial(recipe.ranked, T)) for T in sizes}
@@ -235,9 +239,9 @@ def _best_tilt(gains: dict[float, float], stake: float) -> float:
     return best if gains[best] > gains[0.0] + PRICE_OF_CAUTION * stake else 0.0
 
 
-def _simple_recipe(halves: Sequence[_Scorer], request: Request, stake: float) -> _Recipe:
+def _simple_recipe(halves: Sequence[_Scorer], request: Request, stake: float, terms: Terms) -> _Recipe:
     """Return the plain auction's best tilt, and then its lowest sufficient floors."""
-    recipe = _Recipe(LEANS[0] if request.wants_floors else 0.0, 0.0, request.wants_floors)
+    recipe = _Recipe(LEANS[0] if request.wants_floors else 0.0, 0.0, request.wants_floors, terms)
 
     def gain(tried: _Recipe) -> Performance:
         return Performance.mean(_gains(halves[: 2 * _TRIALS_TO_CHOOSE], tried.plain))

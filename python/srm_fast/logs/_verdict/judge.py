@@ -200,6 +200,7 @@ def _record(inference: Inference, comparison: Comparison, objective: Objective) 
         old_floors=inference.floors,
         old_revenue=comparison.incumbent.credited(-inference.terms.credit).revenue,
         old_paid=inference.terms.paid(comparison.incumbent.revenue, comparison.incumbent.units),
+        credit=inference.terms.credit,
         margin_of_error=comparison.uncertainty.gain_margin,
     )
     return LogRecord(
