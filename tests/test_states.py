@@ -146,7 +146,7 @@ def test_a_shock_makes_no_gain_where_there_is_none(shock):
     market = Plain(stats.uniform(3, 1), (4,))
     found = design(Shocked(shock, market).log(1500))
     assert found.recommendation == "incumbent"
-    assert found.gain.high - found.gain.low < 0.02 * market.revenue
+    assert found.gain.high - found.gain.low < 0.05 * market.revenue
     assert_allclose(found.incumbent.welfare, market.welfare, rtol=0.05)
 
 

@@ -36,7 +36,8 @@ def has_thin_tail(curve: WinCurve) -> bool:
     top = min(max(0.01, 20 / curve.counts.sum()), 0.05)
     high, middle, low = values._value(np.array([0.1, 0.5, 0.9]))
     mean_of_top = values._integral(np.array([top])).item() / top
-    return bool(mean_of_top - high > _THIN * max(high - middle, middle - low))
+    upper_rise = min(high - middle, _THIN * (middle - low))  # where many bids win, the tail reaches far down
+    return bool(mean_of_top - high > _THIN * max(upper_rise, middle - low))
 
 
 def bounded_values(curve: WinCurve) -> Steps:

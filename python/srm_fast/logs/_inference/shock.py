@@ -27,11 +27,13 @@ _FURTHEST_APART = 4
 #: The share of a cell's mass that each round gives to each neighbour.
 _PRIVATE_SMOOTHING = 0.04
 #: Each round smooths the shock over this share of its spread, divided by the fifth root of the auctions.
-_SHOCK_SMOOTHING = 0.4
+_SHOCK_SMOOTHING = 0.5
 #: The share of its last step, in logarithms, that each round takes again.
-_MOMENTUM = 0.8
+_MOMENTUM = 0.9
 #: Each kind of bid borrows this many from its population at every turnout.
 _BORROWED_BIDS = 3
+#: The first guess gives the shock at least this share of the private variance. EM widens it only slowly.
+_LEAST_FIRST_SHOCK = 0.2
 _LEAST_MASS = 1e-9
 
 
@@ -166,9 +168,11 @@ class ShockGrid:
 
 def _rough_shocks(logs: Floats, bids: Contested) -> Floats:
     """Return each auction's mean logarithm, shrunk by as much as its private parts account for."""
+    of_population = np.bincount(bids.population, logs) / np.maximum(np.bincount(bids.population), 1)
+    logs = logs - of_population[bids.population]
     means = bids.sums(logs) / bids.sizes
     within = np.sum((logs - np.repeat(means, bids.sizes)) ** 2) / np.sum(bids.sizes - 1)
-    between = max(means.var() - np.mean(within / bids.sizes), 0.02 * within)
+    between = max(means.var() - np.mean(within / bids.sizes), _LEAST_FIRST_SHOCK * within)
     return (means - means.mean()) * between / (between + within / bids.sizes)
 
 
