@@ -11,7 +11,11 @@ import srm_fast as srm
 from srm_fast import logs
 
 FIXTURES = Path(__file__).parent / "fixtures"
-VECTORS = json.loads((FIXTURES / "v1" / "replay.json").read_text())
+VECTORS = {
+    f"{path.parent.name}/{case}": expected
+    for path in sorted(FIXTURES.glob("v*/replay.json"))
+    for case, expected in json.loads(path.read_text()).items()
+}
 
 
 def cents(shape, salt):
@@ -20,23 +24,30 @@ def cents(shape, salt):
     return (cells**2 * 7919 + cells * 104_729) % 1009 % 300 / 100
 
 
-def replay(name, source):
+def firms(shape, salt):
+    """Bidders' ids, of which there are seven."""
+    return (100 * cents(shape, salt)).round().astype(np.int64) % 7
+
+
+def replay(version, name, source):
     if name == "stream":
-        return srm.Stream.load(FIXTURES / "v1" / "stream.json").run(cents((2000, 4), 1))
+        bidders = firms((2000, 4), 5) if source == "others" else None
+        return srm.Stream.load(FIXTURES / version / "stream.json").run(cents((2000, 4), 1), bidders=bidders)
     if name.startswith("T="):
         mechanism = srm.Mechanism(np.arange(int(name[2:]), 0, -1) // 3, srm.KUnits(3), payment="truthful")
     else:
-        mechanism = srm.Mechanism.load(FIXTURES / "v1" / f"{name}.json")
+        mechanism = srm.Mechanism.load(FIXTURES / version / f"{name}.json")
     n, T = mechanism.environment.n, mechanism.T
     bids = cents((2100, n), 1)
     bids[::7, 1] = np.nan
-    samples = {"shared": cents((n, T - 1), 2), "pool": srm.Pool(cents((3000, n), 3)), "batch": None}
-    return mechanism.run(
-        bids,
-        cents((2100, n, T - 1), 4) if source == "own" else samples[source],
-        rng=2**63 + 12_345,
-        offset=2**40,
-    )
+    draws = {"rng": 2**63 + 12_345, "offset": 2**40}
+    if source.startswith("others"):
+        pool = srm.Pool(cents((3000, n), 3), bidders=firms((3000, n), 6)) if source.endswith("pool") else None
+        return mechanism.run(bids, pool, bidders=firms((2100, n), 5), **draws)
+    if source in ("shared", "own"):
+        shape, salt = ((n, T - 1), 2) if source == "shared" else ((2100, n, T - 1), 4)
+        return mechanism.run(bids, cents(shape, salt) + mechanism.floors.max(), **draws)
+    return mechanism.run(bids, srm.Pool(cents((3000, n), 3)) if source == "pool" else None, **draws)
 
 
 def vector(outcome):
@@ -52,15 +63,18 @@ def test_outcomes_replay(case):
 @pytest.mark.parametrize(
     "path",
     sorted(set(FIXTURES.glob("v*/*.json")) - set(FIXTURES.glob("v*/replay.json"))),
-    ids=lambda p: p.stem,
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_saved_files_open_whole(path, tmp_path):
     (srm.Stream if path.stem == "stream" else srm.Mechanism).load(path).save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(path.read_text())
 
 
-def test_a_log_replays():
-    mechanism = srm.Mechanism.load(FIXTURES / "v1" / "from_log.json")
-    found = logs.run(mechanism, FIXTURES / "v1" / "log.csv", rng=7)
-    expected = np.loadtxt(FIXTURES / "v1" / "outcomes.csv", delimiter=",", skiprows=1, usecols=(-3, -2, -1))
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_a_log_replays(version):
+    mechanism = srm.Mechanism.load(FIXTURES / version / "from_log.json")
+    found = logs.run(mechanism, FIXTURES / version / "log.csv", rng=7)
+    expected = np.loadtxt(
+        FIXTURES / version / "outcomes.csv", delimiter=",", skiprows=1, usecols=(-3, -2, -1)
+    )
     np.testing.assert_allclose(found.select("rank", "allocation", "payment").to_numpy(), expected, rtol=1e-12)

@@ -108,3 +108,13 @@ def test_the_first_screen_ends_with_the_advice_and_a_notebook_shows_the_same():
     displayed = found._repr_html_()
     for words in ("Read 6,000 bids", f"Verdict: {found.verdict}", "<td>best bid loses</td>", "held fixed"):
         assert words in displayed
+
+
+def test_a_contract_must_be_awarded_even_where_a_shock_could_pass_the_ceiling():
+    log = Plain(stats.uniform(1, 1), (1, 2, 3)).log(300)
+    shocks = np.random.default_rng(0).lognormal(0, 0.3, 300)
+    log = log.with_columns(bid=(4 - pl.col("bid")) * pl.Series(shocks[log["auction"].to_numpy()]))
+    found = design(log, {"must_award": True}, procurement=True)
+    assert found.market.shock_share > 0.8
+    assert row(found, "cost")[1] == pytest.approx(row(found, "cost")[0], rel=0.03)
+    assert found.recommendation == "incumbent"

@@ -7,7 +7,7 @@ solved. Where every bid wins, bids say nothing about values: they stay as they w
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from srm_fast import _core
 from srm_fast._base.types import Floats, Integers, Objective
 from srm_fast._economics.play.game import Game
 from srm_fast._market.distributions.base import arcsine_grid
+from srm_fast._market.environments import KUnits
 from srm_fast._market.lineups import Lineups
 from srm_fast._market.market import Market
 from srm_fast._record.states import QUANTILES, States
@@ -161,10 +162,15 @@ class StateGame:
             gains = (values[..., :-1] + values[..., 1:]) / 2 + credit
         chances = np.tile(widths, (len(self.lone_bidders), 1))
         total = self.lone_bidders @ [bids.mean() + credit for bids in self.states.lone_bids]
+        units = self.market.environment
+        assert isinstance(units, KUnits)
+        # In a rare state nobody may reach the reserve, so even a unit that must be awarded may stay.
+        markets = [replace(market, environment=KUnits(units.n, units.k)) for market in self._markets]
         for turnout, shock in np.ndindex(self._state_chances.shape):
             scores = np.array([_core.iron(row, widths) for row in gains[turnout, shock]])
             eligible = shares[turnout, shock]
-            served = self._markets[turnout].weights(scores, chances, eligible_shares=eligible)[0]
+            lift = 2 * max(-scores.min(), 0) if units.exact else 0
+            served = markets[turnout].weights(scores + lift, chances, eligible_shares=eligible)[0]
             total += (self.bidders[turnout, shock] * eligible) @ (served * scores) @ widths
         return float(total)
 

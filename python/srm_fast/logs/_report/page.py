@@ -34,6 +34,7 @@ h1 { font-size: 1.6rem } h2 { font-size: 1.15rem; margin: 2rem 0 .5rem }
 th, td { padding: .3rem .9rem; text-align: right; border-bottom: 1px solid #dde1e6; white-space: nowrap }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); gap: 1.2rem }
+.wide { max-width: 40rem }
 figure { margin: 0 } img { width: 100% } figcaption, small { color: #56606b; font-size: .875rem }
 """
 
@@ -100,6 +101,8 @@ def _equilibrium_figures(findings: Findings) -> list[str]:
 
 def _launch(findings: Findings) -> str:
     """Return the plot and the table of a rehearsed launch."""
+    if findings.recommendation == "incumbent":
+        return "<p>None is advised. <code>srm-fast rehearse</code> plays one all the same.</p>"
     try:
         rehearsals = rehearse_launch(findings.mechanism, USUAL_RAMP, None, silent)
     except ConvergenceError:
@@ -108,8 +111,9 @@ def _launch(findings: Findings) -> str:
         plots.launch, rehearsals, f"The ramp moves a growing share of auctions over {USUAL_RAMP} rounds."
     )
     small_print = markup.escape(" ".join([WHAT_A_ROUND_IS, *rehearsals.notes]))
-    beside = f"<div>{markup.table(dips(rehearsals))}<p><small>{small_print}</small></p></div>"
-    return f'<div class="plots">{figure}{beside}</div>'
+    return (
+        f'<div class="wide">{figure}</div>{markup.table(dips(rehearsals))}<p><small>{small_print}</small></p>'
+    )
 
 
 def _populations(findings: Findings) -> list[list[str]]:

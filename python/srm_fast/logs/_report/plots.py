@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from srm_fast._base.text import printable
+from srm_fast._base.types import Floats
 from srm_fast._economics.equilibrium import Equilibrium, populations_of, strategies_of
 from srm_fast._running.mechanism import Mechanism, rule_of
 from srm_fast.logs._report.figures import name_of
@@ -39,17 +40,28 @@ def values(analysis: Findings, ax: Axes | None = None) -> Axes:
     ax = _axes(ax)
     T = analysis.mechanism.T
     quantiles = np.arange(1, T + 1) / (T + 1)
+    context = analysis._context
+
+    def priced(margins: Floats) -> Floats:
+        return context.ceiling - margins if context.layout.procurement else margins
+
     lines = []
     for colour, (name, population) in zip(_COLOURS, analysis.populations.items(), strict=False):
-        ax.fill_between(quantiles, population.low, population.high, color=colour, alpha=0.2, linewidth=0)
-        (line,) = ax.plot(quantiles, population.order_statistics, color=colour)
+        ends = priced(population.low), priced(population.high)
+        ax.fill_between(quantiles, *ends, color=colour, alpha=0.2, linewidth=0)
+        (line,) = ax.plot(quantiles, priced(population.order_statistics), color=colour)
         lines.append((name, line))
         bid_quantiles = population._curve.quantiles * population._eligible_share
-        ax.plot(bid_quantiles, population._curve.bids, "--", color=colour, linewidth=1)
-    high_value = max(float(population.values.value(0.05)) for population in analysis.populations.values())
-    ax.set_ylim(0, 1.5 * high_value or 1)
-    y_label = "ceiling less cost, or less bid" if analysis._context.layout.procurement else "value or bid"
-    ax.set(title="Inferred values (solid) and bids (dashed)", xlabel=_QUANTILE_AXIS, ylabel=y_label)
+        ax.plot(bid_quantiles, priced(population._curve.bids), "--", color=colour, linewidth=1)
+    word = "cost" if context.layout.procurement else "value"
+    near_top = 0.95 if context.layout.procurement else 0.05  # a long tail would flatten the rest
+    high = max(
+        float(priced(population.values.value(near_top))) for population in analysis.populations.values()
+    )
+    ax.set_ylim(0, 1.5 * high or 1)
+    ax.set(
+        title=f"Inferred {word}s (solid) and bids (dashed)", xlabel=_QUANTILE_AXIS, ylabel=f"{word} or bid"
+    )
     return _with_legend(ax, lines, len(analysis.populations))
 
 
@@ -98,23 +110,26 @@ def strategies(equilibrium: Equilibrium, ax: Axes | None = None) -> Axes:
 
 
 def loss(analysis: Findings, ax: Axes | None = None) -> Axes:
-    """Plot the held-out share of the optimum that is lost at each T, beside the incumbent's."""
+    """Plot the held-out loss against the optimum at each T, beside the incumbent's."""
     ax = _axes(ax)
     T = analysis.mechanism.T
     best = getattr(analysis.optimal, analysis.objective) or 1.0
-    losses = {size: 1 - value / best for size, value in analysis.by_T.items()}
+    base, base_name = best, "the optimum"
+    if analysis._context.layout.procurement:  # a loose ceiling swells the optimum's savings
+        base, base_name = analysis.incumbent.paid or 1.0, "what is now paid"
+    losses = {size: (best - value) / base for size, value in analysis.by_T.items()}
     (design,) = ax.plot(list(losses), list(losses.values()), "o-", color="C0", markersize=4)
     (chosen,) = ax.plot(T, losses[T], "o", color="C1", markersize=9)
     incumbent = ax.axhline(
-        1 - getattr(analysis.incumbent, analysis.objective) / best, color="0.4", linestyle="--"
+        (best - getattr(analysis.incumbent, analysis.objective)) / base, color="0.4", linestyle="--"
     )
     ax.set_xscale("log", base=2)
     ax.set_xticks(list(losses), list(map(str, losses)))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(title="Loss against T", xlabel="T (number of ranks)", ylabel="share of the optimum lost")
+    ax.set(title="Loss against T", xlabel="T (number of ranks)", ylabel=f"loss, as a share of {base_name}")
     lines = [("design", design), (f"chosen, T = {T}", chosen), ("incumbent", incumbent)]
     if analysis.simple:
-        lost = 1 - getattr(analysis.simple.totals, analysis.objective) / best
+        lost = (best - getattr(analysis.simple.totals, analysis.objective)) / base
         lines.append(("simple", ax.axhline(lost, color="C2", linestyle=":")))
     return _with_legend(ax, lines, len(lines))
 
