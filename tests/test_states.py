@@ -105,8 +105,10 @@ def test_a_shock_is_found_and_the_gain_is_the_real_one(shocked):
     assert_allclose(shocked.incumbent.welfare, 2 / 3, rtol=0.1)
     assert_allclose(shocked.incumbent.money, shocked.observed.money, rtol=0.01)
     assert_allclose(shocked.markups.median, 1, atol=0.15)
-    assert shocked.gain.low < SHOCKED.truth(shocked)[0] < shocked.gain.high
-    assert shocked.simple.gain.low < 0.1296 / 3 < shocked.simple.gain.high
+    # One log's interval may miss. `make coverage` counts how often.
+    assert_allclose(
+        [shocked.gain.value, shocked.simple.gain.value], [SHOCKED.truth(shocked)[0], 0.1296 / 3], rtol=0.15
+    )
     assert_allclose(shocked.optimal.revenue, 5 / 12, rtol=0.04)  # a seller who sees the shock
     assert shocked.best_bid_loses.simple == 0 < shocked.best_bid_loses.designed < 0.1
     assert shocked.stress.bids_unchanged.designed < shocked.incumbent.revenue
@@ -179,9 +181,10 @@ def test_no_gain_rests_on_lone_bids():
     assert_allclose(found.incumbent.paid, found.observed.paid, rtol=0.002)
 
 
-def test_no_gain_rests_on_ranks_that_always_win():
+@pytest.mark.parametrize("units", [3, 8])
+def test_no_gain_rests_on_ranks_that_always_win(units):
     rng = np.random.default_rng(0)
-    found = design(log_of(np.full(300, 16), lambda auction: rng.uniform(20, 23, len(auction))), units=8)
+    found = design(log_of(np.full(300, 16), lambda auction: rng.uniform(20, 23, len(auction))), units=units)
     assert (found.recommendation, found.market.bounded_fit) == ("incumbent", True)
     assert found.incumbent.welfare < 1.2 * found.incumbent.revenue
 

@@ -28,16 +28,19 @@ _WEIGHT_OF_REVENUE = 30
 _IMPORTANCE_OF_LOSERS = 0.02
 #: A tail is thin if its values rise this many times as far as the body's do. An exponential's rise twice.
 _THIN = 5
+#: Or if they are above the highest bid by this many times the bids' range, as when many bids always win.
+_FAR_ABOVE_BIDS = 12
 
 
 def has_thin_tail(curve: WinCurve) -> bool:
-    """Whether the highest few bids invert to values far beyond all the others."""
+    """Whether the highest few bids invert to values far beyond the other values, or the bids."""
     values = curve.values()
     top = min(max(0.01, 20 / curve.counts.sum()), 0.05)
     high, middle, low = values._value(np.array([0.1, 0.5, 0.9]))
     mean_of_top = values._integral(np.array([top])).item() / top
-    upper_rise = min(high - middle, _THIN * (middle - low))  # where many bids win, the tail reaches far down
-    return bool(mean_of_top - high > _THIN * max(upper_rise, middle - low))
+    high_bid, low_bid = np.interp([0.01, 0.99], curve.quantiles, curve.bids)
+    is_far_above_bids = mean_of_top - curve.bids[0] > _FAR_ABOVE_BIDS * (high_bid - low_bid)
+    return bool(is_far_above_bids or mean_of_top - high > _THIN * max(high - middle, middle - low))
 
 
 def bounded_values(curve: WinCurve) -> Steps:
