@@ -54,7 +54,7 @@ def test_no_gain_is_claimed_where_there_is_none():
 def test_a_loss_is_called_a_loss():
     found = design(Plain(stats.uniform(), (5,)).log(5000), T=2)
     assert found.verdict == "a loss"
-    assert "earn less than the incumbent" in " ".join(repr(found).split())
+    assert "the money taken in would fall" in " ".join(repr(found).split())
 
 
 def test_the_order_of_rows_does_not_matter():
@@ -149,7 +149,8 @@ def spoiled(code):
     "code", ["few_bids", "rounding", "tail", "equilibrium", "dependence", "dominant_bidder"]
 )
 def test_each_doubt_is_raised_with_a_remedy(code):
-    options = {"tail": {"payment": "truthful", "cap": "1%"}, "dependence": {"shock": "none"}}
+    ranking = srm.Mechanism([3.0, 2, 1], srm.KUnits(4), populations=[0] * 4)
+    options = {"tail": {"previous": ranking}, "dependence": {"shock": "none"}}
     found = design(spoiled(code), **options.get(code, {}))
     assert code in codes(found)
     assert all(warning.remedy for warning in found.warnings)

@@ -14,7 +14,7 @@ from srm_fast.logs._launch import Launch, rehearse
 from srm_fast.logs._running.receipt import Receipt
 from srm_fast.logs._running.run_log import run, run_to_file
 from srm_fast.logs._running.simulate import simulate
-from srm_fast.logs._verdict.checks.caution import Caution
+from srm_fast.logs._verdict.caution import Caution
 from srm_fast.logs._verdict.findings import Interval, Population, Totals
 
 __all__ = [

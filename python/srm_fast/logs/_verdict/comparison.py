@@ -10,7 +10,7 @@ from srm_fast._record.states import States
 from srm_fast._running.highest_bids import PlainRule
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.fitted import Performance
-from srm_fast.logs._verdict.checks.caution import Caution
+from srm_fast.logs._verdict.caution import Caution
 from srm_fast.logs._verdict.findings import ByRule, Markups, Stress
 
 

@@ -11,7 +11,7 @@ from srm_fast._market.distributions import Distribution
 from srm_fast._record.layout import Layout
 from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism
-from srm_fast.logs._verdict.checks.caution import Caution
+from srm_fast.logs._verdict.caution import Caution
 
 CourseState: TypeAlias = Literal["settled", "still adapting", "earning less than before"]
 

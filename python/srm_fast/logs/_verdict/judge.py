@@ -20,7 +20,7 @@ from srm_fast.logs._bids.floors import floor_word
 from srm_fast.logs._inference.fitted import Performance
 from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
+from srm_fast.logs._verdict.caution import Caution, MeasuredCaution
 from srm_fast.logs._verdict.checks.columns import check_bidders, check_scales
 from srm_fast.logs._verdict.choice import Request
 from srm_fast.logs._verdict.comparison import Comparison

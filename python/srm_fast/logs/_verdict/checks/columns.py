@@ -11,7 +11,7 @@ from srm_fast._base.text import plural
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.rows import is_constant
 from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._verdict.checks.caution import Caution
+from srm_fast.logs._verdict.caution import Caution
 
 #: The share of a population's bids past which one bidder can move its ranks.
 _DOMINANT = 0.25

@@ -11,7 +11,7 @@ from srm_fast._base.naming import argument
 from srm_fast.logs._inference.caps import highest_bids
 from srm_fast.logs._inference.fitted import Performance
 from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
+from srm_fast.logs._verdict.caution import Caution, MeasuredCaution
 from srm_fast.logs._verdict.money import logged
 
 _MOST_AUCTIONS = 2**18

@@ -18,7 +18,7 @@ from srm_fast.logs._inference.incumbent import (
     implied_payments,
 )
 from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
+from srm_fast.logs._verdict.caution import Caution, MeasuredCaution
 
 _FEW_BIDS = 500
 #: A share of revenue that the model may miss. Sampling noise is allowed for on top.

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from srm_fast._base.naming import argument
 from srm_fast._base.text import plural
 from srm_fast.logs._bids.log import Log
-from srm_fast.logs._verdict.checks.caution import Caution
+from srm_fast.logs._verdict.caution import Caution
 from srm_fast.logs._verdict.findings import Findings, Interval
 
 #: Repeats are common past this share of bidders' appearances in an auction.

@@ -12,7 +12,7 @@ from srm_fast._base.types import Objective
 from srm_fast._economics.estimation.histogram import Histogram
 from srm_fast.logs._inference.fitted import FittedMarket
 from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._verdict.checks.caution import Caution, MeasuredCaution
+from srm_fast.logs._verdict.caution import Caution, MeasuredCaution
 
 
 def check_tail(
