@@ -53,6 +53,11 @@ def test_a_floor_under_a_shock_earns_what_the_formula_says():
     assert_allclose(SHOCKED.game(LIKE_PAIR).solve(rule).revenue, by_shock.mean(), rtol=0.002)
 
 
+def test_the_optimum_is_that_of_a_seller_who_sees_the_shock():
+    game = SHOCKED.game(LIKE_PAIR)
+    assert_allclose([game.optimum("revenue", 0), game.optimum("welfare", 0)], [5 / 12, 2 / 3], rtol=0.002)
+
+
 @pytest.mark.parametrize(
     ("floors", "preferences", "revenue"),
     [([0, 0], [1, 1], 0.45901), ([0.708, 0.708], [1, 1], 0.57596), ([0.944, 0.563], [1, 1.676], 0.63162)],
@@ -109,7 +114,7 @@ def test_a_shock_is_found_and_the_gain_is_the_real_one(shocked):
     assert_allclose(
         [shocked.gain.value, shocked.simple.gain.value], [SHOCKED.truth(shocked)[0], 0.1296 / 3], rtol=0.15
     )
-    assert_allclose(shocked.optimal.revenue, 5 / 12, rtol=0.04)  # a seller who sees the shock
+    assert shocked.optimal.revenue > 1.05 * shocked.simple.totals.revenue
     assert shocked.best_bid_loses.simple == 0 < shocked.best_bid_loses.designed < 0.1
     assert shocked.stress.bids_unchanged.designed < shocked.incumbent.revenue
     assert_allclose(paid_in_play(shocked), shocked.designed.paid, rtol=0.02)
