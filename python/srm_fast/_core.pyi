@@ -60,7 +60,7 @@ class Environment:
     @staticmethod
     def callback(
         n: int,
-        solve: Callable[[NDArray[np.float64], NDArray[np.uint32]], tuple[NDArray[np.bool_], int | None]],
+        solve: Callable[[NDArray[np.float64], NDArray[np.uint32]], tuple[NDArray[np.bool_], tuple[int, str] | None]],
         tolerance: float | None,
         work_limit: int,
     ) -> Environment: ...

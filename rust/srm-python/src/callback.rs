@@ -8,8 +8,11 @@ use srm_surplus::{Environment, Solver, Tile};
 
 use crate::bridge::{flat, host};
 
-/// Calls `solve(scores, penalties)`, which returns who is served and the row it gave up on, if any.
-/// Serving an absent agent is its way of saying that a row has no feasible set.
+/// A row that a solver could not settle, and why: "infeasible" or "work limit".
+type Failure = (usize, String);
+
+/// Calls `solve(scores, penalties)`, which returns who is served, and its first [`Failure`] if it had one.
+/// A row in which it serves an absent agent has no feasible set.
 pub struct Callback {
     pub agents: usize,
     pub solve: Py<PyAny>,
@@ -37,14 +40,14 @@ impl Solver for &Callback {
         let shape = [tile.lots.len(), tile.agents];
         let penalties: Vec<u32> =
             tile.lots.iter().flat_map(|lots| (0..n).map(move |agent| lots.penalty(agent, n))).collect();
-        let call = |py: Python| -> PyResult<(Vec<bool>, Option<usize>)> {
+        let call = |py: Python| -> PyResult<(Vec<bool>, Option<Failure>)> {
             let scores = PyArray1::from_slice(py, tile.scores).reshape(shape)?;
             let answer =
                 self.solve.bind(py).call1((scores, PyArray1::from_vec(py, penalties).reshape(shape)?))?;
-            let (sets, abandoned): (PyReadonlyArray2<bool>, _) = answer.extract()?;
-            Ok((flat(&sets)?.to_vec(), abandoned))
+            let (sets, failure): (PyReadonlyArray2<bool>, _) = answer.extract()?;
+            Ok((flat(&sets)?.to_vec(), failure))
         };
-        let (sets, abandoned) = Python::attach(call).map_err(host)?;
+        let (sets, failure) = Python::attach(call).map_err(host)?;
         ensure!(sets.len() == served.len(), "the solver must return one flag for each score");
         served.copy_from_slice(&sets);
         if let Some(cell) =
@@ -52,7 +55,11 @@ impl Solver for &Callback {
         {
             return Err(Error::Infeasible { row: cell / n });
         }
-        abandoned.map_or(Ok(()), |row| Err(Error::WorkLimit { row: Some(row), limit: self.work_limit }))
+        match failure {
+            None => Ok(()),
+            Some((row, cause)) if cause == "infeasible" => Err(Error::Infeasible { row }),
+            Some((row, _)) => Err(Error::WorkLimit { row: Some(row), limit: self.work_limit }),
+        }
     }
 
     fn tolerance(&self) -> Option<f64> {

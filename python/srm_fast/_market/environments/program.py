@@ -59,8 +59,8 @@ class Program:
         except _Abandoned:
             return True
 
-    def solve(self, scores: Floats, penalties: NDArray[np.uint32]) -> tuple[Flags, int | None]:
-        """Return who is served in each row, and the row that met the work limit, if one did.
+    def solve(self, scores: Floats, penalties: NDArray[np.uint32]) -> tuple[Flags, tuple[int, str] | None]:
+        """Return who is served in each row, and the first row that failed, with the cause, if one did.
 
         Each row's agents are put in the order of their lots, so that HiGHS favours none.
         """
@@ -70,10 +70,9 @@ class Program:
             try:
                 best = shuffled.best(scores[row, order])
             except _Abandoned:
-                return served, row
+                return served, (row, "work limit")
             if best is None:
-                served[row] = True  # serving the absent is how a callback reports that nothing is feasible
-                break
+                return served, (row, "infeasible")
             served[row, order] = best
         return served, None
 
