@@ -34,8 +34,8 @@ def test_the_main_job_on_timber(cli, data):
     )
     assert (found["auctions"], found["bids"], list(found["populations"])) == (16_469, 60_758, ["all"])
     assert found["optimal"]["revenue"] >= found["designed"]["revenue"]
-    assert found["verdict"] == "no detectable gain"
-    assert {warning["code"] for warning in found["warnings"]} >= {"tail", "dependence"}
+    assert found["recommendation"] == "incumbent"
+    assert found["stress"]["bids_unchanged"]["incumbent"] == pytest.approx(found["incumbent"]["revenue"])
 
     cli("run m.json -o outcomes.csv", timber)
     given, outcomes = (pl.read_csv(path, infer_schema=False) for path in (timber, "outcomes.csv"))

@@ -17,6 +17,7 @@ from srm_fast._cli.commands import app, read_environment
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+REAL_LOGS = {"timber.csv", "procurement.csv", "milk.csv"}
 
 
 @pytest.fixture
@@ -43,7 +44,7 @@ def test_code_blocks(page, folder, capsys):
             for words in (
                 shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()
             ):
-                if words[:1] == ["srm-fast"] and "timber.csv" not in words and "procurement.csv" not in words:
+                if words[:1] == ["srm-fast"] and REAL_LOGS.isdisjoint(words):
                     assert not app(words[1:], standalone_mode=False)
             said = capsys.readouterr().out
         elif language == "text":  # what the last commands printed, give or take the figures

@@ -58,9 +58,8 @@ def units_of_measure(findings: Findings) -> str:
     """Return sentences on what an analysis's figures are measured in, and what they count."""
     layout = findings._context.layout
     if has_fitted_scale(layout):
-        sentences = [
-            f"Figures are in the bids' own units, at a fitted scale of {findings.money_per_scale:,.6g}."
-        ]
+        scale = amount(findings.money_per_scale)
+        sentences = [f"Figures are in the bids' own units, at a fitted scale of {scale}."]
     else:
         sentences = [f"Figures are in units of {unit_of(layout)}."]
     if layout.procurement and not lacks_ceiling(layout):

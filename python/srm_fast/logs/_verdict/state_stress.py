@@ -42,8 +42,11 @@ def stress_in_states(
             return None
         return float((rule.floors + credit) @ solved.served)
 
+    # The comparison counts no bid above the log's highest, so these figures are lowered to match it.
+    capped_away = whole.incumbent.revenue - whole.believed_incumbent.revenue
+
     def net(solved: StateEquilibrium) -> float:
-        return solved.revenue + credit * solved.units
+        return solved.revenue + credit * solved.units - capped_away
 
     return Stress(
         bids_unchanged=ByRule(*(net(incumbent) * total / (earned[0] or 1) for total in earned)),
