@@ -60,9 +60,12 @@ class Environment:
     @staticmethod
     def callback(
         n: int,
-        solve: Callable[[NDArray[np.float64], NDArray[np.uint32]], tuple[NDArray[np.bool_], tuple[int, str] | None]],
+        solve: Callable[
+            [NDArray[np.float64], NDArray[np.uint32]], tuple[NDArray[np.bool_], tuple[int, str] | None]
+        ],
         tolerance: float | None,
         work_limit: int,
+        monotone: bool = True,
     ) -> Environment: ...
     @property
     def is_optimal(self) -> bool: ...
@@ -102,6 +105,7 @@ class Mechanism:
         of_agent: Sequence[int],
         payment: str,
         floors: Sequence[float],
+        blocks: NDArray[np.int64] | None,
     ) -> Self: ...
     def run_few(
         self, bids: object, samples: Samples, seed: object, offset: object

@@ -10,12 +10,11 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from srm_fast._base.conversion import EXACT_INTEGERS, to_floats
 from srm_fast._base.limits import MAX_TABLE
 from srm_fast._base.types import Flags, Floats, Integers
 
 _FLOAT64 = np.dtype(np.float64)
-#: From here on, a float cannot tell neighbouring whole numbers apart.
-_EXACT_INTEGERS = 2.0**53
 _Item = TypeVar("_Item", bound=np.generic)
 _Kind = TypeVar("_Kind")
 _Option = TypeVar("_Option", bound=str)
@@ -27,21 +26,7 @@ def floats(value: object, name: str) -> Floats:
         layout = value.flags
         if layout.c_contiguous and layout.aligned:
             return value
-    try:
-        array = np.asarray(value)
-        if array.dtype == object and hasattr(value, "isna"):  # pandas, whose missing value is no float
-            array = np.where(np.asarray(value.isna()), np.nan, array)
-        if array.dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
-            array = array.astype(np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must be a rectangular array of real numbers ({error})") from None
-    if array.dtype.kind not in "biuf":
-        found = "text" if array.dtype.kind in "OSUT" else array.dtype
-        raise TypeError(f"{name} must hold real numbers, not {found}")
-    if hasattr(value, "filled") and hasattr(value, "mask"):
-        array = np.where(value.mask, np.nan, array)
-    with np.errstate(over="ignore"):
-        return np.require(array, np.float64, ["C", "A", "E"])
+    return to_floats(value, name)
 
 
 def rows(value: object, name: str, n: int) -> Floats:
@@ -100,7 +85,7 @@ def flags(value: object, name: str, *axes: str) -> Flags:
 def counts(value: object, name: str, *axes: str) -> Integers:
     """Return an array of whole numbers from zero up."""
     array = shaped(value, name, *axes)
-    whole = (array >= 0) & (array < _EXACT_INTEGERS) & (array == np.floor(array))
+    whole = (array >= 0) & (array < EXACT_INTEGERS) & (array == np.floor(array))
     each(whole, array, name, "entries must be whole numbers from 0 up, below 2^53")
     return array.astype(np.int64)
 

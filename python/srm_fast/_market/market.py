@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ _BATCHES = 16
 #: The range of auctions simulated for each agent by default, unless the solver is too slow for the first.
 _FEW_DRAWS = 256
 _MOST_DRAWS = 2**16
+_BISECTED_SCORES = 16
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,8 @@ class Market:
         if eligible_shares is None:
             eligible_shares = np.ones(len(scores))
         must_simulate = effort.draws is not None
+        if not is_monotone(self.environment):  # then every score is tried, where bisection would try a few
+            effort = replace(effort, share=effort.share * min(_BISECTED_SCORES / scores.shape[1], 1))
         enumerate_up_to = 0 if must_simulate else int(self.environment._throughput * effort.share / 4)
         tables = self.solver.weights(
             scores=np.ascontiguousarray(scores),
@@ -153,3 +156,14 @@ def has_formula(environment: Environment) -> bool:
 def may_need_everyone(environment: Environment) -> bool:
     """Whether one agent's absence may cost others their service, so that floors may do harm."""
     return environment._may_need_everyone
+
+
+def is_monotone(environment: Environment) -> bool:
+    """Whether raising a winner's score never makes her lose."""
+    return environment._is_monotone
+
+
+def require_monotone(environment: Environment, reason: str) -> None:
+    """Refuse an algorithm that is not monotone. The `reason` says what needs it to be."""
+    if not is_monotone(environment):
+        raise ValueError(f"the environment has monotone=False, but {reason}")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
+from srm_fast._base.conversion import EXACT_INTEGERS, data_and_mask
 from srm_fast._base.types import Integers
 
 #: The id that the core takes for a bidder who is not known, and so is taken to have made no other bid.
@@ -14,11 +15,11 @@ UNKNOWN_BIDDER = -(2**63)
 
 def checked_bidders(given: ArrayLike, shape: tuple[int, ...], name: str = "bidders") -> Integers:
     """Return ids for bids of this `shape`, or for one row of them. NaN or a mask is an unknown bidder."""
-    array = np.asarray(given)
+    array, is_masked = data_and_mask(given, name)
     if array.dtype.kind in "iu":  # not through floats, which would merge large ids
         ids = array.astype(np.int64, copy=False)
-        if isinstance(given, np.ma.MaskedArray):
-            ids = np.where(given.mask, UNKNOWN_BIDDER, ids)
+        if is_masked is not None:
+            ids = np.where(is_masked, UNKNOWN_BIDDER, ids)
     else:
         ids = _from_floats(given, name)
     if ids.shape not in (shape, shape[-1:]):
@@ -35,7 +36,7 @@ def _from_floats(given: ArrayLike, name: str) -> Integers:
             f"{name} must hold integer ids; number any names first, the same way in every call"
         ) from None
     is_unknown = np.isnan(numbers)
-    is_exact = (numbers == np.floor(numbers)) & (np.abs(numbers) < 2.0**53)
+    is_exact = (numbers == np.floor(numbers)) & (np.abs(numbers) < EXACT_INTEGERS)
     checks.each(
         is_exact | is_unknown, numbers, name, "an id is an integer, below 2^53 if it is stored as a float"
     )

@@ -12,7 +12,7 @@ from srm_fast._base import checks, seeds
 from srm_fast._base.text import printable, table
 from srm_fast._base.types import PAYMENTS, Floats, Label, Payment, Rng
 from srm_fast._market.environments import Environment
-from srm_fast._market.market import Market
+from srm_fast._market.market import Market, require_monotone
 from srm_fast._running.critical_scores import truthful_payments
 from srm_fast._running.outcome import Outcome
 from srm_fast._running.rule import checked_floors
@@ -30,6 +30,11 @@ class PlainRule:
     floors: Floats
     preferences: Floats
     payment: Payment
+
+    def __post_init__(self) -> None:
+        require_monotone(
+            self.market.environment, "a plain auction has no ranks to iron it on; use a Mechanism"
+        )
 
     @classmethod
     def without_floors(cls, market: Market, payment: Payment) -> PlainRule:

@@ -12,8 +12,9 @@ from srm_fast import _core
 from srm_fast._base import checks
 from srm_fast._base.limits import MAX_T, MAX_TABLE
 from srm_fast._base.naming import argument
-from srm_fast._base.types import PAYMENTS, Floats, Payment
-from srm_fast._market.market import USUAL_EFFORT, Effort, Market
+from srm_fast._base.types import PAYMENTS, Floats, Integers, Payment
+from srm_fast._market.market import USUAL_EFFORT, Effort, Market, is_monotone, require_monotone
+from srm_fast._running.ironing import ironed_weights, ironing_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,12 @@ class RankingRule:
     def __post_init__(self) -> None:
         checked_T(self.T, self.market.environment.n)
         checks.choice(self.payment, "payment", PAYMENTS)
+        if self.payment == "truthful":
+            require_monotone(
+                self.market.environment,
+                "a truthful price is the least bid that wins a given auction, and ironing makes an algorithm "
+                "monotone only on average over rivals; use winner-pays-bid or all-pay",
+            )
 
     @property
     def T(self) -> int:
@@ -57,19 +64,30 @@ class RankingRule:
         shares = expected if eligible_shares is None else eligible_shares
         if effort == USUAL_EFFORT and np.array_equal(shares, expected):
             return self._usual_weights
-        return self.market.weights(self.surrogates, None, effort, shares)
+        return self._ironed(self.market.weights(self.surrogates, None, effort, shares))
 
     @functools.cached_property
     def _usual_weights(self) -> Floats:
+        return self._ironed(self._usual_raw_weights)
+
+    @functools.cached_property
+    def _usual_raw_weights(self) -> Floats:
         return self.market.weights(self.surrogates, eligible_shares=self.eligible_shares)
+
+    @functools.cached_property
+    def _blocks(self) -> Integers | None:
+        """The blocks of ranks that iron the algorithm, or None if it is monotone. A pickle keeps them."""
+        return None if is_monotone(self.market.environment) else ironing_blocks(self._usual_raw_weights)
+
+    def _ironed(self, raw_weights: Floats) -> Floats:
+        return raw_weights if self._blocks is None else ironed_weights(raw_weights, self._blocks)
 
     def compile(self) -> _core.Mechanism:
         """Return the Rust object that runs auctions by this rule."""
         of_agent = self.market.populations.of_agent
         surrogates = np.ascontiguousarray(self.surrogates)
-        return _core.Mechanism(
-            self.market.solver, surrogates, of_agent, self.payment, self.floors[of_agent].tolist()
-        )
+        floors = self.floors[of_agent].tolist()
+        return _core.Mechanism(self.market.solver, surrogates, of_agent, self.payment, floors, self._blocks)
 
 
 def checked_T(T: int, n: int = 1, *, least: int = 1) -> int:

@@ -81,14 +81,25 @@ def run(
 
 def by_rows(bids: ArrayLike) -> da.Array:
     """Return the bids as a Dask array whose chunks are whole auctions, of known number."""
-    if dask.is_dask_collection(bids) and hasattr(bids, "to_dask_array") and hasattr(bids, "astype"):
-        bids = bids.astype(float).to_dask_array(lengths=True)
+    if dask.is_dask_collection(bids) and hasattr(type(bids), "to_dask_array") and np.ndim(bids) == 2:
+        bids = _frame_as_array(bids)
     array = da.asarray(bids)
     if array.ndim != 2:
         raise ValueError(f"bids has shape {array.shape}; expected (m, n), a row for each auction")
     if np.isnan(array.shape).any():
         array = array.compute_chunk_sizes()
     return array.rechunk({1: -1})
+
+
+def _frame_as_array(frame: Any) -> da.Array:
+    """Return a Dask frame as floats. Each partition is converted, or refused, as a pandas frame would be."""
+    heights = frame.map_partitions(len).compute()
+    to_floats = dask.delayed(checks.floats)
+    chunks = [
+        da.from_delayed(to_floats(part, "bids"), (height, len(frame.columns)), float)
+        for part, height in zip(frame.to_delayed(), heights, strict=True)
+    ]
+    return da.concatenate(chunks)
 
 
 def _samples_by_chunk(

@@ -29,6 +29,8 @@ pub struct Mechanism<S: Share> {
     pub(crate) starts: Vec<u32>,
     /// Each agent's floor, repeated likewise. Empty if there are none.
     pub(crate) floors: Vec<f64>,
+    /// Shaped like `scores`: the first rank of each rank's block, and its size. Empty unless it is ironed.
+    pub(crate) blocks: Vec<(u32, u32)>,
     pub(crate) ranks: usize,
     pub(crate) payment: Payment,
     /// Made on first use, since most designs are scored and never run.
@@ -65,7 +67,16 @@ impl<S: Share> Mechanism<S> {
         let one_item =
             (is_one_item && agents * (ranks + 1) <= OneItem::MOST_KEYS && agents <= OneItem::MOST_AGENTS)
                 .then(OnceLock::new);
-        Ok(Self { environment, scores, starts, floors: Vec::new(), ranks, payment, one_item })
+        Ok(Self {
+            environment,
+            scores,
+            starts,
+            floors: Vec::new(),
+            blocks: Vec::new(),
+            ranks,
+            payment,
+            one_item,
+        })
     }
 
     /// The same mechanism, in which a bid under its agent's floor is absent.
@@ -77,6 +88,23 @@ impl<S: Share> Mechanism<S> {
         );
         let cells = if floors.iter().any(|&floor| floor > 0.0) { self.starts.len() } else { 0 };
         self.floors = floors.iter().copied().cycle().take(cells).collect();
+        Ok(self)
+    }
+
+    /// The same mechanism, in which a rank is redrawn within its block before it is scored.
+    /// `numbers` is shaped like the surrogates, and equal neighbours in a row are one block.
+    pub fn with_blocks(mut self, numbers: &[i64]) -> Result<Self> {
+        let populations = self.scores.len() / (self.ranks + 1);
+        ensure!(numbers.len() == populations * self.ranks, "each rank needs a block");
+        ensure!(self.payment != Payment::Truthful, "an ironed algorithm has no truthful payments");
+        for row in numbers.chunks(self.ranks) {
+            self.blocks.push((0, 1));
+            let mut first = 1;
+            for size in row.chunk_by(|a, b| a == b).map(<[i64]>::len) {
+                self.blocks.extend(std::iter::repeat_n((first, size as u32), size));
+                first += size as u32;
+            }
+        }
         Ok(self)
     }
 

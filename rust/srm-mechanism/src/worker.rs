@@ -90,11 +90,18 @@ impl<'a, S: Share> Worker<'a, S> {
 
     /// Allocates with the environment's solver.
     fn solve(&mut self, bids: Bids, outcome: &mut Outcome<S>, watch: &Watch) -> Result<()> {
-        let Mechanism { scores: table, starts, environment, .. } = self.mechanism;
+        let Mechanism { scores: table, starts, blocks, environment, .. } = self.mechanism;
+        let ranks = outcome.ranks.iter().zip(starts);
         self.scores.clear();
-        self.scores.extend(
-            outcome.ranks.iter().zip(starts).map(|(&rank, start)| table[(start + rank as u32) as usize]),
-        );
+        if blocks.is_empty() {
+            self.scores.extend(ranks.map(|(&rank, start)| table[(start + rank as u32) as usize]));
+        } else {
+            let draws = bids.draws(Purpose::Ironing);
+            self.scores.extend(ranks.enumerate().map(|(cell, (&rank, start))| {
+                let (first, size) = blocks[(start + rank as u32) as usize];
+                table[(start + first + draws.below(cell as u64, size)) as usize]
+            }));
+        }
         Lots::fill(&mut self.lots, bids.draws(Purpose::Lots), bids.rows(), bids.agents);
         let tile = Tile { scores: &self.scores, agents: bids.agents, lots: &self.lots };
         self.solver.get_or_insert_with(|| environment.solver()).maximize(tile, outcome.allocation, watch)

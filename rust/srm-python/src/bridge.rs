@@ -1,7 +1,7 @@
 //! Crossing between Python and Rust.
 
 use numpy::ndarray::Dimension;
-use numpy::{Element, PyArrayDyn, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
+use numpy::{Element, PyArrayDyn, PyReadonlyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use srm_runtime::{Error, Watch};
@@ -81,28 +81,4 @@ pub fn rows<'a, D: Dimension>(array: &'a PyReadonlyArray<f64, D>, width: usize) 
         return Err(PyValueError::new_err(format!("the array must have {width} columns")));
     }
     flat(array)
-}
-
-/// A new array that Python has not seen yet.
-pub struct Output<'py, T>(Bound<'py, PyArrayDyn<T>>);
-
-impl<'py, T: Element> Output<'py, T> {
-    /// The caller must write every item before it reads one or calls `finish`.
-    pub fn new(py: Python<'py>, shape: &[usize]) -> Self {
-        if size_of::<T>() == 1 {
-            return Self(PyArrayDyn::zeros(py, shape, false)); // not every byte is a `bool`
-        }
-        // SAFETY: the items are plain numbers, which the kernels overwrite before anything reads them.
-        Self(unsafe { PyArrayDyn::new(py, shape, false) })
-    }
-
-    pub fn items(&mut self) -> &mut [T] {
-        // SAFETY: only this wrapper refers to the array, and it is borrowed mutably. NumPy's own
-        // borrow tracking would cost a lone auction a fifth of its time.
-        unsafe { self.0.as_slice_mut() }.expect("a new array is contiguous")
-    }
-
-    pub fn finish(self) -> Bound<'py, PyAny> {
-        self.0.into_any()
-    }
 }

@@ -1,10 +1,12 @@
 //! An environment whose solver is a Python function.
 
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray2};
+use pyo3::ffi::PyObject;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use srm_runtime::parallel::Threading;
 use srm_runtime::{Error, Result, Watch, ensure};
-use srm_surplus::{Environment, Solver, Tile};
+use srm_surplus::{Environment, Monotone, Solver, Tile};
 
 use crate::bridge::{flat, host};
 
@@ -18,6 +20,7 @@ pub struct Callback {
     pub solve: Py<PyAny>,
     pub tolerance: Option<f64>,
     pub work_limit: u64,
+    pub monotone: Monotone,
 }
 
 impl Environment for Callback {
@@ -27,6 +30,10 @@ impl Environment for Callback {
 
     fn solver(&self) -> Box<dyn Solver + '_> {
         Box::new(self)
+    }
+
+    fn monotone(&self) -> Monotone {
+        self.monotone
     }
 
     fn threading(&self) -> Threading {
@@ -42,12 +49,12 @@ impl Solver for &Callback {
             tile.lots.iter().flat_map(|lots| (0..n).map(move |agent| lots.penalty(agent, n))).collect();
         let call = |py: Python| -> PyResult<(Vec<bool>, Option<Failure>)> {
             let scores = PyArray1::from_slice(py, tile.scores).reshape(shape)?;
-            let answer =
-                self.solve.bind(py).call1((scores, PyArray1::from_vec(py, penalties).reshape(shape)?))?;
+            let penalties = PyArray1::from_vec(py, penalties).reshape(shape)?;
+            let answer = call_or_hang(self.solve.bind(py), &(scores, penalties).into_pyobject(py)?)?;
             let (sets, failure): (PyReadonlyArray2<bool>, _) = answer.extract()?;
             Ok((flat(&sets)?.to_vec(), failure))
         };
-        let (sets, failure) = Python::attach(call).map_err(host)?;
+        let (sets, failure) = Python::try_attach(call).unwrap_or_else(|| hang()).map_err(host)?;
         ensure!(sets.len() == served.len(), "the solver must return one flag for each score");
         served.copy_from_slice(&sets);
         if let Some(cell) =
@@ -64,5 +71,41 @@ impl Solver for &Callback {
 
     fn tolerance(&self) -> Option<f64> {
         self.tolerance
+    }
+}
+
+#[cfg(unix)]
+unsafe extern "C-unwind" {
+    /// As PyO3 declares it, but for being allowed to unwind.
+    fn PyObject_CallObject(function: *mut PyObject, arguments: *mut PyObject) -> *mut PyObject;
+}
+#[cfg(not(unix))]
+use pyo3::ffi::PyObject_CallObject;
+
+/// Calls a Python function. If the interpreter exits meanwhile, this thread waits for the process to end.
+///
+/// Before 3.14, Python ends a daemon thread by unwinding it, which aborts the process if it reaches PyO3.
+fn call_or_hang<'py>(
+    function: &Bound<'py, PyAny>,
+    arguments: &Bound<'py, PyTuple>,
+) -> PyResult<Bound<'py, PyAny>> {
+    struct Hang;
+    impl Drop for Hang {
+        fn drop(&mut self) {
+            hang()
+        }
+    }
+    let if_unwound = Hang;
+    // SAFETY: the GIL is held, both objects are alive, and the call returns a new reference or null.
+    let answer = unsafe { PyObject_CallObject(function.as_ptr(), arguments.as_ptr()) };
+    std::mem::forget(if_unwound);
+    // SAFETY: as above.
+    unsafe { Bound::from_owned_ptr_or_err(function.py(), answer) }
+}
+
+/// Waits for the process to end, which is all that is left to a thread whose interpreter has gone.
+fn hang() -> ! {
+    loop {
+        std::thread::park();
     }
 }

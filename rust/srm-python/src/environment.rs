@@ -7,10 +7,11 @@ use numpy::{
 };
 use pyo3::prelude::*;
 use srm_mechanism::weights::{Effort, Market, weights};
-use srm_surplus::{self as surplus, Share};
+use srm_surplus::{self as surplus, Monotone, Share};
 
-use crate::bridge::{Output, detached, flat, raise, rows};
+use crate::bridge::{detached, flat, raise, rows};
 use crate::callback::Callback;
+use crate::output::Output;
 
 /// An environment, by the type of its shares.
 pub enum Kind {
@@ -78,9 +79,22 @@ impl Environment {
         sets(surplus::Explicit::environment(flat(&feasible)?, feasible.shape()[1]))
     }
 
+    /// A solver without a `tolerance` need not be optimal, and is only said to be `monotone`, if that.
     #[staticmethod]
-    fn callback(n: usize, solve: Py<PyAny>, tolerance: Option<f64>, work_limit: u64) -> PyResult<Self> {
-        sets(Ok(Callback { agents: n, solve, tolerance, work_limit }))
+    #[pyo3(signature = (n, solve, tolerance, work_limit, monotone=true))]
+    fn callback(
+        n: usize,
+        solve: Py<PyAny>,
+        tolerance: Option<f64>,
+        work_limit: u64,
+        monotone: bool,
+    ) -> PyResult<Self> {
+        let monotone = match (tolerance, monotone) {
+            (Some(_), _) => Monotone::Proved,
+            (None, true) => Monotone::Claimed,
+            (None, false) => Monotone::No,
+        };
+        sets(Ok(Callback { agents: n, solve, tolerance, work_limit, monotone }))
     }
 
     /// Whether the solver promises the best total, and not only to be monotone.

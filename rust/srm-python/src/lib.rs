@@ -5,14 +5,17 @@ mod callback;
 mod curves;
 mod environment;
 mod mechanism;
+mod output;
 mod play;
 mod samples;
 mod states;
+mod turns;
 
 use pyo3::prelude::*;
 
 /// The Rust core of srm_fast. Private: it may change in any release.
-#[pymodule]
+// Small calls borrow arrays, and streams take their lock, on the strength of the GIL.
+#[pymodule(gil_used = true)]
 mod _core {
     use pyo3::prelude::*;
     use srm_runtime::{parallel, simd};

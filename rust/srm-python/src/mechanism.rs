@@ -1,7 +1,5 @@
 //! Running mechanisms, in batches and as streams.
 
-use std::sync::{Mutex, PoisonError};
-
 use numpy::{Element, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -11,9 +9,11 @@ use srm_rank::{BidderId, Bids, Pooled, Windows};
 use srm_runtime::Watch;
 use srm_surplus::Share;
 
-use crate::bridge::{Output, detached, flat, plain, raise, rows};
+use crate::bridge::{detached, flat, plain, raise, rows};
 use crate::environment::{Environment, Kind};
+use crate::output::Output;
 use crate::samples::{Samples, Source};
+use crate::turns::{Shared, State};
 
 /// This many bids take a few microseconds, which is less than handing over the GIL can cost.
 const FEW_BIDS: usize = 256;
@@ -72,14 +72,20 @@ impl Mechanism {
         of_agent: Vec<usize>,
         payment: &str,
         floors: Vec<f64>,
+        blocks: Option<PyReadonlyArray2<i64>>,
     ) -> PyResult<Self> {
         let payment = payment_named(payment);
         let table = flat(&surrogates)?;
         let ranks = surrogates.shape()[1];
+        let blocks = blocks.as_ref().map(flat).transpose()?;
         let typed = match &environment.0 {
             Kind::Sets(system) => {
                 srm_mechanism::Mechanism::new(system.clone(), table, ranks, &of_agent, payment)
                     .and_then(|mechanism| mechanism.with_floors(&floors))
+                    .and_then(|mechanism| match blocks {
+                        Some(numbers) => mechanism.with_blocks(numbers),
+                        None => Ok(mechanism),
+                    })
                     .map(Typed::Sets)
             }
             Kind::Fractions(system) => {
@@ -160,9 +166,9 @@ impl Mechanism {
     }
 }
 
-/// The latest bids, and the number of auctions run. The lock is only ever taken without the GIL.
+/// The latest bids, and the number of auctions run.
 #[pyclass(frozen, module = "srm_fast._core")]
-pub struct Stream(Mutex<(Windows, u64)>);
+pub struct Stream(Shared);
 
 impl Stream {
     fn advance<'py, S: Share + Element>(
@@ -174,15 +180,20 @@ impl Stream {
         seed: u64,
     ) -> PyResult<(Arrays<'py>, u64)> {
         let values = rows(bids, agents)?;
-        let mut first = 0;
-        let arrays = fill(bids, |outcome, watch| {
-            let (latest, offset) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
-            let batch = Bids::new(values, agents, seed, *offset).made_by(bidders);
-            mechanism.run_stream(batch, latest, outcome, watch)?;
-            first = *offset;
-            *offset = offset.wrapping_add(batch.rows() as u64);
-            Ok(())
+        let (py, shape) = (bids.py(), bids.shape());
+        let mut allocation = Output::new(py, shape);
+        let mut payments = Output::new(py, shape);
+        let mut ranks = Output::new(py, shape);
+        let outcome =
+            Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
+        let is_quick = mechanism.is_quick() && values.len() <= FEW_BIDS;
+        let first = self.0.advance(py, is_quick, |state, watch| {
+            let batch = Bids::new(values, agents, seed, state.offset).made_by(bidders);
+            mechanism.run_stream(batch, &mut state.latest, outcome, watch)?;
+            let next = state.offset.wrapping_add(batch.rows() as u64);
+            Ok(std::mem::replace(&mut state.offset, next))
         })?;
+        let arrays = (allocation.finish(), payments.finish(), ranks.finish());
         Ok((arrays, first))
     }
 }
@@ -191,13 +202,16 @@ impl Stream {
 impl Stream {
     #[new]
     fn new(latest: Vec<Vec<f64>>, of_agent: Vec<usize>, offset: u64) -> PyResult<Self> {
-        Ok(Self(Mutex::new((Windows::new(latest, of_agent).map_err(raise)?, offset))))
+        Ok(Self(Shared::new(State { latest: Windows::new(latest, of_agent).map_err(raise)?, offset })))
     }
 
     /// A stream that knows who made its past bids, which are (bidder, bid) pairs, oldest first.
     #[staticmethod]
     fn with_bidders(past: Histories, size: usize, of_agent: Vec<usize>, offset: u64) -> PyResult<Self> {
-        Ok(Self(Mutex::new((Windows::with_bidders(&past, size, of_agent).map_err(raise)?, offset))))
+        Ok(Self(Shared::new(State {
+            latest: Windows::with_bidders(&past, size, of_agent).map_err(raise)?,
+            offset,
+        })))
     }
 
     /// Returns the outcome, and the offset of its first row.
@@ -218,10 +232,8 @@ impl Stream {
 
     /// Returns the latest bids, the histories with bidders if there are any, and the next offset.
     fn state(&self, py: Python) -> (Vec<Vec<f64>>, Histories, u64) {
-        py.detach(|| {
-            let (latest, offset) = &*self.0.lock().unwrap_or_else(PoisonError::into_inner);
-            (latest.latest(), latest.histories(), *offset)
-        })
+        let State { latest, offset } = self.0.snapshot(py);
+        (latest.latest(), latest.histories(), offset)
     }
 }
 

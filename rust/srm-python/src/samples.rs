@@ -4,7 +4,8 @@ use numpy::{PyReadonlyArray1, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use srm_rank::{BidderId, Bids, Pool, Pooled, Tables};
 
-use crate::bridge::{Output, detached, flat, rows};
+use crate::bridge::{detached, flat, rows};
+use crate::output::Output;
 
 enum Prepared {
     Shared(Tables),

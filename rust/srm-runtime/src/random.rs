@@ -27,6 +27,8 @@ pub enum Purpose {
     PoolPrice = 4,
     /// Simulated rivals.
     Simulation = 5,
+    /// The rank within its block that stands for a bid's own, where an algorithm is ironed.
+    Ironing = 6,
 }
 
 /// An endless sequence of random words with access by index.

@@ -16,6 +16,17 @@ pub struct Contest {
     pub forced: bool,
 }
 
+/// Whether raising a winner's score can make her lose.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Monotone {
+    /// It cannot.
+    Proved,
+    /// The algorithm's author says that it cannot.
+    Claimed,
+    /// It may.
+    No,
+}
+
 /// The allocations that are feasible.
 pub trait Environment<S: Share = bool>: Send + Sync {
     /// The number of agents.
@@ -27,6 +38,11 @@ pub trait Environment<S: Share = bool>: Send + Sync {
     /// The environment as separate contests, if it is one. Its weights then have a closed form.
     fn contests(&self) -> Option<Vec<Contest>> {
         None
+    }
+
+    /// What is known of its solvers.
+    fn monotone(&self) -> Monotone {
+        Monotone::Proved
     }
 
     /// Where solvers may run.

@@ -13,7 +13,7 @@ from srm_fast._base.types import Flags, Floats, Payment
 from srm_fast._economics.estimation.histogram import Histogram
 from srm_fast._economics.strategy import log_allocation
 from srm_fast._market.distributions import Distribution, Estimate, Steps
-from srm_fast._market.market import USUAL_EFFORT, Effort, Market
+from srm_fast._market.market import USUAL_EFFORT, Effort, Market, require_monotone
 
 #: A rank is not identified if the chance of winning changes more slowly than this with quantile,
 _FLAT = 1e-3
@@ -145,6 +145,9 @@ def _quantiles(counts: Floats) -> Floats:
 
 def plain_chances(bids: Floats, counts: Floats, market: Market, effort: Effort = USUAL_EFFORT) -> Floats:
     """Return each population's expected allocation at each bid, when the highest total of bids wins."""
+    require_monotone(
+        market.environment, "values are inferred from a plain auction only if higher bids win more"
+    )
     least_score = bids[0] * 1e-12 or 1.0  # even a zero bid may win
     scores = np.broadcast_to(np.maximum(bids, least_score), counts.shape)
     chances = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)

@@ -13,7 +13,7 @@ from srm_fast import _core
 from srm_fast._base.types import Floats
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.distributions.base import arcsine_grid
-from srm_fast._market.market import Market
+from srm_fast._market.market import Market, require_monotone
 
 #: The bins on either side of a floor are cut into this many, so that the right share is eligible.
 _PARTS_AT_FLOOR = 64
@@ -54,6 +54,11 @@ class Game:
 
     market: Market
     distributions: Sequence[Distribution]
+
+    def __post_init__(self) -> None:
+        require_monotone(
+            self.market.environment, "learners and plain auctions are solved only for a monotone one"
+        )
 
     @functools.cached_property
     def core(self) -> _core.Play:

@@ -33,6 +33,8 @@ class Environment:
     _has_formula = False
     #: Whether one agent's absence may cost others their service, as it does in a public good.
     _may_need_everyone = False
+    #: Whether raising a winner's score never makes her lose.
+    _is_monotone = True
 
     def _define(self, agents: int, **arguments: object) -> None:
         """Record the number of agents and the checked arguments, from which a copy can be built."""

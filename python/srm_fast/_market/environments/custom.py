@@ -30,12 +30,16 @@ class Custom(Environment):
     n
         The number of agents.
     maximize
-        Maps (m, n) scores to (m, n) flags: each row's best feasible set. An approximation will do
-        if it is monotone, so that raising a winner's score never makes her lose.
+        Maps (m, n) scores to (m, n) flags: each row's best feasible set. An approximation will do.
 
         It needs no logic for ties or absence. Every score that it sees is finite: an absent
         agent's is so low that she is served only if no set avoids her, which is then reported as
         an error, and the others are lowered at random by less than 4e-12 of their size.
+    monotone
+        Whether raising a winner's score never makes her lose. If that is claimed, and is seen to be false
+        while weights are computed, it is an error. With False, a mechanism irons the algorithm: it pools
+        ranks whose weights rise, and redraws each rank within its block. That serves winner-pays-bid and
+        all-pay. Truthful payments, plain auctions and rehearsals need a monotone algorithm.
 
     Examples
     --------
@@ -47,19 +51,22 @@ class Custom(Environment):
     _throughput = 2**17
     _may_need_everyone = True
 
-    def __init__(self, n: int, maximize: Callable[[Floats], ArrayLike]) -> None:
+    def __init__(self, n: int, maximize: Callable[[Floats], ArrayLike], *, monotone: bool = True) -> None:
         if not callable(maximize):
             raise TypeError(f"maximize must be a function from (m, n) scores to flags, not {maximize!r:.60}")
         n = checks.integer(n, "n", 1, MAX_AGENTS)
-        self._define(n, n=n, maximize=maximize)
+        self._is_monotone = checks.boolean(monotone, "monotone")
+        self._define(n, n=n, maximize=maximize, monotone=self._is_monotone)
         solve = functools.partial(_solve, maximize)
-        self._core = _core.Environment.callback(n, solve, tolerance=None, work_limit=0)
+        self._core = _core.Environment.callback(
+            n, solve, tolerance=None, work_limit=0, monotone=self._is_monotone
+        )
 
 
 def _solve(
     maximize: Callable[[Floats], ArrayLike], scores: Floats, penalties: NDArray[np.uint32]
 ) -> tuple[Flags, None]:
-    """Return whom the user's solver serves, and None for the row it gave up on, since it never does."""
+    """Return whom the user's solver serves, and None, since it never reports a failure."""
     answer = maximize(_finite_and_distinct(scores, penalties))
     served = checks.flags(answer, "the result of Custom's maximize", "m", "n")
     if served.shape != scores.shape:

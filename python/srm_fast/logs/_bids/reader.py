@@ -221,6 +221,7 @@ class _Cells:
         self._numbers = numbers
         self._chunk = chunk
         self.bid = numbers.read(chunk, bid_position)
+        numbers.refuse_rounded(chunk, bid_position, self.bid)
 
     def labels(self, position: int) -> Labels:
         return Labels.read(self._chunk[str(position)])

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def is_pandas(source: object) -> TypeGuard[pd.DataFrame]:
     """Whether this is a pandas frame. pandas need not be installed."""
-    return hasattr(source, "iloc") and hasattr(source, "columns")
+    return hasattr(type(source), "iloc") and hasattr(type(source), "columns")
 
 
 class Frame(Table):

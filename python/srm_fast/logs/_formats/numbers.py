@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from srm_fast._base import checks
+from srm_fast._base.conversion import EXACT_INTEGERS
 from srm_fast._base.naming import argument
 from srm_fast._base.text import plural
 from srm_fast._base.types import Floats
@@ -58,6 +59,15 @@ class Numbers:
             )
         self._refuse(chunk, position, values.is_infinite(), "is not finite")
         return values.to_numpy()
+
+    def refuse_rounded(self, chunk: pl.DataFrame, position: int, values: Floats) -> None:
+        """Refuse a whole number that is another in `values`, which is what `read` gave for its column."""
+        is_large = values >= EXACT_INTEGERS
+        if is_large.any():
+            exact = chunk[str(position)].cast(pl.String).cast(pl.Int128, strict=False)
+            is_rounded = pl.Series(is_large) & (exact != pl.Series(values).cast(pl.Int128, strict=False))
+            problem = "is past 2^53, where a float cannot tell it from its neighbours; use a larger unit"
+            self._refuse(chunk, position, is_rounded, problem)
 
     def _text(self, chunk: pl.DataFrame, position: int) -> tuple[pl.Series, pl.Series | None]:
         """Return a column's text, and apart from it any cells that are stored as numbers."""

@@ -5,13 +5,14 @@
 
 mod contest;
 mod market;
+mod monotone;
 mod profiles;
 
 pub use market::Market;
 pub use profiles::Effort;
 
 use srm_runtime::{Result, Watch};
-use srm_surplus::{Environment, Share};
+use srm_surplus::{Environment, Monotone, Share};
 
 /// Each population's weights, averaged over its agents and the line-ups that they attend: one table
 /// shaped like [`Market::scores`] if they are exact, and else one for each batch.
@@ -29,6 +30,7 @@ pub fn weights<S: Share>(
             None => profiles::simulate(environment, market, effort, watch)?,
         },
     };
+    let must_fall = environment.monotone() != Monotone::No;
     let mut attendance = vec![0.0; market.populations()];
     for (present, chance) in market.each_lineup() {
         (0..present.len())
@@ -40,8 +42,12 @@ pub fn weights<S: Share>(
     {
         let mut most: f64 = 1.0; // rounding must not make weights rise, or pass 1
         for weight in row {
-            most = most.min(if *attendance > 0.0 { *weight / attendance } else { 0.0 });
-            *weight = most;
+            *weight = most.min(if *attendance > 0.0 { *weight / attendance } else { 0.0 });
+            if must_fall {
+                most = *weight;
+            } else {
+                *weight = weight.max(0.0);
+            }
         }
     }
     Ok(tables)

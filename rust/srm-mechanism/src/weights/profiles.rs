@@ -6,9 +6,10 @@ use srm_runtime::parallel::{self, Tiling};
 use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::{Error, Result, Watch};
 use srm_surplus::critical::{Probe, Query, Step};
-use srm_surplus::{Environment, Lots, Share, Solver, Tile};
+use srm_surplus::{Environment, Lots, Monotone, Share, Solver, Tile};
 
 use super::market::{Market, infeasible_lineup};
+use super::monotone;
 
 /// How much work to do where there is no closed form.
 #[derive(Clone, Copy)]
@@ -33,6 +34,7 @@ struct Tally<'a, S: Share> {
     market: Market<'a>,
     watch: &'a Watch,
     solver: Box<dyn Solver<S> + 'a>,
+    monotone: Monotone,
     tile_rows: usize,
     scores: Vec<f64>,
     lots: Vec<Lots>,
@@ -53,6 +55,7 @@ impl<'a, S: Share> Tally<'a, S> {
             market,
             watch,
             solver: environment.solver(),
+            monotone: environment.monotone(),
             tile_rows: Tiling::new(0, environment.agents(), environment.threading()).tile,
             scores: Vec::new(),
             lots: Vec::new(),
@@ -87,26 +90,33 @@ impl<'a, S: Share> Tally<'a, S> {
             return Ok(());
         }
         let tile = Tile { scores: &self.scores, agents: self.market.of_agent.len(), lots: &self.lots };
-        self.shares.resize(self.scores.len(), S::default());
         self.steps.clear();
-        let solved = self.solver.maximize(tile, &mut self.shares, self.watch);
-        solved
-            .and_then(|()| {
-                self.solver.steps(
-                    (tile, &self.shares),
-                    &self.queries,
-                    &mut self.probe,
-                    &mut self.steps,
-                    self.watch,
-                )
-            })
-            .map_err(|error| match error {
-                Error::Infeasible { row } => {
-                    infeasible_lineup(self.market, tile.row(row).iter().map(|score| !score.is_nan()))
-                }
-                Error::WorkLimit { limit, .. } => Error::WorkLimit { row: None, limit },
-                other => other,
-            })?;
+        let solver = &mut *self.solver;
+        let mut find_steps = || {
+            if self.monotone == Monotone::No {
+                return monotone::every_step(solver, tile, &self.queries, &mut self.steps, self.watch);
+            }
+            self.shares.resize(tile.scores.len(), S::default());
+            solver.maximize(tile, &mut self.shares, self.watch)?;
+            solver.steps(
+                (tile, &self.shares),
+                &self.queries,
+                &mut self.probe,
+                &mut self.steps,
+                self.watch,
+            )?;
+            if self.monotone == Monotone::Claimed {
+                monotone::audit(solver, tile, &self.queries, &self.steps, self.watch)?;
+            }
+            Ok(())
+        };
+        find_steps().map_err(|error| match error {
+            Error::Infeasible { row } => {
+                infeasible_lineup(self.market, tile.row(row).iter().map(|score| !score.is_nan()))
+            }
+            Error::WorkLimit { limit, .. } => Error::WorkLimit { row: None, limit },
+            other => other,
+        })?;
         for steps in self.steps.chunk_by(|a, b| a.query == b.query) {
             let Query { row, agent, .. } = self.queries[steps[0].query];
             match &mut self.set_aside {
