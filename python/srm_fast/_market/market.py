@@ -79,6 +79,11 @@ class Market:
         return self.environment._core
 
     @property
+    def simulation_solver(self) -> _core.Environment:
+        """The quickest solver that finds the same totals. It may break ties between sets another way."""
+        return getattr(self.environment, "_simulation_core", self.solver)
+
+    @property
     def attendance(self) -> Floats:
         """The expected number of bidders from each population in one auction."""
         chance_of_attending = self.lineups.chances @ self.lineups.present
@@ -109,7 +114,7 @@ class Market:
             eligible_shares = np.ones(len(scores))
         must_simulate = effort.draws is not None
         enumerate_up_to = 0 if must_simulate else int(self.environment._throughput * effort.share / 4)
-        tables = self.solver.weights(
+        tables = self.simulation_solver.weights(
             scores=np.ascontiguousarray(scores),
             chances=np.ascontiguousarray(chances),
             eligible_shares=eligible_shares.tolist(),

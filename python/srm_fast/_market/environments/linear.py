@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks
-from srm_fast._base.types import Floats
+from srm_fast._base.types import Flags, Floats
+from srm_fast._market.environments import listing
 from srm_fast._market.environments.base import Environment
+from srm_fast._market.environments.constraints import Constraints
 from srm_fast._market.environments.program import Program
+from srm_fast._market.environments.scan import Scan
 
-#: With this few agents, listing the feasible sets once is far faster than calling HiGHS.
-_LISTED = 10
+#: With this few agents, HiGHS is never called. Changing this would change how ties fall.
+_FEW_AGENTS = 10
 #: How far from optimal HiGHS's total may be, beside the sum of the scores' sizes.
 _OPTIMALITY = 1e-10
 #: HiGHS counts its nodes in 32 bits.
 _MOST_NODES = 2**31 - 1
+_NOTHING_FEASIBLE = "no set is feasible: no 0-1 vector x has lb <= A @ x <= ub"
 
 
 class Linear(Environment):
-    """The 0-1 vectors x with ``lb <= A @ x <= ub``, solved by HiGHS.
+    """The 0-1 vectors x with ``lb <= A @ x <= ub``.
 
     Parameters
     ----------
@@ -33,8 +39,11 @@ class Linear(Environment):
 
     Notes
     -----
-    HiGHS takes milliseconds an auction, so prefer any other environment that fits. With at most
-    ten agents, the feasible sets are listed once instead.
+    A constraint whose coefficients are whole numbers holds exactly, and any other to within rounding.
+
+    The feasible sets are listed once if they are few enough, as they are for up to 18 agents unless
+    there are many constraints. Otherwise HiGHS solves each auction, and with over ten agents it also
+    breaks ties. It takes milliseconds, so prefer any other environment that fits.
 
     Examples
     --------
@@ -47,7 +56,7 @@ class Linear(Environment):
     def __init__(
         self, A: ArrayLike, lb: ArrayLike = -np.inf, ub: ArrayLike = np.inf, *, work_limit: int = 10_000
     ) -> None:
-        A = checks.floats(A.toarray() if hasattr(A, "toarray") else A, "A")
+        A = checks.floats(_dense(A), "A")
         A = checks.shaped(np.atleast_2d(A), "A", "constraints", "n")
         checks.each(np.isfinite(A), A, "A", "coefficients must be finite")
         lb = _bounds(lb, "lb", len(A))
@@ -60,19 +69,37 @@ class Linear(Environment):
         work_limit = checks.integer(work_limit, "work_limit", 1, _MOST_NODES)
         self._define(n, A=A, lb=lb, ub=ub, work_limit=work_limit)
 
-        unit = np.where(A.any(axis=1), np.abs(A).max(axis=1), 1)
-        program = Program(A / unit[:, None], lb / unit, ub / unit, work_limit)
-        if n <= _LISTED:
-            feasible = program.feasible_sets()
-            if len(feasible):
-                self._core = _core.Environment.explicit(feasible)
-                self._throughput = 2**19
-                return
-        elif program.may_be_feasible():
-            self._core = _core.Environment.callback(n, program.solve, _OPTIMALITY, work_limit)
-            self._throughput = 2**10
+        constraints = Constraints(A, lb, ub)
+        if n <= _FEW_AGENTS:
+            self._core = self._simulation_core = _scanning_core(listing.by_trying_all(constraints))
+            self._throughput = 2**19
             return
-        raise ValueError("no set is feasible: no 0-1 vector x has lb <= A @ x <= ub")
+        program = Program.of(constraints, work_limit)
+        sets = listing.by_pruning(constraints)
+        if sets is not None:
+            self._simulation_core = _scanning_core(sets)
+            self._core = _core.Environment.callback(n, Scan(program, sets).solve, _OPTIMALITY, work_limit)
+            self._throughput = min(2**19, 2**27 // len(sets))
+            return
+        if not program.may_be_feasible():
+            raise ValueError(_NOTHING_FEASIBLE)
+        hurried = dataclasses.replace(program, hurry=True)
+        self._simulation_core = _core.Environment.callback(n, hurried.solve, _OPTIMALITY, work_limit)
+        self._core = _core.Environment.callback(n, program.solve, _OPTIMALITY, work_limit)
+        self._throughput = 2**10
+
+
+def _scanning_core(sets: Flags) -> _core.Environment:
+    """Return the core's solver for a list of feasible sets, unless the list is empty."""
+    if not len(sets):
+        raise ValueError(_NOTHING_FEASIBLE)
+    return _core.Environment.explicit(sets)
+
+
+def _dense(A: object) -> object:
+    """Return a sparse matrix as an array, and anything else as it is."""
+    toarray = getattr(type(A), "toarray", None)  # not of A itself, whose attributes may be a frame's columns
+    return A if toarray is None else toarray(A)
 
 
 def _bounds(value: ArrayLike, name: str, count: int) -> Floats:

@@ -3,145 +3,141 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from srm_fast._base.types import Flags, Floats
+from srm_fast._base.types import Flags, Floats, Integers
+from srm_fast._market.environments import highs
+from srm_fast._market.environments.constraints import Constraints
 
-#: A constraint may be missed by this much of its largest coefficient.
-_FEASIBILITY = 1e-9
-#: The largest score is scaled to this, which makes HiGHS's absolute gap of 1e-6 negligible.
-_SCALE = 1e6
-#: Scores this much smaller than the largest are settled by a further solve.
+#: Scores this much smaller than the largest are settled by a further solve,
 _RESOLUTION = 1e-7
+#: in which the total of the others may fall by this much of the largest.
+_SLIPPAGE = 5e-10
 #: One solve gives up after cutting off this many sets that only HiGHS accepts.
 _MOST_CUTS = 100
-#: Two of the statuses of `scipy.optimize.milp`.
-_OPTIMAL = 0
-_INFEASIBLE = 2
 
-
-class _Abandoned(Exception):
-    """HiGHS stopped before it had proved a set optimal."""
+#: A row that was not settled, and why: "infeasible" or "work limit".
+Failure = tuple[int, str]
 
 
 @dataclass(frozen=True)
 class Program:
-    """Constraints whose largest coefficients are 1."""
+    """Constraints in the form that HiGHS is given, and in the form that its answers are tested against.
 
-    A: Floats
-    lb: Floats
-    ub: Floats
+    How HiGHS breaks a tie depends on every detail of what it is given, so a change here changes
+    which outcomes replay.
+
+    Attributes
+    ----------
+    model
+        Has a column for each agent, in the order of `agents`.
+    work_limit, hurry
+        As for `highs.maximize`.
+    """
+
+    constraints: Constraints
+    model: highs.Model
+    agents: Integers
     work_limit: int
+    hurry: bool = False
 
-    def allows(self, x: Flags) -> bool:
-        """Whether the set `x` meets every constraint."""
-        totals = self.A @ x
-        return bool(np.all((totals >= self.lb - _FEASIBILITY) & (totals <= self.ub + _FEASIBILITY)))
-
-    def feasible_sets(self) -> Flags:
-        """Return a row for each feasible set, by trying them all."""
-        n = self.A.shape[1]
-        bits = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
-        every_set = bits == 1
-        return every_set[[self.allows(x) for x in every_set]]
+    @classmethod
+    def of(cls, constraints: Constraints, work_limit: int) -> Program:
+        """Return the program for these constraints, each scaled so that its largest coefficient is 1."""
+        A = constraints.A
+        unit = np.where(A.any(axis=1), np.abs(A).max(axis=1), 1)
+        everyone = np.ones(constraints.n, bool)
+        with np.errstate(over="ignore"):
+            lb = constraints.lb / unit
+            ub = constraints.ub / unit
+        model = highs.Model(A / unit[:, None], lb, ub, required=~everyone, allowed=everyone)
+        return cls(constraints, model, np.arange(constraints.n), work_limit)
 
     def may_be_feasible(self) -> bool:
         """Return False only if no set is feasible."""
-        n = self.A.shape[1]
+        n = self.constraints.n
+        if self.constraints.allow(np.zeros((1, n), bool)).item():
+            return True
         try:
-            return (
-                self.allows(np.zeros(n, bool))
-                or self.optimum(np.zeros(n), np.zeros(n), np.ones(n)) is not None
-            )
-        except _Abandoned:
+            return self._optimum(self.model, np.zeros(n)) is not None
+        except highs.WorkLimitReached:
             return True
 
-    def solve(self, scores: Floats, penalties: NDArray[np.uint32]) -> tuple[Flags, tuple[int, str] | None]:
-        """Return who is served in each row, and the first row that failed, with the cause, if one did.
-
-        Each row's agents are put in the order of their lots, so that HiGHS favours none.
-        """
+    def solve(self, scores: Floats, penalties: NDArray[np.uint32]) -> tuple[Flags, Failure | None]:
+        """Return who is served in each row, and the first row that failed, if one did."""
         served = np.zeros(scores.shape, bool)
-        for row, order in enumerate(np.argsort(penalties, axis=1)):
-            shuffled = Program(self.A[:, order], self.lb, self.ub, self.work_limit)
+        for row in range(len(scores)):
             try:
-                best = shuffled.best(scores[row, order])
-            except _Abandoned:
+                best = self.best(scores[row], penalties[row])
+            except highs.WorkLimitReached:
                 return served, (row, "work limit")
             if best is None:
                 return served, (row, "infeasible")
-            served[row, order] = best
+            served[row] = best
         return served, None
 
-    def best(self, scores: Floats) -> Flags | None:
-        """Return one row's best set, or None if none is feasible.
+    def best(self, scores: Floats, penalties: NDArray[np.uint32]) -> Flags | None:
+        """Return one auction's best set, or None if none is feasible.
 
-        An infinite score forces its agent in or out, if that is feasible.
+        The agents are put in the order of their lots' `penalties`, so that HiGHS favours none.
         """
-        finite = np.where(np.isfinite(scores), scores, 0.0)
-        low = (scores == np.inf).astype(float)
-        high = (scores > -np.inf).astype(float)
-        best = self.optimum(finite, low, high)
-        if best is None and np.isinf(scores).any():
-            present = ~np.isnan(scores)
-            low = np.zeros(len(scores))
-            high = present.astype(float)
-            best = self.optimum(finite, low, high)
-        return None if best is None else self._polished(best, finite, low, high)
+        order = np.argsort(penalties)
+        shuffled = replace(self, model=replace(self.model, A=self.model.A[:, order]), agents=order)
+        best = shuffled._best_by_column(scores[order])
+        return None if best is None else shuffled._by_agent(best)
 
-    def _polished(self, best: Flags, scores: Floats, low: Floats, high: Floats) -> Flags:
+    def _by_agent(self, by_column: Flags) -> Flags:
+        """Return flags for the model's columns as flags for the agents."""
+        flags = np.empty_like(by_column)
+        flags[self.agents] = by_column
+        return flags
+
+    def _best_by_column(self, scores: Floats) -> Flags | None:
+        """Return the best set, or None. An infinite score forces its agent in or out, if that is feasible."""
+        finite = np.where(np.isfinite(scores), scores, 0.0)
+        model = replace(self.model, required=scores == np.inf, allowed=scores > -np.inf)
+        best = self._optimum(model, finite)
+        if best is None and np.isinf(scores).any():
+            model = replace(self.model, allowed=~np.isnan(scores))
+            best = self._optimum(model, finite)
+        return None if best is None else self._polished(best, model, finite)
+
+    def _polished(self, best: Flags, model: highs.Model, scores: Floats) -> Flags:
         """Return a set at least as good as `best`, in which even the smallest scores have counted."""
         # Hold the total of the large scores, and settle those that were too small to count.
-        program = self
         remaining = scores
         while remaining.any():
             sizes = np.abs(remaining)
             large = np.where(sizes >= _RESOLUTION * sizes.max(), remaining, 0.0)
             row = large / sizes.max()
-            program = program.with_row(row, row @ best - _FEASIBILITY / 2, np.inf)
+            model = model.with_row(row, row @ best - _SLIPPAGE, np.inf)
             remaining = remaining - large
             if remaining.any():
-                best = _no_worse(program.optimum(remaining, low, high), best, scores)
+                best = _no_worse(self._optimum(model, remaining), best, scores)
 
         # With every total held, serve as few scores of zero or less as possible.
         unwanted = scores <= 0
-        if np.any(best & unwanted & (low == 0)):
-            best = _no_worse(program.optimum(-unwanted.astype(float), low, high), best, scores)
+        if np.any(best & unwanted & ~model.required):
+            best = _no_worse(self._optimum(model, -unwanted.astype(float)), best, scores)
         return best
 
-    def with_row(self, row: Floats, lb: float, ub: float) -> Program:
-        """Return this program with one more constraint."""
-        return Program(
-            np.vstack([self.A, row]), np.append(self.lb, lb), np.append(self.ub, ub), self.work_limit
-        )
-
-    def optimum(self, scores: Floats, low: Floats, high: Floats) -> Flags | None:
-        """Return the best set with ``low <= x <= high``, by HiGHS, or None if none is feasible."""
-        from scipy import optimize
-
-        program = self
-        costs = -scores / (np.abs(scores).max() or 1.0) * _SCALE
-        # HiGHS's own tolerance is looser than ours, so a set that only it accepts is cut off.
+    def _optimum(self, model: highs.Model, scores: Floats) -> Flags | None:
+        """Return the model's best set that passes our own test of the constraints, or None if none does."""
         for _ in range(_MOST_CUTS):
-            result = optimize.milp(
-                costs,
-                integrality=np.ones(len(scores)),
-                bounds=optimize.Bounds(low, high),
-                constraints=optimize.LinearConstraint(program.A, program.lb, program.ub),
-                options={"mip_rel_gap": 0, "node_limit": self.work_limit},
-            )
-            if result.status == _INFEASIBLE:
+            x = highs.maximize(model, scores, self.work_limit, hurry=self.hurry)
+            if x is None:
                 return None
-            if result.status != _OPTIMAL:
-                break
-            x: Flags = result.x > 0.5
-            if self.allows(x):
+            culprits = self.constraints.culprits(self._by_agent(x))
+            if culprits is None:
                 return x
-            program = program.with_row(np.where(x, 1.0, -1.0), -np.inf, x.sum() - 1.0)
-        raise _Abandoned
+            # HiGHS's tolerance let this set through. From now on, one of the culprits must change sides.
+            is_culprit = culprits[self.agents]
+            cut = np.where(x, 1.0, -1.0) * is_culprit
+            model = model.with_row(cut, -np.inf, np.count_nonzero(x & is_culprit) - 1.0)
+        raise highs.WorkLimitReached
 
 
 def _no_worse(candidate: Flags | None, best: Flags, scores: Floats) -> Flags:
