@@ -2,10 +2,12 @@ from math import comb
 
 import lmo
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from oracles import agrees
 from scipy import integrate, optimize, special, stats
+from scipy.stats._distr_params import distcont, distdiscrete
 
 import srm_fast as srm
 
@@ -84,6 +86,97 @@ def test_samples_and_values():
     assert "expon" in repr(made)
 
 
+TOO_SLOW = {"kstwo", "levy_stable", "studentized_range"}
+#: The families that have no quantile function of their own.
+INVERTED = [
+    (name, shapes)
+    for name, shapes in distcont
+    if type(getattr(stats, name))._ppf is stats.rv_continuous._ppf and name not in TOO_SLOW
+]
+
+
+@pytest.mark.parametrize(("name", "shapes"), INVERTED, ids=[name for name, _ in INVERTED])
+def test_values_invert_the_distribution_function(name, shapes):
+    source = getattr(stats, name)(*shapes, loc=0.1, scale=3)
+    q = np.array([1e-4, 0.1, 0.5, 0.7, 0.9999])
+    assert_allclose(source.sf(srm.distribution(source).value(q)), q, atol=1e-8)
+
+
+@pytest.mark.parametrize(("name", "shapes"), [case for case in distdiscrete if isinstance(case[0], str)])
+def test_a_shift_keeps_every_mass(name, shapes):
+    family = getattr(stats, name)
+    for source in family(*shapes, loc=0.1), family(*shapes, 0.1):
+        assert_allclose(srm.distribution(source).order_statistics(1), source.mean(), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        stats.zipf(2.5),
+        stats.yulesimon(2, loc=0.1),
+        stats.f(5, 2.5),
+        stats.foldnorm(2),
+        stats.foldcauchy(4.7),
+        stats.yulesimon(1),
+        stats.alpha(3.5),
+    ],
+    ids=lambda source: source.dist.name,
+)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")  # about the higher moments
+def test_long_tails_keep_their_mean(source):
+    assert_allclose(srm.distribution(source).order_statistics(4).mean(), source.mean(), rtol=1e-7)
+
+
+def test_the_lower_of_two_long_tailed_values():
+    source = stats.yulesimon(2)
+    expected = np.sum(source.sf(np.arange(10_000)) ** 2)
+    assert_allclose(srm.distribution(source).order_statistics(2)[1], expected, rtol=1e-9)
+
+
+def test_a_folded_cauchy_at_zero_is_a_half_cauchy():
+    found = srm.distribution(stats.foldcauchy(0)).order_statistics(50)
+    assert_allclose(found, srm.distribution(stats.halfcauchy()).order_statistics(50), rtol=1e-9)
+
+
+class FarApart(stats.rv_discrete):
+    def _pmf(self, k):
+        return 0.75 * (k == 1) + 0.25 * (k == 5000)
+
+
+class DensityOnly(stats.rv_continuous):
+    def _pdf(self, x):
+        return 2 * x
+
+
+class CdfOnly(stats.rv_continuous):
+    def _cdf(self, x):
+        return x**2
+
+
+class HalfOfTheMass(stats.rv_discrete):
+    def _pmf(self, k):
+        return np.full(np.shape(k), 0.1)
+
+
+class HalfOfTheDensity(stats.rv_continuous):
+    def _pdf(self, x):
+        return x
+
+
+def test_mass_far_from_the_median_is_found():
+    assert_allclose(srm.distribution(FarApart()).order_statistics(1), 0.75 + 0.25 * 5000)
+
+
+@pytest.mark.parametrize("family", [DensityOnly, CdfOnly])
+def test_a_users_own_family(family):
+    assert_allclose(srm.distribution(family(a=0, b=1)).order_statistics(2), [4 / 5, 8 / 15], rtol=1e-9)
+
+
+def test_a_label_is_not_a_method():
+    values = pd.Series([1.0, 3.0], index=["isf", "iccdf"])
+    assert_allclose(srm.distribution(values).order_statistics(1), 2)
+
+
 @pytest.mark.parametrize(
     ("source", "message"),
     [
@@ -91,6 +184,13 @@ def test_samples_and_values():
         ([1, np.nan], r"values\[1\] is nan"),
         (3, "expected a SciPy"),
         (stats.beta, "freeze"),
+        (stats.poisson, "freeze"),
+        (stats.foldnorm(-1), "valid parameters"),
+        (stats.poisson([1, 2]), "one distribution"),
+        (stats.levy_stable(1.8, 0), "too slowly"),
+        (stats.betanbinom(5, 2.5, 1), "too many values"),
+        (HalfOfTheMass(a=0, b=4, name="half"), "masses of half.* sum to 0.5"),
+        (HalfOfTheDensity(a=0, b=1, name="half"), "density of half.* could not be integrated"),
     ],
 )
 def test_bad_distributions(source, message):

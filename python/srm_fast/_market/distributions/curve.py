@@ -58,6 +58,9 @@ _QuantileFunction: TypeAlias = Callable[[Floats], Floats]
 class Curve(Distribution):
     """Each half of the quantiles is integrated from its own end, where floats are dense."""
 
+    #: The least quantile at which `_upper` can be trusted.
+    _deepest_quantile = _DEEPEST_QUANTILE
+
     @abc.abstractmethod
     def _upper(self, q: Floats) -> Floats:
         """Return the value at quantile `q`."""
@@ -71,14 +74,16 @@ class Curve(Distribution):
         return np.empty(0)
 
     def _value(self, q: Floats) -> Floats:
-        return _quietly(self._upper, q)
+        return quietly(self._upper, q)
 
     @functools.cached_property
     def _halves(self) -> tuple[_Half, _Half]:
         """The panels of the upper half of the values, and of the lower."""
         scale = float(np.abs(self._value(np.array([0.01, 0.5, 0.99]))).max())
         knots = self._knots()
-        return _Half.plan(self._upper, knots, scale), _Half.plan(self._lower, 1 - knots, scale)
+        upper = _Half.plan(self._upper, knots, scale, self._deepest_quantile)
+        lower = _Half.plan(self._lower, 1 - knots, scale, _DEEPEST_QUANTILE)
+        return upper, lower
 
     def _order_statistics(self, T: int) -> Floats:
         upper, lower = self._halves
@@ -132,6 +137,7 @@ class _TopOfCurve(Curve):
     def __init__(self, whole: Curve, share: float) -> None:
         self.whole = whole
         self.share = share
+        self._deepest_quantile = whole._deepest_quantile
 
     def _upper(self, q: Floats) -> Floats:
         return self.whole._upper(q * self.share)
@@ -143,8 +149,8 @@ class _TopOfCurve(Curve):
         return f"the top {self.share:.3g} of {self.whole._describe()}"
 
 
-def _quietly(function: _QuantileFunction, q: Floats) -> Floats:
-    """Call a quantile function, which may complain far in a tail."""
+def quietly(function: _QuantileFunction, q: Floats) -> Floats:
+    """Call one of a distribution's functions, which may complain far in a tail."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return np.asarray(function(q), dtype=np.float64)
@@ -162,9 +168,9 @@ class _Half:
     exponent: float
 
     @classmethod
-    def plan(cls, function: _QuantileFunction, knots: Floats, scale: float) -> _Half:
+    def plan(cls, function: _QuantileFunction, knots: Floats, scale: float, deepest: float) -> _Half:
         """Return the panels for a curve that bends at `knots`, and whose values are of about `scale`."""
-        edges, values = _follow_tail(function, scale)
+        edges, values = _follow_tail(function, scale, deepest)
         _check_finite(np.array(values))
         grows = _tail_matters(edges, values, scale) and abs(values[-1]) > abs(values[-2]) > scale
         exponent = math.log(abs(values[-1] / values[-2]), _TAIL_RATIO) if grows else 0.0
@@ -177,7 +183,7 @@ class _Half:
         grid = arcsine_grid(2 * math.ceil(0.55 * math.sqrt(T)))
         edges = np.union1d(self.edges, grid[(grid > 0) & (grid < 0.5)])
         nodes, weights = gauss(edges, _NODES)
-        masses = weights.ravel() * _quietly(function, nodes.ravel())
+        masses = weights.ravel() * quietly(function, nodes.ravel())
         parts = _core.of_quadrature(nodes.ravel(), masses, T)
         self._add_tail(parts, T)
         return parts
@@ -194,14 +200,16 @@ class _Half:
             remainder *= (T - rank) / rank * self.edges[0]
 
 
-def _follow_tail(function: _QuantileFunction, scale: float) -> tuple[list[float], list[float]]:
+def _follow_tail(
+    function: _QuantileFunction, scale: float, deepest: float
+) -> tuple[list[float], list[float]]:
     """Return quantiles that fall from 1/2 for as long as the tail matters, and the values there."""
     edges = list(0.5 / _TAIL_RATIO ** np.arange(_TAIL_EDGES))
-    values = list(_quietly(function, np.array(edges)))
-    while _tail_matters(edges, values, scale) and edges[-1] > _DEEPEST_QUANTILE:
+    values = list(quietly(function, np.array(edges)))
+    while _tail_matters(edges, values, scale) and edges[-1] > deepest:
         edge = edges[-1] / _TAIL_RATIO
         try:
-            value = _quietly(function, np.array([edge]))[0]
+            value = quietly(function, np.array([edge]))[0]
         except (ValueError, RuntimeError, OverflowError):  # a root finder, out of its depth
             break
         if not np.isfinite(value) or abs(value) <= abs(values[-1]):
@@ -217,7 +225,10 @@ def _tail_matters(edges: list[float], values: list[float], scale: float) -> bool
 
 def _check_finite(values: Floats) -> None:
     if not np.isfinite(values).all():
-        raise ValueError("the distribution's quantile function is not finite; check its parameters")
+        raise ValueError(
+            "the distribution's quantile function is not finite: its parameters are invalid, "
+            "or a tail is too heavy to compute"
+        )
 
 
 def _refine(function: _QuantileFunction, edges: Floats, scale: float) -> Floats:
@@ -234,7 +245,7 @@ def _refine(function: _QuantileFunction, edges: Floats, scale: float) -> Floats:
     while 0 < len(lows) <= _MOST_PANELS:
         widths = highs - lows
         points = lows[:, None] + widths[:, None] * np.append(nodes, [0, 1])
-        values = _quietly(function, points.ravel()).reshape(points.shape)
+        values = quietly(function, points.ravel()).reshape(points.shape)
         _check_finite(values)
         at_nodes = values[:, :_NODES]
         at_ends = values[:, _NODES:]
