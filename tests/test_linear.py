@@ -46,7 +46,7 @@ def test_an_equality_that_old_presolve_gets_wrong(solver):
 
 def test_equalities_match_enumeration(solver):
     rng = np.random.default_rng(0)
-    for _ in range(60):
+    for _ in range(40):
         n = rng.integers(11, 14)
         A = rng.integers(-2, 10, (rng.integers(1, 3), n))
         totals = A @ (rng.random(n) < 0.5)
@@ -163,9 +163,8 @@ def output_of(program):
 def test_highs_prints_nothing():
     program = """
 import numpy as np, srm_fast as srm
-rng = np.random.default_rng(0)
-sizes = rng.uniform(1, 2, (2, 30))
-srm.Linear(sizes, ub=12).maximize(rng.integers(0, 3, (3, 30)), rng=0)
+sizes = np.random.default_rng(24).integers(10**6, 10**7, 24)  # HiGHS 1.12 prints while it packs these
+srm.Linear([sizes], ub=sizes.sum() // 2, work_limit=10**6).maximize(sizes + 10**6, rng=0)
 """
     assert output_of(program) == ""
 

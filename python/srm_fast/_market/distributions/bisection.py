@@ -14,7 +14,7 @@ from srm_fast._market.distributions.source import describe, is_discrete, scipy_n
 
 #: A search ends once its interval is this narrow, beside the value or beside 1.
 _PRECISION = 2.0**-51
-#: A discrete curve's jumps are tabulated, and given to the integrator, for this many values on each side of the median.
+#: A discrete curve's jumps are tabulated for this many values on each side of the median.
 _KNOWN_JUMPS = 8192
 
 
@@ -52,7 +52,7 @@ class BisectedCurve(Curve):
     @functools.cached_property
     def _jumps(self) -> tuple[Floats, Floats]:
         """The standardised atoms around the median, and the chance of exceeding each."""
-        atoms = self.standard_median() + np.arange(-_KNOWN_JUMPS, _KNOWN_JUMPS)
+        atoms: Floats = self.standard_median() + np.arange(-_KNOWN_JUMPS, _KNOWN_JUMPS, dtype=np.float64)
         return atoms, np.minimum.accumulate(quietly(self._share_above, atoms))
 
     def standard_median(self) -> float:
@@ -71,7 +71,7 @@ class BisectedCurve(Curve):
             return self.standard.sf(x)
         from scipy.special import zeta  # SciPy's own `sf` would add up every mass below x
 
-        (exponent,) = (*self.standard.args, *self.standard.kwds.values())
+        exponent = self.standard.args[0] if self.standard.args else self.standard.kwds["a"]
         return zeta(exponent, np.maximum(x, 0) + 1) / zeta(exponent, 1)
 
     def _least(self, is_enough: Callable[[Floats, Floats], Flags], shares: Floats) -> Floats:

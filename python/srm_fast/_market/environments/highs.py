@@ -45,7 +45,7 @@ def maximize(model: Model, scores: Floats, work_limit: int, *, hurry: bool) -> F
     options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_max_nodes": work_limit}
     if hurry:
         options["mip_heuristic_run_feasibility_jump"] = False
-    solver: Any = highspy.Highs()
+    solver = highspy.Highs()
     for name, value in options.items():
         solver.setOptionValue(name, value)
     solver.passModel(_problem(model, scores))
@@ -64,7 +64,7 @@ def _problem(model: Model, scores: Floats) -> Any:
     import highspy
 
     constraints, n = model.A.shape
-    problem: Any = highspy.HighsLp()
+    problem = highspy.HighsLp()
     problem.num_col_ = n
     problem.num_row_ = constraints
     problem.col_cost_ = -scores / (np.abs(scores).max() or 1.0) * _SCALE
