@@ -66,7 +66,7 @@ class Game:
         lineups = self.market.lineups
         present = np.ascontiguousarray(lineups.present)
         return _core.Play(
-            self.market.solver, self.market.populations.of_agent, present, lineups.chances.tolist()
+            self.market.simulation_solver, self.market.populations.of_agent, present, lineups.chances.tolist()
         )
 
     @functools.cached_property
