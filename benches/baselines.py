@@ -52,6 +52,24 @@ def batch_ranks(bids, T, rng):
     return (rng.binomial(T - 1, shares.T) + 1).astype(np.int32)
 
 
+def rows(bids, labels, auctions, ascending, surrogates, rng, view=np.float64):
+    """One item from a pool, for bids that come as rows. Returns the allocation, payments and ranks."""
+    order = np.argsort(labels.astype(np.uint8), kind="stable")
+    beaten = np.empty(len(bids))
+    for past, entries in zip(ascending, np.split(order, np.bincount(labels).cumsum()[:-1]), strict=True):
+        beaten[entries] = np.searchsorted(past.view(view), bids[entries].view(view), "right")
+    T = surrogates.shape[1]
+    above = rng.binomial(T - 1, 1 - beaten / ascending.shape[1])
+    scores = surrogates.ravel().take(labels * T + above)
+    starts = np.flatnonzero(np.append(True, auctions[1:] != auctions[:-1]))
+    best = np.repeat(np.maximum.reduceat(scores, starts), np.diff(starts, append=len(bids)))
+    leaders = np.flatnonzero((scores == best) & (scores > 0))
+    winners = leaders[np.append(True, np.diff(auctions[leaders]) != 0)]
+    allocation = np.zeros(len(bids), bool)
+    allocation[winners] = True
+    return allocation, bids * allocation, (above + 1).astype(np.int32)
+
+
 def top_k(scores, k):
     served = np.zeros(scores.shape, bool)
     np.put_along_axis(served, np.argpartition(scores, -k, axis=1)[:, -k:], True, axis=1)

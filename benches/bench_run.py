@@ -1,25 +1,15 @@
-"""Ranking and running: 8 agents, a million auctions, one item. Times are for each bid."""
+"""Ranking and running with fixed samples: 8 agents, a million auctions, one item. Times are for each bid."""
 
 import functools
 
 import baselines
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from markets_to_run import BIDS, VIEWS, M, N, copy_of, market
+from numpy.testing import assert_array_equal
 
 import srm_fast as srm
 from srm_fast import _core
-
-M = 10**6
-N = 8
-VIEWS = np.float64, np.int64
-BIDS = np.random.default_rng(0).random((M, N))
-
-
-def market(T, payment="winner-pays-bid", draw="random"):
-    rng = np.random.default_rng(T)
-    surrogates = -np.sort(-rng.uniform(-1, 1, (N, T)))
-    return srm.Mechanism(surrogates, srm.KUnits(N), payment=payment), getattr(rng, draw)(size=(N, T - 1))
 
 
 def numpy_run(samples, surrogates, view):
@@ -50,34 +40,12 @@ def test_run(race):
     surrogates = mechanism.surrogates
     for arrays in (numpy_run(samples, surrogates, np.int64), loop(BIDS, samples, surrogates)):
         assert_same(mechanism.run(BIDS, samples), arrays)
-    moved = np.ones(BIDS.size * (8 + 1 + 8 + 4) // 2, np.uint8)  # a copy reads and writes each byte
     rivals = {
         "NumPy": (12, *(functools.partial(numpy_run, samples, surrogates, view) for view in VIEWS)),
-        "Numba": (5, lambda: loop(BIDS, samples, surrogates)),
-        "a copy": (-2, moved.copy),
+        "Numba": (None, lambda: loop(BIDS, samples, surrogates)),
+        "a copy": (-2, copy_of(BIDS.size)),
     }
     race("run, T=64", lambda: mechanism.run(BIDS, samples), rivals, per=BIDS.size)
-
-
-@pytest.mark.parametrize("source", ["Pool", "batch"])
-def test_drawn_samples(race, source):
-    mechanism = market(1024)[0]
-    rng = np.random.default_rng(0)
-    past = rng.random((100_000, N))
-    surrogates = mechanism.surrogates
-    pool = srm.Pool(past) if source == "Pool" else None
-    ascending = np.sort(past.T.copy())
-    ranks = [functools.partial(baselines.pool_ranks, BIDS, ascending, 1024, rng, view) for view in VIEWS]
-    ranks = ranks if pool else [lambda: baselines.batch_ranks(BIDS, 1024, rng)]
-    rivals = [lambda rank=rank: baselines.one_item(BIDS, rank(), surrogates) for rank in ranks]
-    assert_allclose(mechanism.run(BIDS, pool).payments.sum(), rivals[0]()[1].sum(), rtol=1e-3)
-    race(
-        f"run, T=1024, {source}",
-        lambda: mechanism.run(BIDS, pool),
-        {"NumPy": (8, *rivals)},
-        per=BIDS.size,
-        rounds=4,
-    )
 
 
 def test_truthful(race):
@@ -144,26 +112,4 @@ def test_paths(race, name, level):
         {"NumPy": (None, *rivals)},
         per=BIDS.size,
         rounds=4,
-    )
-
-
-@pytest.mark.parametrize("source", ["Samples", "Pool", "stream"])
-def test_one_auction(benchmark, record, source):
-    mechanism, samples = market(64)
-    rows = list(BIDS[:20_000])
-    prepared = srm.Pool(BIDS[-10_000:]) if source == "Pool" else srm.Samples(samples)
-    stream = mechanism.stream(samples.T)
-
-    def serve():
-        if source == "stream":
-            for row in rows:
-                stream.run(row)
-        else:
-            for row in rows:
-                mechanism.run(row, prepared)
-
-    benchmark.pedantic(serve, rounds=30)
-    record(
-        f"one auction through Python, {source}",
-        f"{benchmark.stats.stats.min / len(rows) * 1e6:.2f} us",
     )

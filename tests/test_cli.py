@@ -46,7 +46,8 @@ def test_the_main_job_on_timber(cli, data):
 
     cli("simulate m.json --auctions 30000 --seed 1 -o new.csv")
     again = json.loads(cli("design new.csv --from m.json -o m2.json --json"))
-    assert again["incumbent"]["revenue"] == pytest.approx(found["designed"]["revenue"], rel=0.03)
+    assert again["course"]["state"] == "settled"
+    assert again["course"]["revenue"] == pytest.approx(found["designed"]["revenue"], rel=0.02)
     assert again["verdict"] != "a gain"
 
 

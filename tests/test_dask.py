@@ -106,6 +106,22 @@ def test_a_partitioned_log_from_summary_to_outcomes(tmp_path):
     assert (receipt.rows, receipt.auctions) == (len(log), 12_000)
 
 
+def test_a_partitioned_log_gets_a_verdict_from_whole_auctions(tmp_path):
+    log = Asymmetric().log(20_000)
+    log.write_parquet(tmp_path / "whole.parquet")
+    log[:15_001].write_csv(tmp_path / "a.csv")  # an auction is cut in two
+    log[15_001:].write_csv(tmp_path / "b.csv")
+    one, two = (
+        srm.dask.design(files, sample_rows=4000, T=16, bootstrap=10)
+        for files in (tmp_path / "whole.parquet", [tmp_path / "a.csv", tmp_path / "b.csv"])
+    )
+    assert one.auctions == pytest.approx(2000, rel=0.1)
+    assert [population.bids for population in two.populations.values()] == [one.auctions] * 2
+    assert (one.verdict, one.gain) == ("a gain", two.gain)
+    assert one.incumbent.revenue == pytest.approx(0.459, rel=0.03)
+    assert "of the log's 40,000 rows" in str(one)
+
+
 def test_a_summary_is_small_exact_to_merge_and_close():
     bids = Asymmetric.strategies(np.random.default_rng(0).random((400_000, 2)))
     merged, whole = srm_dask.summarize(da.from_array(bids, (60_000, 2))), srm_dask.Summary.of(bids)

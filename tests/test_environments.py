@@ -190,3 +190,7 @@ def test_pickling_and_saving(environment, tmp_path):
 def test_malformed_input_is_refused_with_the_reason(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+def test_a_knapsack_of_whole_numbers_forgives_nothing():
+    assert srm.Knapsack([2**52, 1], 2**52).maximize([2, 1]).tolist() == [True, False]

@@ -14,7 +14,7 @@ from scipy import stats
 import srm_fast as srm
 from srm_fast import logs
 from srm_fast.logs._formats import delimited
-from srm_fast.logs._running import batch_runner, first_pass
+from srm_fast.logs._running import first_pass
 
 LOG = Plain(stats.uniform(), (1, 2, 5)).log(1500)
 
@@ -70,7 +70,6 @@ def test_outcomes_do_not_depend_on_how_a_file_is_cut(shuffle, pool, tmp_path, mo
     log.write_csv(tmp_path / "log.csv")
     whole = logs.run(mechanism, log, rng=3)
     monkeypatch.setattr(delimited, "_CHUNK_CHARACTERS", 5000)
-    monkeypatch.setattr(batch_runner, "_CELLS_AT_ONCE", 100)
     receipt = logs.run_to_file(mechanism, tmp_path / "log.csv", tmp_path / "out.csv", rng=3)
     assert_frame_equal(pl.read_csv(tmp_path / "out.csv"), whole, check_dtypes=False, check_exact=True)
     assert_frame_equal(whole.select("auction", "bid"), log)

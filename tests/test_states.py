@@ -140,6 +140,18 @@ def test_the_market_is_saved_with_the_mechanism(shocked, tmp_path):
             srm.Mechanism.load(path)
 
 
+def test_live_bids_are_checked_in_the_market_s_states(shocked):
+    found = shocked
+    live = logs.simulate(found.mechanism, 20_000, rng=1)
+    again = design(live, previous=found.mechanism, T=8)
+    assert again.course.state == "settled"
+    assert again.course.revenue == pytest.approx(found.designed.revenue, rel=0.03)
+    assert "states" in {warning.code for warning in again.warnings}
+    assert again.verdict == "no detectable gain"
+    shaded = design(live.with_columns(pl.col("bid") * 0.7), previous=found.mechanism, T=8)
+    assert shaded.course.state == "earning less than before"
+
+
 def test_unequal_populations_share_a_shock():
     found = design(UNEQUAL.log(3000))
     assert found.market.shock_share > 0

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Any, Self, final
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ __all__ = [
     "RowError",
     "Rule",
     "Samples",
+    "Seats",
     "Stream",
     "Values",
     "WorkLimitError",
@@ -19,17 +20,23 @@ __all__ = [
     "fit",
     "gauss_rule",
     "iron",
+    "largest_turnouts",
     "limit_simd",
     "log_bernstein",
+    "number_distinct",
     "of_quadrature",
     "of_sample",
     "of_steps",
     "rank",
     "set_threads",
     "solve_states",
+    "split",
     "threads",
     "version",
 ]
+
+_OutcomeFields: TypeAlias = tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32], int, int]
+_RowColumns: TypeAlias = tuple[Seats, object, object, object, object, object]
 
 class RowError(ValueError):
     row: int | None
@@ -107,18 +114,35 @@ class Mechanism:
         floors: Sequence[float],
         blocks: NDArray[np.int64] | None,
     ) -> Self: ...
-    def run_few(
-        self, bids: object, samples: Samples, seed: object, offset: object
-    ) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32], int, int] | None: ...
     def run(
         self,
-        bids: NDArray[np.float64],
+        bids: object,
+        bidders: object,
         samples: Samples | NDArray[np.float64],
-        seed: int,
-        offset: int,
-        pooled: bool | NDArray[np.bool_],
-        bidders: NDArray[np.int64] | None,
-    ) -> tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32]]: ...
+        seed: object,
+        offset: object,
+        pooled: bool,
+    ) -> _OutcomeFields | None: ...
+    def run_rows(
+        self,
+        columns: _RowColumns,
+        bidders: object,
+        samples: Samples,
+        seed: object,
+        offset: object,
+        pooled: bool | tuple[NDArray[np.float64], NDArray[np.float64]],
+    ) -> _OutcomeFields | None: ...
+    def measure_rows(self, columns: _RowColumns) -> tuple[NDArray[np.float64], NDArray[np.int32]]: ...
+
+@final
+class Seats:
+    def __new__(
+        cls,
+        members: Sequence[Sequence[int]],
+        labels: Sequence[tuple[int, int]],
+        procurement: bool,
+        admits_any: bool,
+    ) -> Self: ...
 
 @final
 class Stream:
@@ -128,8 +152,11 @@ class Stream:
         past: Sequence[Sequence[tuple[int, float]]], size: int, of_agent: Sequence[int], offset: int
     ) -> Stream: ...
     def run(
-        self, mechanism: Mechanism, bids: NDArray[np.float64], seed: int, bidders: NDArray[np.int64] | None
-    ) -> tuple[tuple[NDArray[Any], NDArray[np.float64], NDArray[np.int32]], int]: ...
+        self, mechanism: Mechanism, bids: object, bidders: object, seed: int
+    ) -> _OutcomeFields | None: ...
+    def run_rows(
+        self, mechanism: Mechanism, columns: _RowColumns, bidders: object, seed: int
+    ) -> _OutcomeFields | None: ...
     def state(self) -> tuple[list[list[float]], list[list[tuple[int, float]]], int]: ...
 
 @final
@@ -243,3 +270,11 @@ def set_threads(threads: int | None) -> None: ...
 def threads() -> int: ...
 def limit_simd(level: int) -> int: ...
 def version() -> str: ...
+def split(
+    bids: NDArray[np.float64],
+    bidders: NDArray[np.int64] | None,
+    populations: NDArray[np.int32],
+    floors: Sequence[float],
+) -> tuple[list[NDArray[np.float64]], list[NDArray[np.int64]] | None]: ...
+def number_distinct(keys: NDArray[np.uint64]) -> tuple[NDArray[np.int32], NDArray[np.uint32]]: ...
+def largest_turnouts(auctions: NDArray[np.int32], groups: NDArray[np.int32], count: int) -> list[int]: ...

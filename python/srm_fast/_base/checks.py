@@ -29,9 +29,9 @@ def floats(value: object, name: str) -> Floats:
     return to_floats(value, name)
 
 
-def rows(value: object, name: str, n: int) -> Floats:
-    """Return `value` as floats of shape (m, n) or (n,)."""
-    array = floats(value, name)
+def rows(value: object, name: str, n: int, *, may_stay_single: bool = False) -> Floats:
+    """Return `value` as floats of shape (m, n) or (n,). For the core alone, float32 may stay as it is."""
+    array = to_floats(value, name, may_stay_single=True) if may_stay_single else floats(value, name)
     shape = array.shape
     if not 0 < len(shape) < 3 or shape[-1] != n:
         raise ValueError(

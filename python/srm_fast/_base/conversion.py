@@ -21,19 +21,20 @@ _PLAIN_NUMBERS = {float, int, bool, np.float64}
 _NOT_REAL = (str, bytes, np.datetime64, np.timedelta64, np.complexfloating)
 
 
-def to_floats(value: object, name: str) -> Floats:
-    """Return `value` as C-ordered float64, with NaN for what is masked or missing."""
+def to_floats(value: object, name: str, *, may_stay_single: bool = False) -> Floats:
+    """Return `value` as C-ordered float64, or as float32 if it may. What is masked or missing is NaN."""
     array, is_masked = data_and_mask(value, name)
     if array.dtype.kind not in "biufO":
         found = "text" if array.dtype.kind in "SUT" else array.dtype
         raise TypeError(f"{name} must hold real numbers, not {found}")
     if array.dtype.kind == "O":
         array = _real_objects(array if is_masked is None else np.where(is_masked, np.nan, array), name)
+    dtype = np.float32 if may_stay_single and array.dtype == np.float32 else np.float64
     with np.errstate(over="ignore"):
-        floats: Floats = np.require(array, np.float64, ["C", "A", "E"])
+        floats: Floats = np.require(array, dtype, ["C", "A", "E"])
     if is_masked is not None:
         floats = np.where(is_masked, np.nan, floats)
-    if not (isinstance(value, np.ndarray) and value.dtype.kind == "f"):
+    if not _holds_only_floats(value):
         _refuse_rounded_integers(value, floats, name)
     return floats
 
@@ -93,6 +94,14 @@ def _real_objects(array: NDArray[np.object_], name: str) -> Floats:
 
 def _not_rectangular(name: str, error: Exception) -> ValueError:
     return ValueError(f"{name} must be a rectangular array of real numbers ({error})")
+
+
+def _holds_only_floats(value: Any) -> bool:
+    """Whether an array or a column of NumPy, pandas, polars or Arrow has a floating type."""
+    for attribute in ("dtype", "type"):
+        if hasattr(type(value), attribute):
+            return str(getattr(value, attribute)).lower().startswith(("float", "double"))
+    return False
 
 
 def _refuse_rounded_integers(given: object, floats: Floats, name: str) -> None:

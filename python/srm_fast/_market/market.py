@@ -82,7 +82,7 @@ class Market:
     @property
     def simulation_solver(self) -> _core.Environment:
         """The quickest solver that finds the same totals. It may break ties between sets another way."""
-        return getattr(self.environment, "_simulation_core", self.solver)
+        return self.environment._simulation_core or self.solver
 
     @property
     def attendance(self) -> Floats:

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from srm_fast._base import checks
-from srm_fast._base.types import JsonObject
+from srm_fast._base.types import Floats, JsonObject
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,18 @@ class Regression:
     intercept: float
     quantities: dict[str, QuantityEffect]
     categories: dict[str, dict[str, float]]
+
+    def scales(self, quantities: Mapping[str, Floats], places: Mapping[str, ArrayLike]) -> Floats:
+        """Return each row's scale, from its quantities and its categories' places, with -1 for a new one."""
+        log_scales = np.array(self.intercept)
+        for name, effect in self.quantities.items():
+            held = np.clip(quantities[name], effect.low, effect.high)
+            log_scales = log_scales + effect.slope * held
+            if effect.low > 0:
+                log_scales = log_scales + effect.elasticity * np.log(held)
+        for name, effects in self.categories.items():
+            log_scales = log_scales + np.array([*effects.values(), 0])[np.asarray(places[name], int)]
+        return np.asarray(np.exp(np.clip(log_scales, -300, 300)))
 
     def to_json(self) -> JsonObject:
         """Return the regression in JSON's types."""

@@ -51,6 +51,11 @@ class States:
     highest_bid: float
     lone_bids: list[Floats]
 
+    @property
+    def are_several(self) -> bool:
+        """Whether contested auctions differ, by a shock or by their turnout."""
+        return self.shocks.size > 1
+
     def classes_of(self, turnouts: Integers) -> Integers:
         """Return the class of each number of bids, or -1 where every bid wins."""
         return np.searchsorted(self.least_turnouts, turnouts, "right") - 1

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections.abc import Iterable
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srm_fast import _core
 from srm_fast._base import checks, files, seeds
 from srm_fast._base.seeds import fresh_bits
 from srm_fast._base.text import plural, printable, table
-from srm_fast._base.types import Floats, Label, Payment, Rng
+from srm_fast._base.types import Floats, Integers, Label, Payment, Rng
 from srm_fast._base.warnings import EstimationWarning
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Effort, Market
 from srm_fast._record.record import LogRecord
 from srm_fast._running import saving
 from srm_fast._running.bidders import checked_bidders
-from srm_fast._running.outcome import Outcome
-from srm_fast._running.past_bids import PastBids, PastBidsLike
+from srm_fast._running.outcome import Outcome, RowOutcome
+from srm_fast._running.past_bids import MadeBids, PastBids, PastBidsLike
+from srm_fast._running.rank import check_per_auction
+from srm_fast._running.rows import Columns, CovariateColumns, RowTerms, naming_the_auction
 from srm_fast._running.rule import RankingRule, checked_floors, checked_surrogates
-from srm_fast._running.samples import Pool, Samples, preparation_key, prepare
+from srm_fast._running.samples import Pool, Samples, pool_of_batch, preparation_key, prepare
 from srm_fast._running.stream_state import StreamState
 
 _POPULATIONS_SHOWN = 12
+_PREPARED = Pool, Samples
+_Fields = TypeVar("_Fields")
 
 
 class Mechanism:
@@ -168,44 +175,154 @@ class Mechanism:
             Who made each bid: integer ids shaped like `bids`, or (n,). No bid is then ranked among its own
             bidder's. It needs a `Pool` that has bidders too, or None for `samples`.
         """
-        try:  # a live auction has no time for the checks below, so the core makes its own
-            prepared = samples._prepared[self._samples_key]  # type: ignore[union-attr]
-        except (AttributeError, KeyError):
-            pass
-        else:
-            fresh_or_given = fresh_bits(64) if rng is None else rng
-            if bidders is None and (fields := self._core.run_few(bids, prepared, fresh_or_given, offset)):
-                outcome = object.__new__(Outcome)  # __init__ would add a tenth to the call
-                outcome.allocation, outcome.payments, outcome.ranks, outcome.seed, outcome.offset = fields
-                return outcome
+        # A live auction has no time for checks here, so the core takes plain arguments as they are.
+        if isinstance(samples, _PREPARED) and (bidders is None or samples._knows_bidders):
+            prepared = samples._prepared.get(self._samples_key)
+            seed = fresh_bits(64) if rng is None else rng
+            if prepared and (fields := self._core.run(bids, bidders, prepared, seed, offset, False)):
+                return Outcome(*fields)
 
-        bids = checks.rows(bids, "bids", self._n)
-        seed = seeds.seed(rng)
-        if type(offset) is not int or not 0 <= offset < 1 << 64:
-            offset = checks.integer(offset, "offset", 0, 2**64 - 1)
-        ids = None if bidders is None else checked_bidders(bidders, bids.shape)
-        source = prepare(samples, self._rule, self._samples_key, bids, ids)
-        allocation, payments, ranks = self._core.run(bids, source, seed, offset, samples is None, ids)
-        return Outcome(allocation, payments, ranks, seed, offset)
+        table = checks.rows(bids, "bids", self._n, may_stay_single=samples is not None)
+        ids = None if bidders is None else checked_bidders(bidders, table.shape)
+        source: _core.Samples | Floats
+        if samples is None:
+            source = pool_of_batch(self._rule, MadeBids(table, ids), self._rule.market.populations.of_agent)
+        else:
+            source = prepare(samples, self._rule, self._samples_key, has_bidders=ids is not None)
+            if isinstance(source, np.ndarray):
+                check_per_auction(source, table)
+        fields = self._core.run(table, ids, source, seeds.seed(rng), _checked_offset(offset), samples is None)
+        return Outcome(*_taken(fields))
+
+    def run_rows(
+        self,
+        bids: ArrayLike,
+        populations: ArrayLike | Label,
+        samples: ArrayLike | Samples | Pool | None = None,
+        *,
+        auctions: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        reserve: ArrayLike | None = None,
+        covariates: CovariateColumns | None = None,
+        bidders: ArrayLike | None = None,
+        rng: Rng = None,
+        offset: int = 0,
+    ) -> Outcome:
+        """Run auctions that have an entry for each bid that was made. The outcome has the same entries.
+
+        Each bid takes the next free seat of its population, and gets what `run` would give it there. With
+        `KUnits` and `Positions` an auction may have any number of bids, and the cost does not grow with the
+        seats. A mechanism from a log applies that log's scale and reserve, so bids and payments are in money.
+
+        Parameters
+        ----------
+        bids
+            One-dimensional. NaN, or a bid that is worse than its reserve, is an absent bidder.
+        populations
+            Each bid's label, or one for all. If the mechanism's log named its bidders, their names.
+        samples
+            As for `run`, and so in the mechanism's units. `pool` makes them from rows like these.
+        auctions
+            Each bid's auction. Equal neighbours are one auction, and None makes all the bids one.
+        scale, reserve
+            For each bid or for all. The mechanism sees a bid's margin over the reserve, divided by the scale.
+            One from a log needs those that were columns there, and remembers a reserve that was a number.
+        covariates
+            If the log's scale was fitted: each covariate's values, or its one value, by name.
+        bidders, rng, offset
+            As for `run`.
+
+        Examples
+        --------
+        >>> from srm_fast import KUnits
+        >>> mechanism = Mechanism([2.0, 1.0], KUnits(2), populations=["new", "old"], floors=0.2)
+        >>> samples = Samples([0.5])
+        >>> mechanism.run_rows([30, 10, 60], ["new", "new", "old"], samples, scale=100).payments
+        array([ 0.,  0., 60.])
+        """
+        columns = None
+        try:
+            if (
+                isinstance(samples, _PREPARED)
+                and (bidders is None or samples._knows_bidders)
+                and covariates is None
+            ):
+                prepared = samples._prepared.get(self._samples_key)
+                columns = self._terms.as_given(bids, populations, auctions, scale, reserve)
+                seed = fresh_bits(64) if rng is None else rng
+                if (
+                    prepared
+                    and columns
+                    and (fields := self._core.run_rows(columns, bidders, prepared, seed, offset, False))
+                ):
+                    return RowOutcome(*fields)
+
+            columns = self._terms.checked(bids, populations, auctions, scale, reserve, covariates)
+            ids = None if bidders is None else checked_bidders(bidders, columns[1].shape)
+            source: _core.Samples | Floats
+            if samples is None:
+                source = pool_of_batch(self._rule, *self._measured(columns, ids))
+            else:
+                source = prepare(samples, self._rule, self._samples_key, has_bidders=ids is not None)
+            if isinstance(source, np.ndarray):
+                raise ValueError("rows take samples of shape (T-1,) or (n, T-1), a Pool, or None")
+            seed = seeds.seed(rng)
+            fields = self._core.run_rows(columns, ids, source, seed, _checked_offset(offset), samples is None)
+            return RowOutcome(*_taken(fields))
+        except _core.RowError as error:
+            raise naming_the_auction(error, columns) from None
+
+    def pool(
+        self,
+        bids: ArrayLike,
+        populations: ArrayLike | Label,
+        *,
+        scale: ArrayLike | None = None,
+        reserve: ArrayLike | None = None,
+        covariates: CovariateColumns | None = None,
+        bidders: ArrayLike | None = None,
+    ) -> Pool:
+        """Return a `Pool` of past bids that come as rows, in money. The arguments are as for `run_rows`.
+
+        If the rows are oldest first, it also serves as the history of a `stream`.
+        """
+        columns = self._terms.checked(bids, populations, None, scale, reserve, covariates)
+        ids = None if bidders is None else checked_bidders(bidders, columns[1].shape)
+        made, numbers = self._measured(columns, ids)
+        names = self._rule.market.populations.names
+        parts = dict(zip(names, made.split(numbers, np.zeros(len(names))), strict=True))
+        their_bidders = {name: part.bidders for name, part in parts.items() if part.bidders is not None}
+        return Pool({name: part.bids for name, part in parts.items()}, bidders=their_bidders or None)
+
+    @functools.cached_property
+    def _terms(self) -> RowTerms:
+        return RowTerms(self._rule, self._record)
+
+    def _measured(self, columns: Columns, bidders: Integers | None) -> tuple[MadeBids, ArrayLike]:
+        """Return rows' bids in the mechanism's units, and the number of each one's population."""
+        bids, agents = self._core.measure_rows(columns)
+        return MadeBids(bids, bidders), np.array(self._rule.market.populations.of_agent, np.int32)[agents]
 
     def stream(
-        self, history: PastBidsLike, *, rng: Rng = None, bidders: PastBidsLike | None = None
+        self, history: PastBidsLike | Pool, *, rng: Rng = None, bidders: PastBidsLike | None = None
     ) -> Stream:
         """Start live auctions, each ranked against its populations' latest T - 1 eligible bids.
 
         Parameters
         ----------
         history
-            Past bids, oldest first, in any form that `Pool` takes. Each population needs T - 1 that are
-            eligible.
+            Past bids, oldest first, in any form that `Pool` takes, or a `Pool`. Each population needs T - 1
+            that are eligible.
         rng
             Seeds the ties of every auction to come.
         bidders
             Who made them, as for `Pool`. Each bidder then needs T - 1 that she did not make. Without it
             they count as nobody's, which suits a history of simulated bids.
         """
-        state = StreamState.start(PastBids.copy(history, bidders, "history"), self._rule, seeds.seed(rng))
-        return _stream_at(self, state)
+        if isinstance(history, Pool) and bidders is not None:
+            raise ValueError("history is a Pool, so give bidders to that")
+        past = history._past if isinstance(history, Pool) else PastBids.copy(history, bidders, "history")
+        return _stream_at(self, StreamState.start(past, self._rule, seeds.seed(rng)))
 
     def save(self, path: files.PathLike) -> None:
         """Write the mechanism as versioned JSON, atomically. Every later release can load it."""
@@ -282,10 +399,41 @@ class Stream:
         The stream keeps as many as that takes, so they never run short.
         """
         mechanism = self._mechanism
-        bids = checks.rows(bids, "bids", mechanism._n)
-        ids = None if bidders is None else checked_bidders(bidders, bids.shape)
-        (allocation, payments, ranks), offset = self._core.run(mechanism._core, bids, self._seed, ids)
-        return Outcome(allocation, payments, ranks, self._seed, offset)
+        fields = self._core.run(mechanism._core, bids, bidders, self._seed)
+        if fields is None:
+            table = checks.rows(bids, "bids", mechanism._n, may_stay_single=True)
+            ids = None if bidders is None else checked_bidders(bidders, table.shape)
+            fields = _taken(self._core.run(mechanism._core, table, ids, self._seed))
+        return Outcome(*fields)
+
+    def run_rows(
+        self,
+        bids: ArrayLike,
+        populations: ArrayLike | Label,
+        *,
+        auctions: ArrayLike | None = None,
+        scale: ArrayLike | None = None,
+        reserve: ArrayLike | None = None,
+        covariates: CovariateColumns | None = None,
+        bidders: ArrayLike | None = None,
+    ) -> Outcome:
+        """Like `run`, for auctions that have an entry for each bid, as in `Mechanism.run_rows`."""
+        mechanism = self._mechanism
+        terms = mechanism._terms
+        columns = terms.as_given(bids, populations, auctions, scale, reserve) if covariates is None else None
+        try:
+            fields = (
+                None
+                if columns is None
+                else self._core.run_rows(mechanism._core, columns, bidders, self._seed)
+            )
+            if fields is None:
+                columns = terms.checked(bids, populations, auctions, scale, reserve, covariates)
+                ids = None if bidders is None else checked_bidders(bidders, columns[1].shape)
+                fields = _taken(self._core.run_rows(mechanism._core, columns, ids, self._seed))
+        except _core.RowError as error:
+            raise naming_the_auction(error, columns) from None
+        return RowOutcome(*fields)
 
     def save(self, path: files.PathLike) -> None:
         """Write the mechanism and the stream's state as versioned JSON, atomically."""
@@ -310,6 +458,16 @@ class Stream:
 
     def __repr__(self) -> str:
         return f"<Stream: T={self._mechanism.T}, {plural(self._state().offset, 'auction')} run>"
+
+
+def _checked_offset(offset: int) -> int:
+    return checks.integer(offset, "offset", 0, 2**64 - 1)
+
+
+def _taken(fields: _Fields | None) -> _Fields:
+    """Return what the core gave for checked arguments, which it always takes."""
+    assert fields is not None
+    return fields
 
 
 def _stream_at(mechanism: Mechanism, state: StreamState) -> Stream:

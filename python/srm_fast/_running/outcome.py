@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,10 +34,20 @@ class Outcome:
     ranks: NDArray[np.int32]
     seed: int
     offset: int
+    _is_of_rows: ClassVar[bool] = False
 
     def __repr__(self) -> str:
-        auctions, agents = np.atleast_2d(self.ranks).shape
-        return (
-            f"<Outcome of {plural(auctions, 'auction')} among {plural(agents, 'agent')}: "
-            f"{np.count_nonzero(self.allocation):,} served, {self.payments.sum():.6g} paid, seed {self.seed}>"
-        )
+        if self._is_of_rows:
+            subject = plural(len(self.ranks), "bid")
+        else:
+            auctions, agents = np.atleast_2d(self.ranks).shape
+            subject = f"{plural(auctions, 'auction')} among {plural(agents, 'agent')}"
+        served = np.count_nonzero(self.allocation)
+        return f"<Outcome of {subject}: {served:,} served, {self.payments.sum():.6g} paid, seed {self.seed}>"
+
+
+class RowOutcome(Outcome):
+    """An outcome with an entry for each bid that was made."""
+
+    __slots__ = ()
+    _is_of_rows = True

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srm_fast import _core
 from srm_fast._base import checks
 from srm_fast._base.text import listing
 from srm_fast._base.types import Flags, Floats, Integers, Label
@@ -41,10 +42,13 @@ class MadeBids:
             return MadeBids(bids, None)
         return MadeBids(bids, np.append(self.bidders, later.bidders))
 
-    def of_agents(self, agents: list[int]) -> MadeBids:
-        """Return some columns of a table as one array, auction by auction."""
-        bidders = None if self.bidders is None else self.bidders.take(agents, axis=-1).ravel()
-        return MadeBids(self.bids.take(agents, axis=-1).ravel(), bidders)
+    def split(self, populations: ArrayLike, floors: Floats) -> list[MadeBids]:
+        """Return each population's eligible bids, in their order. `populations` goes with the last axis."""
+        layout: list[Literal["C", "A"]] = ["C", "A"]  # an array that was unpickled may not be aligned
+        bidders = None if self.bidders is None else np.require(self.bidders, None, layout)
+        numbers = np.ascontiguousarray(populations, np.int32)
+        bids, ids = _core.split(np.require(self.bids, None, layout), bidders, numbers, floors.tolist())
+        return [MadeBids(part, None if ids is None else ids[number]) for number, part in enumerate(bids)]
 
     def eligible(self, floor: float) -> MadeBids:
         """Return the bids that are present and not under the floor, as one array."""
@@ -109,7 +113,7 @@ class PastBids:
             by_population = [self.parts] * len(populations.names)
         else:
             checks.rows(self.parts.bids, self.name, len(populations.labels))
-            by_population = [self.parts.of_agents(members) for members in populations.members]
+            return self.parts.split(populations.of_agent, rule.floors)
         return [made.eligible(floor) for made, floor in zip(by_population, rule.floors, strict=True)]
 
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from srm_fast import _core
 from srm_fast._base import checks
 from srm_fast._base.text import plural
-from srm_fast._base.types import Floats, Integers
+from srm_fast._base.types import Floats
 from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.past_bids import MadeBids, PastBids, PastBidsLike
-from srm_fast._running.rank import check_per_auction, search_tables
+from srm_fast._running.rank import search_tables
 from srm_fast._running.rule import RankingRule
 
 
@@ -23,6 +23,8 @@ class Samples:
     samples
         Shape (T-1,) for every agent, or (n, T-1). They are copied. None may be under its agent's floor.
     """
+
+    _knows_bidders = False
 
     def __init__(self, samples: ArrayLike) -> None:
         values = checks.floats(samples, "samples")
@@ -100,16 +102,10 @@ def preparation_key(rule: RankingRule) -> str:
 
 
 def prepare(
-    samples: ArrayLike | Samples | Pool | None,
-    rule: RankingRule,
-    key: str,
-    bids: Floats,
-    bidders: Integers | None,
+    samples: ArrayLike | Samples | Pool, rule: RankingRule, key: str, *, has_bidders: bool
 ) -> _core.Samples | Floats:
-    """Return what `Mechanism.run` was given as `samples`, in the form that the core ranks `bids` against."""
-    if samples is None:
-        return _pool_of_batch(rule, bids, bidders)
-    if bidders is not None and not (isinstance(samples, Pool) and samples._knows_bidders):
+    """Return `samples` in the form that the core ranks against. Each auction's own stay an array."""
+    if has_bidders and not (isinstance(samples, Pool) and samples._knows_bidders):
         raise ValueError(
             "bidders was given, but the samples do not say who made them, so a bidder's own cannot be left "
             "out; pass Pool(past_bids, bidders=...)"
@@ -118,7 +114,6 @@ def prepare(
         values = checks.floats(samples, "samples")
         if values.ndim == 3:
             _check_explicit(values, rule)
-            check_per_auction(values, bids)
             return values
         samples = Samples(values)
     if key not in samples._prepared:
@@ -126,17 +121,15 @@ def prepare(
     return samples._prepared[key]
 
 
-def _pool_of_batch(rule: RankingRule, bids: Floats, bidders: Integers | None) -> _core.Samples:
-    populations = rule.market.populations
-    if bidders is not None:
-        batch = PastBids("bids", MadeBids.of(np.atleast_2d(bids), bidders))
-        return pool_of(batch.eligible(rule), populations.of_agent, rule.T)
-    ascending = populations.sorted_bids(bids)
-    if rule.has_floors:
-        ascending = [
-            made[np.searchsorted(made, floor) :] for made, floor in zip(ascending, rule.floors, strict=True)
-        ]
-    return _core.Samples(ascending, populations.of_agent, rule.T - 1)
+def pool_of_batch(rule: RankingRule, batch: MadeBids, populations: ArrayLike) -> _core.Samples:
+    """Return the core's pool of a batch's own eligible bids. `populations` goes with their last axis."""
+    tables = batch.split(populations, rule.floors)
+    of_agent = rule.market.populations.of_agent
+    if batch.bidders is not None:
+        return pool_of(tables, of_agent, rule.T)
+    for table in tables:
+        table.bids.sort()  # in place, since a copy would add a tenth to the run
+    return _core.Samples([table.bids for table in tables], of_agent, rule.T - 1)
 
 
 def _check_explicit(samples: Floats, rule: RankingRule) -> None:

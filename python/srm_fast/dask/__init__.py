@@ -11,5 +11,6 @@ except ImportError:
 from srm_fast.dask._arrays import run
 from srm_fast.dask._logs import run_log, summarize
 from srm_fast.dask._summary import Summary
+from srm_fast.dask._verdict import design
 
-__all__ = ["Summary", "run", "run_log", "summarize"]
+__all__ = ["Summary", "design", "run", "run_log", "summarize"]

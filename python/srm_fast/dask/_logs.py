@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import operator
 import os
 import shutil
@@ -22,6 +21,7 @@ from srm_fast._base.types import Label, Rng
 from srm_fast._record.layout import lacks_ceiling
 from srm_fast._running.mechanism import Mechanism
 from srm_fast.dask._arrays import by_rows
+from srm_fast.dask._partitions import PartitionedLog, files_of, with_one_decimal_mark
 from srm_fast.dask._summary import Summary, summary_of_log
 from srm_fast.logs import Dialect, Layout, Receipt
 from srm_fast.logs._bids.batches import sharded_hashes, whole_auctions
@@ -29,7 +29,6 @@ from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.repeats import chosen_repeats, merge_repeats
 from srm_fast.logs._bids.seating import Turnouts
 from srm_fast.logs._formats import output
-from srm_fast.logs._formats.parquet import parquet_files
 from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._formats.table import ROW
 from srm_fast.logs._running.batch_runner import BatchRunner
@@ -39,8 +38,6 @@ from srm_fast.logs._running.outcome_columns import outcome_frame, output_header
 from srm_fast.logs._running.receipt import Awards
 from srm_fast.logs._running.samples import settle_samples
 
-#: A folder of Parquet files, one file, or a list of files.
-PartitionedLog: TypeAlias = files.PathLike | Sequence[files.PathLike]
 #: The hashes of a partition's auctions, cut into `_SHARDS` parts that can be compared apart.
 _Hashes: TypeAlias = list[NDArray[np.uint64]]
 _SHARDS = 16
@@ -84,8 +81,8 @@ def summarize(
             "a summary needs a ceiling for procurement, and takes no outside option or winner; use "
             "logs.design"
         )
-    paths = _files_of(source)
-    dialect = _with_one_decimal_mark(paths, layout, dialect, fresh=True)
+    paths = files_of(source)
+    dialect = with_one_decimal_mark(paths, layout, dialect, fresh=True)
     summarize_file = dask.delayed(partial(_summarize_file, layout=layout, dialect=dialect), nout=2)
     summaries, hashes = zip(*map(summarize_file, paths), strict=True)
     summary, _ = dask.compute(_merged(list(summaries)), _checks_for_split_auctions(hashes))
@@ -126,11 +123,11 @@ def run_log(
     folder = files.local_path(folder)
     if os.path.lexists(folder):
         raise FileExistsError(f"{folder} exists already; name a new folder")
-    paths = _files_of(source)
+    paths = files_of(source)
     intake = Intake(mechanism, layout, dialect)
     seed = seeds.seed(rng)
     pools = first_pass(intake, intake.open(samples, is_for_samples=True)).pools
-    intake = Intake(mechanism, layout, _with_one_decimal_mark(paths, intake.layout, dialect, fresh=False))
+    intake = Intake(mechanism, layout, with_one_decimal_mark(paths, intake.layout, dialect, fresh=False))
     shapes = _measure_files(intake, paths)
     largest_turnouts = np.max([shape.largest_turnouts for shape in shapes], axis=0)
     has_bidders = any(shape.has_bidders for shape in shapes)
@@ -181,9 +178,7 @@ def _measure_files(intake: Intake, paths: list[str]) -> Sequence[_FileShape]:
 def _measure_file(intake: Intake, path: str) -> tuple[_FileShape, _Hashes]:
     reader = intake.open(path)
     batch = intake.batch(reader, reader.read_all())
-    shape = _FileShape(
-        batch.held, batch.turnouts.max(axis=0, initial=0, keepdims=True), batch.made.bidders is not None
-    )
+    shape = _FileShape(batch.held, batch.largest_turnouts, batch.bidders is not None)
     return shape, sharded_hashes(batch.rows.auction.names, _SHARDS)
 
 
@@ -198,44 +193,9 @@ def _run_file(make_runner: Callable[[], BatchRunner], path: str, target: str, of
     outcome = outcome_frame(outcomes, batch.items, reader.layout, environment)
     result = reader.typed(frame).drop(ROW).hstack(outcome)
     output.named(result, header).write_parquet(target)
-    set_aside = {**reader.table.skipped, **batch.absences}
+    set_aside = {**reader.table.skipped, **runner.intake.absences(batch, outcomes.rank)}
     awards = Awards.count(batch, outcomes.allocation, environment)
     return Receipt(frame.height, batch.held, runner.seed, set_aside, notes + reader.table.notes, awards)
-
-
-def _files_of(source: object) -> list[str]:
-    """Return the absolute path of each partition."""
-    if isinstance(source, str | os.PathLike):
-        name = files.local_path(source)
-        source = parquet_files(name)[0] if os.path.isdir(name) else [name]
-    if (
-        isinstance(source, Sequence)
-        and source
-        and all(isinstance(path, str | os.PathLike) for path in source)
-    ):
-        return [os.path.abspath(files.local_path(path)) for path in source]
-    raise TypeError(f"a partitioned log is a folder of Parquet files or a list of files, not {source!r:.60}")
-
-
-def _with_one_decimal_mark(
-    paths: list[str], layout: Layout, dialect: Dialect | None, *, fresh: bool
-) -> Dialect:
-    """Return the dialect with the decimal mark that any file reveals, which then holds for all."""
-    dialect = dialect or Dialect()
-    if dialect.decimal is not None:
-        return dialect
-    reveal = dask.delayed(partial(_revealed_mark, layout=layout, dialect=dialect, fresh=fresh))
-    file_with = dict(zip(dask.compute(*map(reveal, paths)), paths, strict=True))
-    if "." in file_with and "," in file_with:
-        raise ValueError(
-            f"{file_with['.']} has '.' as its decimal mark, and {file_with[',']} has ','; one must hold for "
-            "all files"
-        )
-    return dataclasses.replace(dialect, decimal=next(filter(None, file_with), None))
-
-
-def _revealed_mark(path: str, layout: Layout, dialect: Dialect, fresh: bool) -> str | None:
-    return RowReader(path, layout, dialect, fresh=fresh).revealed_decimal_mark()
 
 
 def _checks_for_split_auctions(hashes_by_file: Sequence[Delayed]) -> list[Delayed]:

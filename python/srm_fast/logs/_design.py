@@ -124,7 +124,14 @@ def design(
     inference = infer(log, seating, feasible, incumbent, cap_rule, assumptions, generator)
     findings = judge(inference, request, generator, progress)
     highest_bids_win = previous is None and isinstance(feasible, KUnits)
-    return Analysis(**vars(with_shape_checks(findings, log, highest_bids_win=highest_bids_win)))
+    had_states = bool(record and record.states and record.states.are_several)
+    return Analysis(
+        **vars(
+            with_shape_checks(
+                findings, log, highest_bids_win=highest_bids_win, has_unmodelled_states=had_states
+            )
+        )
+    )
 
 
 def _request(
@@ -187,7 +194,9 @@ def _incumbent(previous: Mechanism | None, log_payment: Payment | None, request:
             f"{previous.payment}"
         )
     record = record_of(previous)
-    return RankingIncumbent(rule_of(previous), record.estimates, record.launch, smoothed=request.wants_floors)
+    return RankingIncumbent(
+        rule_of(previous), record.estimates, record.launch, request.wants_floors, record.states
+    )
 
 
 def _environment(

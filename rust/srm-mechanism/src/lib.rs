@@ -3,12 +3,19 @@
 //! feasible set with the highest total.
 
 mod batch;
+mod column;
 mod mechanism;
 mod one_item;
+mod open_contest;
 mod outcome;
-mod stream;
+mod rows;
+mod source;
 pub mod weights;
 mod worker;
 
+pub use batch::Table;
+pub use column::{Column, Wide};
 pub use mechanism::{Mechanism, Payment};
 pub use outcome::Outcome;
+pub use rows::{Rows, Seats, Terms};
+pub use source::Source;

@@ -2,10 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use srm_rank::{Bids, Samples};
+use srm_rank::Samples;
 use srm_runtime::parallel::Tiling;
 use srm_runtime::{Result, ensure};
-use srm_surplus::{Contest, Environment, Share};
+use srm_surplus::{Contest, Environment, Share, Slots};
 
 use crate::one_item::OneItem;
 
@@ -33,6 +33,8 @@ pub struct Mechanism<S: Share> {
     pub(crate) blocks: Vec<(u32, u32)>,
     pub(crate) ranks: usize,
     pub(crate) payment: Payment,
+    /// What the environment offers, if it treats all agents alike.
+    pub(crate) slots: Option<Slots<S>>,
     /// Made on first use, since most designs are scored and never run.
     one_item: Option<OnceLock<OneItem>>,
 }
@@ -68,6 +70,7 @@ impl<S: Share> Mechanism<S> {
             (is_one_item && agents * (ranks + 1) <= OneItem::MOST_KEYS && agents <= OneItem::MOST_AGENTS)
                 .then(OnceLock::new);
         Ok(Self {
+            slots: environment.slots(),
             environment,
             scores,
             starts,
@@ -114,19 +117,15 @@ impl<S: Share> Mechanism<S> {
         self.floors.get(agent).copied().unwrap_or(0.0)
     }
 
-    /// Gets the samples ready for a batch, and fails unless both fit the mechanism.
-    pub(crate) fn check(&self, bids: Bids, samples: Samples) -> Result<()> {
-        ensure!(
-            bids.agents == self.environment.agents(),
-            "bids need a column for each of the mechanism's agents"
-        );
+    /// Gets the samples ready for a batch of so many bids, and fails unless they fit the mechanism.
+    pub(crate) fn check(&self, bids: usize, samples: Samples) -> Result<()> {
         ensure!(samples.number(self.ranks - 1), "each bid needs exactly T - 1 = {} samples", self.ranks - 1);
-        samples.prepare(bids)
+        samples.prepare(self.environment.agents(), bids)
     }
 
     /// Whether an auction takes nanoseconds whatever the bids, so that a few need no [`Watch`](srm_runtime::Watch).
     pub fn is_quick(&self) -> bool {
-        self.one_item.is_some()
+        self.slots.is_some()
     }
 
     /// The shortcut for a single item, if it applies.

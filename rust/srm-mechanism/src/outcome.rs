@@ -11,6 +11,19 @@ pub struct Outcome<'a, S> {
 }
 
 impl<S> Outcome<'_, S> {
+    pub(crate) fn reborrow(&mut self) -> Outcome<'_, S> {
+        Outcome { allocation: self.allocation, payments: self.payments, ranks: self.ranks }
+    }
+
+    /// Splits off the first `cells`, and keeps the rest.
+    pub(crate) fn take_first(&mut self, cells: usize) -> Self {
+        Self {
+            allocation: self.allocation.split_off_mut(..cells).expect("there are enough"),
+            payments: self.payments.split_off_mut(..cells).expect("there are enough"),
+            ranks: self.ranks.split_off_mut(..cells).expect("there are enough"),
+        }
+    }
+
     pub(crate) fn chunks(&mut self, cells: usize) -> impl ExactSizeIterator<Item = Outcome<'_, S>> {
         let all = self
             .allocation

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::hint::select_unpredictable;
 
-use srm_rank::{Bids, Ranker, Samples};
+use srm_rank::{Bids, Place, Ranker, Samples};
 use srm_runtime::random::Purpose;
 use srm_runtime::{Error, Result, Watch, vectorised};
 use srm_surplus::critical::{Probe, Query, Step};
@@ -11,79 +11,84 @@ use srm_surplus::{Lots, Share, Solver, Tile};
 
 use crate::mechanism::{Mechanism, Payment};
 use crate::one_item::{Leaders, OneItem};
+use crate::open_contest::OpenContest;
 use crate::outcome::Outcome;
+use crate::source::Source;
 
-/// One thread's working memory.
+/// Runs tiles on one thread.
 pub(crate) struct Worker<'a, S: Share> {
     mechanism: &'a Mechanism<S>,
     solver: Option<Box<dyn Solver<S> + 'a>>,
+    queries: Vec<Query<'a>>,
+    probe: Probe<S>,
+    memory: Memory,
+}
+
+/// Working memory that a thread keeps from one call to the next, which saves a lone auction much of its time.
+#[derive(Default)]
+struct Memory {
     ranker: Ranker,
     scores: Vec<f64>,
     lots: Vec<Lots>,
     leaders: Vec<Leaders>,
     winners: Vec<u32>,
-    queries: Vec<Query<'a>>,
     steps: Vec<Step>,
-    probe: Probe<S>,
+    contest: OpenContest,
+    /// The most bids that a tile has had.
+    most_bids: usize,
+}
+
+/// Memory that has held more bids than this is not kept.
+pub(crate) const MOST_KEPT: usize = 1 << 12;
+
+thread_local!(static SPARE: Cell<Option<Memory>> = const { Cell::new(None) });
+
+impl<S: Share> Drop for Worker<'_, S> {
+    fn drop(&mut self) {
+        if self.memory.most_bids <= MOST_KEPT {
+            SPARE.set(Some(std::mem::take(&mut self.memory)));
+        }
+    }
 }
 
 impl<'a, S: Share> Worker<'a, S> {
     pub fn new(mechanism: &'a Mechanism<S>) -> Self {
-        Self {
-            mechanism,
-            solver: None,
-            ranker: Ranker::default(),
-            scores: Vec::new(),
-            lots: Vec::new(),
-            leaders: Vec::new(),
-            winners: Vec::new(),
-            queries: Vec::new(),
-            steps: Vec::new(),
-            probe: Probe::default(),
-        }
+        let memory = SPARE.take().unwrap_or_default();
+        Self { mechanism, solver: None, queries: Vec::new(), probe: Probe::default(), memory }
     }
 
-    /// Runs a lone auction, with the memory that this thread's last one used.
-    pub fn run_one(
-        mechanism: &'a Mechanism<S>,
-        bids: Bids,
-        samples: Samples,
-        outcome: Outcome<S>,
-        watch: &Watch,
-    ) -> Result<()> {
-        thread_local!(static SPARE: Cell<(Ranker, Vec<Leaders>)> = Cell::default());
-        let mut worker = Self::new(mechanism);
-        (worker.ranker, worker.leaders) = SPARE.take();
-        let result = worker.run(bids, samples, outcome, watch);
-        SPARE.set((worker.ranker, worker.leaders));
-        result
+    /// Runs one tile, whose bids have their floors.
+    pub fn run(&mut self, bids: Bids, source: &mut Source, outcome: Outcome<S>, watch: &Watch) -> Result<()> {
+        self.memory.most_bids = self.memory.most_bids.max(bids.values.len());
+        source.supply(bids, |samples| self.settle(bids, samples, outcome, watch))
     }
 
-    /// Runs one tile.
-    pub fn run(
-        &mut self,
-        bids: Bids,
-        samples: Samples,
-        mut outcome: Outcome<S>,
-        watch: &Watch,
-    ) -> Result<()> {
-        let bids = bids.above(&self.mechanism.floors);
+    fn settle(&mut self, bids: Bids, samples: Samples, mut outcome: Outcome<S>, watch: &Watch) -> Result<()> {
         // Ranking comes first because it hides the wait for the bids. It is safe for any number.
-        let ranked = self.ranker.rank(bids, samples, outcome.ranks);
+        let ranked = self.memory.ranker.rank(bids, samples, outcome.ranks);
         check_bids(bids).and(ranked)?;
-        let one_item = self.mechanism.one_item();
+        let mechanism = self.mechanism;
         let in_batch = |error: Error| error.map_row(|row| bids.first_row + row);
-        match one_item {
-            Some(one_item) => self.sell(one_item, bids, &mut outcome),
-            None => self.solve(bids, &mut outcome, watch).map_err(in_batch)?,
-        }
-        match (self.mechanism.payment, one_item) {
-            (Payment::WinnerPaysBid, _) => charge_winners(bids.values, outcome.allocation, outcome.payments),
-            (Payment::AllPay, _) => charge_all(bids.values, outcome.ranks, outcome.payments),
-            (Payment::Truthful, Some(one_item)) => self.charge_buyers(one_item, bids, samples, outcome),
-            (Payment::Truthful, None) => {
-                self.charge_critical(bids, samples, outcome, watch).map_err(in_batch)?
+        let is_truthful = mechanism.payment == Payment::Truthful;
+        if bids.seating().is_some() {
+            let Memory { contest, ranker, .. } = &mut self.memory;
+            let sample = |bid, rank, place| ranker.sample(bids, samples, bid, rank, place);
+            contest.settle(mechanism, bids, outcome.reborrow(), sample).map_err(in_batch)?;
+        } else if let Some(one_item) = mechanism.one_item() {
+            self.sell(one_item, bids, &mut outcome);
+            if is_truthful {
+                self.charge_buyers(one_item, bids, samples, outcome.reborrow());
             }
+        } else {
+            self.solve(bids, &mut outcome, watch).map_err(in_batch)?;
+            if is_truthful {
+                self.charge_critical(bids, samples, outcome.reborrow(), watch).map_err(in_batch)?;
+            }
+        }
+        match mechanism.payment {
+            Payment::WinnerPaysBid => charge_winners(bids.values, outcome.allocation, outcome.payments),
+            Payment::AllPay => charge_all(bids.values, outcome.ranks, outcome.payments),
+            Payment::Truthful => {}
         }
         Ok(())
     }
@@ -92,28 +97,33 @@ impl<'a, S: Share> Worker<'a, S> {
     fn solve(&mut self, bids: Bids, outcome: &mut Outcome<S>, watch: &Watch) -> Result<()> {
         let Mechanism { scores: table, starts, blocks, environment, .. } = self.mechanism;
         let ranks = outcome.ranks.iter().zip(starts);
-        self.scores.clear();
+        self.memory.scores.clear();
         if blocks.is_empty() {
-            self.scores.extend(ranks.map(|(&rank, start)| table[(start + rank as u32) as usize]));
+            self.memory.scores.extend(ranks.map(|(&rank, start)| table[(start + rank as u32) as usize]));
         } else {
             let draws = bids.draws(Purpose::Ironing);
-            self.scores.extend(ranks.enumerate().map(|(cell, (&rank, start))| {
+            self.memory.scores.extend(ranks.enumerate().map(|(cell, (&rank, start))| {
                 let (first, size) = blocks[(start + rank as u32) as usize];
                 table[(start + first + draws.below(cell as u64, size)) as usize]
             }));
         }
-        Lots::fill(&mut self.lots, bids.draws(Purpose::Lots), bids.rows(), bids.agents);
-        let tile = Tile { scores: &self.scores, agents: bids.agents, lots: &self.lots };
+        Lots::fill(&mut self.memory.lots, bids.draws(Purpose::Lots), bids.rows(), bids.agents);
+        let tile = Tile { scores: &self.memory.scores, agents: bids.agents, lots: &self.memory.lots };
         self.solver.get_or_insert_with(|| environment.solver()).maximize(tile, outcome.allocation, watch)
     }
 
     /// Allocates a single item.
     fn sell(&mut self, one_item: &OneItem, bids: Bids, outcome: &mut Outcome<S>) {
         let agents = bids.agents;
-        one_item.leaders(outcome.ranks, agents, &mut self.leaders, outcome.payments.as_ptr_range().end);
-        one_item.break_ties(outcome.ranks, agents, bids.draws(Purpose::Lots), &mut self.leaders);
+        one_item.leaders(
+            outcome.ranks,
+            agents,
+            &mut self.memory.leaders,
+            outcome.payments.as_ptr_range().end,
+        );
+        one_item.break_ties(outcome.ranks, agents, bids.draws(Purpose::Lots), &mut self.memory.leaders);
         outcome.allocation.fill(S::default());
-        for (shares, leaders) in outcome.allocation.chunks_exact_mut(agents).zip(&self.leaders) {
+        for (shares, leaders) in outcome.allocation.chunks_exact_mut(agents).zip(&self.memory.leaders) {
             // Whether there is a winner is hard to predict, so a row without one is written too.
             shares[leaders.agent()] = select_unpredictable(leaders.sold(), S::WHOLE, S::default());
         }
@@ -128,8 +138,9 @@ impl<'a, S: Share> Worker<'a, S> {
             Samples::Shared(tables) => self.price(one_item, bids, Samples::Shared(tables), outcome.ranks),
             _ => self.price(one_item, bids, samples, outcome.ranks),
         }
-        let rows = outcome.payments.chunks_exact_mut(bids.agents).zip(&self.leaders);
-        rows.zip(&self.scores).for_each(|((payments, leaders), &price)| payments[leaders.agent()] = price);
+        let rows = outcome.payments.chunks_exact_mut(bids.agents).zip(&self.memory.leaders);
+        rows.zip(&self.memory.scores)
+            .for_each(|((payments, leaders), &price)| payments[leaders.agent()] = price);
     }
 
     /// Puts each row's truthful price in `scores`, which a single item does not otherwise need.
@@ -138,17 +149,24 @@ impl<'a, S: Share> Worker<'a, S> {
         let agents = bids.agents;
         let draws = bids.draws(Purpose::Lots);
         let last = self.mechanism.ranks;
-        self.scores.resize(self.leaders.len(), 0.0);
-        let rows = ranks.chunks_exact(agents).zip(&self.leaders);
-        for (row, ((ranks, &leaders), price)) in rows.zip(&mut self.scores).enumerate() {
+        let Memory { leaders, scores, ranker, .. } = &mut self.memory;
+        scores.resize(leaders.len(), 0.0);
+        let prices = Cell::from_mut(&mut scores[..]).as_slice_of_cells();
+        let rows = ranks.chunks_exact(agents).zip(&*leaders).zip(prices).enumerate();
+        let wanted = rows.filter_map(|(row, ((ranks, &leaders), price))| {
             let agent = leaders.agent();
             let worst = one_item.worst_rank(ranks, Lots::of_row(draws, row, agents), leaders);
-            *price = if leaders.sold() && worst < last {
-                self.ranker.sample(bids, samples, (row, agent), ranks[agent] as usize, worst)
-            } else {
-                select_unpredictable(leaders.sold(), self.mechanism.floor(agent), 0.0)
-            };
-        }
+            if leaders.sold() && worst < last {
+                return Some((
+                    Place { row, agent, cell: row * agents + agent },
+                    ranks[agent] as usize,
+                    worst,
+                ));
+            }
+            price.set(select_unpredictable(leaders.sold(), self.mechanism.floor(agent), 0.0));
+            None
+        });
+        ranker.samples(bids, samples, wanted, |bid, sample| prices[bid.row].set(sample));
     }
 
     /// Each step of a winner's share costs the sample that she had to beat for it, or else her floor.
@@ -162,32 +180,38 @@ impl<'a, S: Share> Worker<'a, S> {
         let agents = bids.agents;
         let ranks = self.mechanism.ranks;
         outcome.payments.fill(0.0);
-        self.winners.resize(outcome.allocation.len(), 0);
-        let count = find_winners(outcome.allocation, &mut self.winners);
-        let tile = Tile { scores: &self.scores, agents, lots: &self.lots };
+        self.memory.winners.resize(outcome.allocation.len(), 0);
+        let count = find_winners(outcome.allocation, &mut self.memory.winners);
+        let tile = Tile { scores: &self.memory.scores, agents, lots: &self.memory.lots };
         // Positions give a step for every slot, so a crowded tile is priced in parts.
-        for winners in self.winners[..count].chunks(1024) {
+        for winners in self.memory.winners[..count].chunks(1024) {
             self.queries.clear();
             self.queries.extend(winners.iter().map(|&cell| Query {
                 row: (cell / agents as u32) as usize,
                 agent: (cell % agents as u32) as usize,
                 possible_scores: self.mechanism.surrogates(cell as usize),
             }));
-            self.steps.clear();
+            self.memory.steps.clear();
             self.solver.as_mut().expect("it allocated the tile").steps(
                 (tile, outcome.allocation),
                 &self.queries,
                 &mut self.probe,
-                &mut self.steps,
+                &mut self.memory.steps,
                 watch,
             )?;
-            for step in &self.steps {
+            for step in &self.memory.steps {
                 let Query { row, agent, .. } = self.queries[step.query];
                 let cell = row * agents + agent;
                 let rank = outcome.ranks[cell] as usize;
                 if (rank..ranks).contains(&step.reach) {
-                    outcome.payments[cell] +=
-                        step.share * self.ranker.sample(bids, samples, (row, agent), rank, step.reach);
+                    outcome.payments[cell] += step.share
+                        * self.memory.ranker.sample(
+                            bids,
+                            samples,
+                            Place { row, agent, cell },
+                            rank,
+                            step.reach,
+                        );
                 } else if step.reach == ranks {
                     outcome.payments[cell] += step.share * self.mechanism.floor(agent);
                 }

@@ -1,7 +1,7 @@
 //! Crossing between Python and Rust.
 
 use numpy::ndarray::Dimension;
-use numpy::{Element, PyArrayDyn, PyReadonlyArray, PyUntypedArrayMethods};
+use numpy::{Element, PyReadonlyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use srm_runtime::{Error, Watch};
@@ -68,11 +68,6 @@ pub fn flat<'a, T: Element, D: Dimension>(array: &'a PyReadonlyArray<T, D>) -> P
         return Err(PyValueError::new_err("the array must be in C order"));
     }
     Ok(array.as_slice()?)
-}
-
-/// The object, if it is exactly an `ndarray` of `float64` in C order.
-pub fn plain<'a, 'py>(object: &'a Bound<'py, PyAny>) -> Option<&'a Bound<'py, PyArrayDyn<f64>>> {
-    object.cast_exact::<PyArrayDyn<f64>>().ok().filter(|array| array.is_c_contiguous())
 }
 
 /// The items of an array whose last axis has `width` entries.

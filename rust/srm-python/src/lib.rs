@@ -1,9 +1,12 @@
 //! `srm_fast._core`: arrays in, the GIL released, errors mapped. No algorithm lives here.
 
+mod auctions;
 mod bridge;
 mod callback;
+mod columns;
 mod curves;
 mod environment;
+mod grouping;
 mod mechanism;
 mod output;
 mod play;
@@ -22,9 +25,11 @@ mod _core {
 
     #[pymodule_export]
     use crate::{
+        auctions::Seats,
         bridge::{RowError, WorkLimitError},
         curves::{fit, gauss_rule, iron, log_bernstein, of_quadrature, of_sample, of_steps},
         environment::Environment,
+        grouping::{largest_turnouts, number_distinct, split},
         mechanism::{Mechanism, Stream},
         play::{PlainEquilibrium, Play, Rule, Values},
         samples::{Samples, rank},

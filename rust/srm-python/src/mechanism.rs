@@ -1,25 +1,22 @@
 //! Running mechanisms, in batches and as streams.
 
-use numpy::{Element, PyArrayMethods, PyReadonlyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
-use pyo3::exceptions::PyValueError;
+use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::{PyInt, PyTuple};
-use srm_mechanism::{Outcome, Payment};
-use srm_rank::{BidderId, Bids, Pooled, Windows};
+use pyo3::types::PyBool;
+use srm_mechanism::{Outcome, Payment, Source};
+use srm_rank::{BidderId, Pooled, Windows};
 use srm_runtime::Watch;
 use srm_surplus::Share;
 
-use crate::bridge::{detached, flat, plain, raise, rows};
+use crate::auctions::{Auctions, Given, RowColumns, word};
+use crate::bridge::{detached, flat, raise};
 use crate::environment::{Environment, Kind};
 use crate::output::Output;
-use crate::samples::{Samples, Source};
+use crate::samples::GivenSamples;
 use crate::turns::{Shared, State};
 
-/// This many bids take a few microseconds, which is less than handing over the GIL can cost.
-const FEW_BIDS: usize = 256;
-
-/// The allocation, the payments and the ranks.
-type Arrays<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>);
+/// The fields of Python's `Outcome`: the allocation, the payments, the ranks, the seed and the offset.
+type Fields<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>, u64, u64);
 
 /// For each population, its bidders and their bids, oldest first.
 type Histories = Vec<Vec<(BidderId, f64)>>;
@@ -29,38 +26,74 @@ enum Typed {
     Fractions(srm_mechanism::Mechanism<f64>),
 }
 
+/// Evaluates `body` with the mechanism, whichever type its shares have.
+macro_rules! with_typed {
+    ($mechanism:ident = $owner:expr, $body:expr) => {
+        match &$owner.typed {
+            Typed::Sets($mechanism) => $body,
+            Typed::Fractions($mechanism) => $body,
+        }
+    };
+}
+
 #[pyclass(frozen, module = "srm_fast._core")]
 pub struct Mechanism {
     typed: Typed,
     agents: usize,
 }
 
-/// Makes arrays shaped like `bids` and has `run` fill them, without the GIL.
+/// Makes the arrays of an outcome, and has `run` fill them and give its seed and offset.
 fn fill<'py, S: Share + Element>(
-    bids: &PyReadonlyArrayDyn<'py, f64>,
-    run: impl FnOnce(Outcome<S>, &Watch) -> srm_runtime::Result<()> + Send,
-) -> PyResult<Arrays<'py>> {
-    let py = bids.py();
-    let shape = bids.shape();
+    py: Python<'py>,
+    shape: &[usize],
+    run: impl FnOnce(Outcome<S>) -> PyResult<(u64, u64)>,
+) -> PyResult<Option<Fields<'py>>> {
     let mut allocation = Output::new(py, shape);
     let mut payments = Output::new(py, shape);
     let mut ranks = Output::new(py, shape);
-    let outcome =
-        Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
-    detached(py, |watch| run(outcome, watch))?;
-    Ok((allocation.finish(), payments.finish(), ranks.finish()))
+    let (seed, offset) =
+        run(Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() })?;
+    Ok(Some((allocation.finish(), payments.finish(), ranks.finish(), seed, offset)))
 }
 
-/// The ids of those who made `bids`: none, one for each agent, or one for each bid.
-fn ids<'a>(
-    bidders: &'a Option<PyReadonlyArrayDyn<BidderId>>,
-    bids: &PyReadonlyArrayDyn<f64>,
-) -> PyResult<&'a [BidderId]> {
-    let Some(bidders) = bidders else { return Ok(&[]) };
-    if !bids.shape().ends_with(bidders.shape()) || bidders.ndim() == 0 {
-        return Err(PyValueError::new_err("bidders must be shaped like the bids, or like one row of them"));
+impl Mechanism {
+    /// `pooled` says which of the bids are in a pool: all, none, or by auctions' tickets and tables' cutoffs.
+    fn run_given<'py>(
+        &self,
+        given: Option<Given<'py>>,
+        samples: &Bound<'py, PyAny>,
+        numbers: (Option<u64>, Option<u64>),
+        pooled: &Bound<'py, PyAny>,
+    ) -> PyResult<Option<Fields<'py>>> {
+        let (Some(given), (Some(seed), Some(offset))) = (given, numbers) else { return Ok(None) };
+        let py = samples.py();
+        let lottery: (PyReadonlyArray1<f64>, PyReadonlyArray1<f64>);
+        let pooled = match pooled.cast_exact::<PyBool>() {
+            Ok(all) if all.is_true() => Pooled::All,
+            Ok(_) => Pooled::No,
+            Err(_) => {
+                lottery = pooled.extract()?;
+                Pooled::Some { tickets: flat(&lottery.0)?, cutoffs: flat(&lottery.1)? }
+            }
+        };
+        let samples = GivenSamples::new(samples)?;
+        let samples = samples.view(pooled, true)?;
+        let auctions = given.auctions();
+        with_typed!(
+            mechanism = self,
+            fill(py, given.shape(), |outcome| {
+                let work = |watch: &Watch| {
+                    auctions.run(mechanism, (seed, offset), Source::Fixed(samples), outcome, watch)
+                };
+                if given.are_quick(mechanism) {
+                    work(&Watch::default()).map_err(raise)
+                } else {
+                    detached(py, work)
+                }?;
+                Ok((seed, offset))
+            })
+        )
     }
-    flat(bidders)
 }
 
 #[pymethods]
@@ -97,72 +130,47 @@ impl Mechanism {
         Ok(Self { typed: typed.map_err(raise)?, agents: of_agent.len() })
     }
 
-    /// `run` with prepared samples and the least overhead. Returns the fields of an outcome, or `None`
-    /// if an argument needs converting or the work may be long.
-    fn run_few<'py>(
-        &self,
-        bids: &Bound<'py, PyAny>,
-        samples: &Bound<'py, Samples>,
-        seed: Bound<'py, PyAny>,
-        offset: Bound<'py, PyAny>,
-    ) -> PyResult<Option<Bound<'py, PyTuple>>> {
-        let py = bids.py();
-        let whole = |number: &Bound<PyAny>| number.cast_exact::<PyInt>().ok()?.extract::<u64>().ok();
-        let (Typed::Sets(mechanism), Some(array), Some(key), Some(first)) =
-            (&self.typed, plain(bids), whole(&seed), whole(&offset))
-        else {
-            return Ok(None);
-        };
-        let shape = array.shape();
-        if !(matches!(shape, [n] | [_, n] if *n == self.agents)
-            && mechanism.is_quick()
-            && array.len() <= FEW_BIDS)
-        {
-            return Ok(None);
-        }
-        let mut allocation = Output::new(py, shape);
-        let mut payments = Output::new(py, shape);
-        let mut ranks = Output::new(py, shape);
-        let outcome =
-            Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
-        // SAFETY: the GIL is held and no Python code runs while the bids are borrowed.
-        let Ok(values) = (unsafe { array.as_slice() }) else { return Ok(None) };
-        let batch = Bids::new(values, self.agents, key, first);
-        mechanism.run(batch, samples.get().view(Pooled::No), outcome, &Watch::default()).map_err(raise)?;
-        PyTuple::new(py, [allocation.finish(), payments.finish(), ranks.finish(), seed, offset]).map(Some)
-    }
-
-    /// `pooled` says which of the bids are in a pool: all, none, or flagged (auction, population) pairs.
+    /// Returns the fields of an outcome, or `None` if an argument needs checking or converting.
     fn run<'py>(
         &self,
-        bids: PyReadonlyArrayDyn<'py, f64>,
+        bids: &Bound<'py, PyAny>,
+        bidders: Option<&Bound<'py, PyAny>>,
         samples: &Bound<'py, PyAny>,
-        seed: u64,
-        offset: u64,
+        seed: &Bound<'py, PyAny>,
+        offset: &Bound<'py, PyAny>,
         pooled: &Bound<'py, PyAny>,
-        bidders: Option<PyReadonlyArrayDyn<'py, BidderId>>,
-    ) -> PyResult<Arrays<'py>> {
-        let flags: PyReadonlyArray2<bool>;
-        let pooled = match pooled.cast_exact::<pyo3::types::PyBool>() {
-            Ok(all) if all.is_true() => Pooled::All,
-            Ok(_) => Pooled::No,
-            Err(_) => {
-                flags = pooled.extract()?;
-                Pooled::Some(flat(&flags)?)
-            }
-        };
-        let batch =
-            Bids::new(rows(&bids, self.agents)?, self.agents, seed, offset).made_by(ids(&bidders, &bids)?);
-        let source = Source::new(samples)?;
-        let samples = source.view(pooled, true)?;
-        match &self.typed {
-            Typed::Sets(mechanism) => {
-                fill(&bids, |outcome, watch| mechanism.run(batch, samples, outcome, watch))
-            }
-            Typed::Fractions(mechanism) => {
-                fill(&bids, |outcome, watch| mechanism.run(batch, samples, outcome, watch))
-            }
-        }
+    ) -> PyResult<Option<Fields<'py>>> {
+        self.run_given(Given::table(bids, bidders, self.agents), samples, (word(seed), word(offset)), pooled)
+    }
+
+    /// The same for rows.
+    fn run_rows<'py>(
+        &self,
+        columns: RowColumns<'py>,
+        bidders: Option<&Bound<'py, PyAny>>,
+        samples: &Bound<'py, PyAny>,
+        seed: &Bound<'py, PyAny>,
+        offset: &Bound<'py, PyAny>,
+        pooled: &Bound<'py, PyAny>,
+    ) -> PyResult<Option<Fields<'py>>> {
+        self.run_given(Given::rows(columns, bidders), samples, (word(seed), word(offset)), pooled)
+    }
+
+    /// Returns each row's bid in the mechanism's units, and an agent of its population.
+    fn measure_rows<'py>(
+        &self,
+        py: Python<'py>,
+        columns: RowColumns<'py>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        let given = Given::rows(columns, None).expect("Python has checked the columns");
+        let Auctions::Rows(rows, seats) = given.auctions() else { unreachable!("they were read as rows") };
+        let mut bids = Output::new(py, given.shape());
+        let mut agents = Output::new(py, given.shape());
+        let (measured, first_seats) = (bids.items(), agents.items());
+        detached(py, |_| {
+            with_typed!(mechanism = self, mechanism.measure_rows(rows, seats, measured, first_seats))
+        })?;
+        Ok((bids.finish(), agents.finish()))
     }
 }
 
@@ -171,30 +179,26 @@ impl Mechanism {
 pub struct Stream(Shared);
 
 impl Stream {
-    fn advance<'py, S: Share + Element>(
+    fn run_given<'py>(
         &self,
-        mechanism: &srm_mechanism::Mechanism<S>,
-        agents: usize,
-        bids: &PyReadonlyArrayDyn<'py, f64>,
-        bidders: &[BidderId],
+        py: Python<'py>,
+        owner: &Mechanism,
+        given: Option<Given<'py>>,
         seed: u64,
-    ) -> PyResult<(Arrays<'py>, u64)> {
-        let values = rows(bids, agents)?;
-        let (py, shape) = (bids.py(), bids.shape());
-        let mut allocation = Output::new(py, shape);
-        let mut payments = Output::new(py, shape);
-        let mut ranks = Output::new(py, shape);
-        let outcome =
-            Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() };
-        let is_quick = mechanism.is_quick() && values.len() <= FEW_BIDS;
-        let first = self.0.advance(py, is_quick, |state, watch| {
-            let batch = Bids::new(values, agents, seed, state.offset).made_by(bidders);
-            mechanism.run_stream(batch, &mut state.latest, outcome, watch)?;
-            let next = state.offset.wrapping_add(batch.rows() as u64);
-            Ok(std::mem::replace(&mut state.offset, next))
-        })?;
-        let arrays = (allocation.finish(), payments.finish(), ranks.finish());
-        Ok((arrays, first))
+    ) -> PyResult<Option<Fields<'py>>> {
+        let Some(given) = given else { return Ok(None) };
+        let auctions = given.auctions();
+        with_typed!(
+            mechanism = owner,
+            fill(py, given.shape(), |outcome| {
+                // A quick run is a single tile, which changes nothing if it fails.
+                self.0.advance(py, given.are_quick(mechanism), |State { latest, offset }, watch| {
+                    let count =
+                        auctions.run(mechanism, (seed, *offset), Source::Latest(latest), outcome, watch)?;
+                    Ok((seed, std::mem::replace(offset, offset.wrapping_add(count as u64))))
+                })
+            })
+        )
     }
 }
 
@@ -208,26 +212,31 @@ impl Stream {
     /// A stream that knows who made its past bids, which are (bidder, bid) pairs, oldest first.
     #[staticmethod]
     fn with_bidders(past: Histories, size: usize, of_agent: Vec<usize>, offset: u64) -> PyResult<Self> {
-        Ok(Self(Shared::new(State {
-            latest: Windows::with_bidders(&past, size, of_agent).map_err(raise)?,
-            offset,
-        })))
+        let latest = Windows::with_bidders(&past, size, of_agent).map_err(raise)?;
+        Ok(Self(Shared::new(State { latest, offset })))
     }
 
-    /// Returns the outcome, and the offset of its first row.
+    /// As [`Mechanism::run`].
     fn run<'py>(
         &self,
         mechanism: &Mechanism,
-        bids: PyReadonlyArrayDyn<'py, f64>,
+        bids: &Bound<'py, PyAny>,
+        bidders: Option<&Bound<'py, PyAny>>,
         seed: u64,
-        bidders: Option<PyReadonlyArrayDyn<'py, BidderId>>,
-    ) -> PyResult<(Arrays<'py>, u64)> {
-        let agents = mechanism.agents;
-        let bidders = ids(&bidders, &bids)?;
-        match &mechanism.typed {
-            Typed::Sets(mechanism) => self.advance(mechanism, agents, &bids, bidders, seed),
-            Typed::Fractions(mechanism) => self.advance(mechanism, agents, &bids, bidders, seed),
-        }
+    ) -> PyResult<Option<Fields<'py>>> {
+        self.run_given(bids.py(), mechanism, Given::table(bids, bidders, mechanism.agents), seed)
+    }
+
+    /// As [`Mechanism::run_rows`].
+    fn run_rows<'py>(
+        &self,
+        py: Python<'py>,
+        mechanism: &Mechanism,
+        columns: RowColumns<'py>,
+        bidders: Option<&Bound<'py, PyAny>>,
+        seed: u64,
+    ) -> PyResult<Option<Fields<'py>>> {
+        self.run_given(py, mechanism, Given::rows(columns, bidders), seed)
     }
 
     /// Returns the latest bids, the histories with bidders if there are any, and the next offset.

@@ -43,7 +43,7 @@ impl Samples {
 }
 
 impl Samples {
-    pub fn view<'a>(&'a self, pooled: Pooled<'a>) -> srm_rank::Samples<'a> {
+    fn view<'a>(&'a self, pooled: Pooled<'a>) -> srm_rank::Samples<'a> {
         match &self.0 {
             Prepared::Shared(tables) => srm_rank::Samples::Shared(tables),
             Prepared::Pool(pool) => srm_rank::Samples::Pool(pool, pooled),
@@ -52,12 +52,12 @@ impl Samples {
 }
 
 /// Either prepared samples, or an array with each bid's own.
-pub enum Source<'a, 'py> {
+pub enum GivenSamples<'a, 'py> {
     Prepared(&'a Samples),
     PerBid(PyReadonlyArrayDyn<'py, f64>),
 }
 
-impl<'a, 'py> Source<'a, 'py> {
+impl<'a, 'py> GivenSamples<'a, 'py> {
     pub fn new(samples: &'a Bound<'py, PyAny>) -> PyResult<Self> {
         match samples.cast_exact::<Samples>() {
             Ok(prepared) => Ok(Self::Prepared(prepared.get())),
@@ -84,8 +84,8 @@ pub fn rank<'py>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let agents = bids.shape().last().copied().unwrap_or(0);
     let batch = Bids::new(rows(&bids, agents)?, agents, seed, 0);
-    let source = Source::new(samples)?;
-    let samples = source.view(Pooled::No, false)?;
+    let given = GivenSamples::new(samples)?;
+    let samples = given.view(Pooled::No, false)?;
     let mut output = Output::new(bids.py(), bids.shape());
     let ranks = output.items();
     detached(bids.py(), |watch| srm_rank::rank(batch, samples, ranks, watch))?;

@@ -2,30 +2,29 @@
 //!
 //! Round a chance down to a grid. The successes at that chance come from a table, by Walker's alias
 //! method, and each trial that failed then gets the little chance that was left over. Saved seeds
-//! replay through this file, so it uses only arithmetic that IEEE 754 fixes, and must not change.
+//! replay through this file, so it uses only arithmetic that IEEE 754 fixes, and its results must not change.
 
 use std::hint::select_unpredictable;
 
 use rand_distr::Distribution;
-use srm_runtime::memory::prefetch;
-use srm_runtime::random::Draws;
+use srm_runtime::random::Purpose;
 use srm_runtime::simd::negatives;
 use srm_runtime::vectorised;
+
+use crate::bids::Bids;
 
 /// With more trials than this, the table would outgrow the cache, and `rand_distr` draws instead.
 const MOST_TRIALS: usize = 1023;
 /// The most counts that a row tells apart: eight standard deviations on either side of the mean.
 const MOST_COLUMNS: usize = 256;
+const LANES: usize = 8;
 
 pub(crate) struct Binomial {
     trials: usize,
     /// Chances are rounded down to multiples of one over this.
     steps: usize,
     columns: usize,
-    /// For each chance up to a half, the count that its first column stands for, and what one more
-    /// step of chance is to a trial that has failed.
-    rows: Vec<(i32, f64)>,
-    /// For each such chance and column: 24 bits of the chance of keeping it, then 8 of its alias.
+    /// For each chance up to a half and each column: 24 bits of the chance of keeping it, then 8 of its alias.
     aliases: Vec<u32>,
 }
 
@@ -33,30 +32,36 @@ impl Binomial {
     pub fn new(trials: usize) -> Self {
         let columns = (trials + 1).next_power_of_two().min(MOST_COLUMNS);
         let steps = (2 * trials + 2).next_power_of_two().max(512);
-        let mut made = Self { trials, steps, columns, rows: Vec::new(), aliases: Vec::new() };
+        let mut made = Self { trials, steps, columns, aliases: Vec::new() };
         for row in (0..=steps / 2).filter(|_| trials <= MOST_TRIALS) {
-            let least = (trials * row / steps).saturating_sub(columns / 2);
-            made.rows.push((least as i32, 1.0 / (steps - row) as f64));
+            let least = made.least(row as i32) as usize;
             made.aliases.extend(alias_row(masses(trials, row as f64 / steps as f64, least, columns)));
         }
         made
+    }
+
+    /// The count that a row's first column stands for.
+    #[inline(always)]
+    fn least(&self, row: i32) -> i32 {
+        (((self.trials as i32 * row) >> self.steps.trailing_zeros()) - self.columns as i32 / 2).max(0)
     }
 
     pub fn trials(&self) -> usize {
         self.trials
     }
 
-    /// Draws the number of successes at each of `chances`.
-    pub fn draw(&self, chances: &[f64], draws: Draws, scratch: &mut Scratch, successes: &mut [i32]) {
+    /// Draws the number of successes at each of `chances`, with the luck of its own of `bids`.
+    pub fn draw(&self, bids: Bids, chances: &[f64], scratch: &mut Scratch, successes: &mut [i32]) {
         if self.aliases.is_empty() {
+            let draws = bids.draws(Purpose::PoolRank);
             for (cell, (count, &chance)) in successes.iter_mut().zip(chances).enumerate() {
                 let binomial =
                     rand_distr::Binomial::new(self.trials as u64, chance).expect("a chance is in [0, 1]");
-                *count = binomial.sample(&mut draws.branch(cell as u64)) as i32;
+                *count = binomial.sample(&mut draws.branch(bids.draw_number(cell))) as i32;
             }
             return;
         }
-        by_table(self, chances, draws, scratch, successes);
+        by_table(self, bids, chances, scratch, successes);
     }
 }
 
@@ -68,18 +73,21 @@ pub(crate) struct Scratch {
     left_over: Vec<f64>,
     /// The table's row, and later the successes at the chance that was left over.
     small: Vec<i32>,
+    /// The draws that the bounds leave open, and for each the chance of no success.
+    unsettled: Vec<usize>,
+    chances_of_none: Vec<[f64; LANES]>,
 }
 
 vectorised! {
     /// In separate passes, so that the arithmetic runs in vectors and the look-ups overlap.
-    fn by_table(table: &Binomial, chances: &[f64], draws: Draws, scratch: &mut Scratch, successes: &mut [i32]) {
+    fn by_table(table: &Binomial, bids: Bids, chances: &[f64], scratch: &mut Scratch, successes: &mut [i32]) {
         let (count, trials, steps, columns) = (chances.len(), table.trials as i32, table.steps as f64, table.columns);
-        let Scratch { words, left_over, small } = scratch;
-        words.resize(count, 0);
+        let Scratch { words, left_over, small, unsettled, chances_of_none } = scratch;
+        bids.fill_words(Purpose::PoolRank, words);
         left_over.resize(count, 0.0);
         small.resize(count, 0);
         let (words, left_over, small, successes) = (&mut words[..count], &mut left_over[..count], &mut small[..count], &mut successes[..count]);
-        let index = |row: i32, word: u64| row as usize * columns + (word as usize & (columns - 1));
+        let column = |word: u64| word as u32 & (columns as u32 - 1);
         let uniform = |word: u64| f64::from_bits(1f64.to_bits() | word >> 32 << 20 | 1 << 19) - 1.0;
 
         for cell in 0..count {
@@ -88,32 +96,42 @@ vectorised! {
             let place = steps * if chance < rest { chance } else { rest };
             let nearest = place + (1u64 << 52) as f64; // its low bits are the nearest integer
             small[cell] = nearest.to_bits() as i32 - i32::from(nearest - (1u64 << 52) as f64 > place);
-            left_over[cell] = place - f64::from(small[cell]);
+            // One more step of chance is this much to a trial that has failed.
+            let per_step = 1.0 / (steps - f64::from(small[cell]));
+            left_over[cell] = (place - f64::from(small[cell])) * per_step;
+            successes[cell] = small[cell] * columns as i32 + column(words[cell]) as i32;
         }
+        // So far `successes` has held places in the table, and now it holds the entries there.
+        let aliases = &table.aliases[..];
+        successes.iter_mut().for_each(|entry| *entry = aliases[*entry as u32 as usize] as i32);
         for cell in 0..count {
-            words[cell] = draws.word(cell as u64);
-            prefetch(table.aliases.as_ptr().wrapping_add(index(small[cell], words[cell])));
-        }
-        for cell in 0..count {
-            let (word, (least, per_step)) = (words[cell], table.rows[small[cell] as usize]);
-            let (entry, column) = (table.aliases[index(small[cell], word)], word as u32 & (columns as u32 - 1));
-            successes[cell] = least + select_unpredictable(word as u32 >> 8 < entry >> 8, column, entry & 0xFF) as i32;
-            left_over[cell] *= per_step;
-        }
-        for cell in 0..count {
+            let (word, entry) = (words[cell], successes[cell] as u32);
+            let drawn = if word as u32 >> 8 < entry >> 8 { column(word) } else { entry & 0xFF };
+            successes[cell] = table.least(small[cell]) + drawn as i32;
             // By Bonferroni, any success has a chance between `mean - pairs` and `mean`, and two under `pairs`.
             let (mean, u) = (f64::from(trials - successes[cell]) * left_over[cell], uniform(words[cell]));
             let pairs = 0.5 * mean * mean;
             let passed = i32::from(u < mean) + i32::from(u < mean - pairs) + i32::from(u < pairs);
             small[cell] = if passed % 2 == 0 { passed / 2 } else { -1 };
         }
+        unsettled.clear();
         for first in (0..count).step_by(64) {
-            let mut unsettled = negatives(&small[first..count.min(first + 64)]);
-            while unsettled != 0 {
-                let cell = first + unsettled.trailing_zeros() as usize;
-                small[cell] = invert(trials - successes[cell], left_over[cell], uniform(words[cell]));
-                unsettled &= unsettled - 1;
+            let mut flags = negatives(&small[first..count.min(first + 64)]);
+            while flags != 0 {
+                unsettled.push(first + flags.trailing_zeros() as usize);
+                flags &= flags - 1;
             }
+        }
+        chances_of_none.clear();
+        for cells in unsettled.chunks(LANES) {
+            let (mut misses, mut failed) = ([1.0; LANES], [0; LANES]);
+            for (lane, &cell) in cells.iter().enumerate() {
+                (misses[lane], failed[lane]) = (1.0 - left_over[cell], trials - successes[cell]);
+            }
+            chances_of_none.push(powers(misses, failed));
+        }
+        for (&cell, &none) in unsettled.iter().zip(chances_of_none.as_flattened()) {
+            small[cell] = invert(trials - successes[cell], left_over[cell], none, uniform(words[cell]));
         }
         for cell in 0..count {
             let rarer = successes[cell] + small[cell];
@@ -122,14 +140,22 @@ vectorised! {
     }
 }
 
-/// The count whose upper tail holds `u`, where the mean is small.
-fn invert(trials: i32, p: f64, u: f64) -> i32 {
-    let mut mass = 1.0;
-    let mut power = 1.0 - p;
+/// Each base to its exponent, by squaring.
+#[inline(always)]
+fn powers(mut bases: [f64; LANES], exponents: [i32; LANES]) -> [f64; LANES] {
+    let mut products = [1.0; LANES];
     for bit in 0..=MOST_TRIALS.ilog2() {
-        mass *= [1.0, power][(trials >> bit & 1) as usize];
-        power *= power;
+        for lane in 0..LANES {
+            products[lane] *= select_unpredictable(exponents[lane] >> bit & 1 == 1, bases[lane], 1.0);
+            bases[lane] *= bases[lane];
+        }
     }
+    products
+}
+
+/// The count whose upper tail holds `u`, where the mean is small. `mass` is the chance of no success.
+#[inline(always)]
+fn invert(trials: i32, p: f64, mut mass: f64, u: f64) -> i32 {
     let mut count = 0;
     let mut tail = 1.0 - mass;
     while u < tail && count < trials {
@@ -171,8 +197,6 @@ fn alias_row(mut masses: Vec<f64>) -> Vec<u32> {
 
 #[cfg(test)]
 mod tests {
-    use srm_runtime::random::Purpose;
-
     use super::*;
 
     #[test]
@@ -189,10 +213,11 @@ mod tests {
             (65535, 0.4),
         ];
         for (trials, p) in cases {
+            let chances = vec![p; count];
             let mut successes = vec![0; count];
             Binomial::new(trials).draw(
-                &vec![p; count],
-                Draws::new(1, Purpose::PoolRank),
+                Bids::new(&chances, 1, 1, 0),
+                &chances,
                 &mut Scratch::default(),
                 &mut successes,
             );
@@ -223,8 +248,8 @@ mod tests {
             let chances = [0.0, 1.0].repeat(500);
             let mut successes = [-1; 1000];
             Binomial::new(trials).draw(
+                Bids::new(&chances, 1, 1, 0),
                 &chances,
-                Draws::new(1, Purpose::PoolRank),
                 &mut Scratch::default(),
                 &mut successes,
             );

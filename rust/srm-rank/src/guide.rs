@@ -24,23 +24,33 @@ enum Entries {
     Wide(Vec<i32>),
 }
 
-/// How each table's line is cut, by agent and repeated to fill whole vectors.
+/// How each table's line is cut into buckets.
 #[derive(Default)]
 struct Grid {
     /// Whether buckets are even in the logarithm, which suits skewed samples, or in the number itself.
     logarithmic: bool,
-    last_bucket: f32,
+    buckets: usize,
     origins: Vec<f32>,
     densities: Vec<f32>,
-    /// Where each agent's entries start. Entry 0 is an absent bidder's.
+}
+
+/// The grid of each of some bids' tables, laid out for vectors.
+#[derive(Default)]
+pub(crate) struct Cuts {
+    origins: Vec<f32>,
+    densities: Vec<f32>,
+    /// Where its entries start. Entry 0 is an absent bidder's.
     firsts: Vec<i32>,
+    tables: Vec<u32>,
+    /// Where it starts among the keys.
+    starts: Vec<u32>,
 }
 
 pub(crate) struct Guide {
     grid: Grid,
     entries: Entries,
-    /// For each cell of the grid, where its table starts among the keys.
-    starts: Vec<u32>,
+    /// For some whole rows of a table of bids.
+    by_column: Cuts,
 }
 
 impl Guide {
@@ -55,13 +65,12 @@ impl Guide {
         let buckets = (Self::size(sorted) / count).min(1 << 22);
         let grid = |logarithmic| Grid::new(sorted, buckets, logarithmic);
         let [linear, logarithmic] = [false, true].map(grid);
-        let by_table =
-            if logarithmic.crowding(sorted) < linear.crowding(sorted) { logarithmic } else { linear };
+        let grid = if logarithmic.crowding(sorted) < linear.crowding(sorted) { logarithmic } else { linear };
 
         let mut entries = memory::table(1 + count * buckets);
         entries.resize(1 + count * buckets, 0);
         for (table, counts) in entries[1..].chunks_mut(buckets).enumerate() {
-            sorted.table(table).iter().for_each(|&sample| counts[by_table.bucket(table, sample)] += 1);
+            sorted.table(table).iter().for_each(|&sample| counts[grid.bucket(table, sample)] += 1);
             let mut above = 0;
             for entry in counts.iter_mut().rev() {
                 let samples = *entry;
@@ -70,25 +79,61 @@ impl Guide {
             }
         }
         let narrow = entries.iter().map(|&entry| i16::try_from(entry).ok()).collect::<Option<_>>();
-        let cells = |rows: usize| sorted.of_agent.iter().copied().cycle().take(rows * agents);
-        let period = || cells((256 / agents).next_multiple_of(8).max(1));
-        Self {
-            grid: Grid {
-                origins: period().map(|table| by_table.origins[table]).collect(),
-                densities: period().map(|table| by_table.densities[table]).collect(),
-                firsts: period().map(|table| (1 + table * buckets) as i32).collect(),
-                ..by_table
-            },
-            entries: narrow.map_or(Entries::Wide(entries), Entries::Narrow),
-            starts: period().map(|table| sorted.spans[table].0 as u32).collect(),
-        }
+        let rows = (256 / agents).next_multiple_of(8).max(1);
+        let tables: Vec<u32> =
+            sorted.of_agent.iter().map(|&table| table as u32).cycle().take(rows * agents).collect();
+        let mut by_column = Cuts::default();
+        by_column.fill(&grid, sorted, &tables);
+        Self { grid, entries: narrow.map_or(Entries::Wide(entries), Entries::Narrow), by_column }
     }
 
-    /// Gives each bid its best possible rank, or 0 if it is absent, and counts the samples that equal it.
+    /// Gives each bid of a table its best possible rank, or 0 if it is absent, and counts the samples that equal it.
     pub fn locate(&self, sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
+        self.locate_by(&self.by_column, sorted, bids, ranks, ties);
+    }
+
+    /// The same for a list of bids, each of which has its own of `tables`.
+    pub fn locate_listed(
+        &self,
+        sorted: &Sorted,
+        bids: &[f64],
+        tables: &[u32],
+        cuts: &mut Cuts,
+        ranks: &mut [i32],
+        ties: &mut Ties,
+    ) {
+        cuts.fill(&self.grid, sorted, tables);
+        self.locate_by(cuts, sorted, bids, ranks, ties);
+    }
+
+    fn locate_by(&self, cuts: &Cuts, sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
         match &self.entries {
-            Entries::Narrow(entries) => locate(self, entries, sorted, bids, ranks, ties),
-            Entries::Wide(entries) => locate(self, entries, sorted, bids, ranks, ties),
+            Entries::Narrow(entries) => locate(&self.grid, cuts, entries, sorted, bids, ranks, ties),
+            Entries::Wide(entries) => locate(&self.grid, cuts, entries, sorted, bids, ranks, ties),
+        }
+    }
+}
+
+impl Cuts {
+    fn fill(&mut self, grid: &Grid, sorted: &Sorted, tables: &[u32]) {
+        fn refill<T>(items: &mut Vec<T>, tables: &[u32], of_table: impl Fn(usize) -> T) {
+            items.clear();
+            items.extend(tables.iter().map(|&table| of_table(table as usize)));
+        }
+        refill(&mut self.origins, tables, |table| grid.origins[table]);
+        refill(&mut self.densities, tables, |table| grid.densities[table]);
+        refill(&mut self.firsts, tables, |table| (1 + table * grid.buckets) as i32);
+        refill(&mut self.tables, tables, |table| table as u32);
+        refill(&mut self.starts, tables, |table| sorted.spans[table].0 as u32);
+    }
+
+    /// Each bid's index among the entries.
+    #[inline(always)]
+    fn index<const LOGARITHMIC: bool>(&self, last_bucket: f32, bids: &[f64], indices: &mut [i32]) {
+        let cuts = self.origins.iter().zip(&self.densities).zip(&self.firsts);
+        for ((index, &bid), ((&origin, &density), first)) in indices.iter_mut().zip(bids).zip(cuts) {
+            let entry = first + bucket(position(bid, LOGARITHMIC), origin, density, last_bucket);
+            *index = if (bid as f32).is_nan() { 0 } else { entry };
         }
     }
 }
@@ -98,14 +143,14 @@ impl Entry for i16 {}
 impl Entry for i32 {}
 
 vectorised! {
-    fn locate<E: Entry>(guide: &Guide, entries: &[E], sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
-        let (grid, period, far) = (&guide.grid, guide.starts.len(), entries.len() > 2 * CACHED_BUCKETS);
+    fn locate<E: Entry>(grid: &Grid, cuts: &Cuts, entries: &[E], sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
+        let (last, period, far) = (grid.last_bucket(), cuts.starts.len().max(1), entries.len() > 2 * CACHED_BUCKETS);
         for (part, (bids, ranks)) in bids.chunks(period).zip(ranks.chunks_mut(period)).enumerate() {
-            if grid.logarithmic { grid.index::<true>(bids, ranks) } else { grid.index::<false>(bids, ranks) }
+            if grid.logarithmic { cuts.index::<true>(last, bids, ranks) } else { cuts.index::<false>(last, bids, ranks) }
             if far {
                 ranks.iter().for_each(|&index| prefetch(entries.as_ptr().wrapping_add(index as usize)));
             }
-            // SAFETY: `Grid::index` gives 0, or a table's first entry plus one of that table's buckets.
+            // SAFETY: `Cuts::index` gives 0, or a table's first entry plus one of that table's buckets.
             let look_up = |index: &mut i32| *index = unsafe { *entries.get_unchecked(*index as u32 as usize) }.into();
             let (lines, rest) = ranks.as_chunks_mut::<8>();
             for (line, ranks) in lines.iter_mut().enumerate() {
@@ -115,12 +160,12 @@ vectorised! {
             }
             rest.iter_mut().for_each(look_up);
             if far {
-                for (&start, &entry) in guide.starts.iter().zip(&*ranks) {
+                for (&start, &entry) in cuts.starts.iter().zip(&*ranks) {
                     let top = sorted.keys.as_ptr().wrapping_add(start as usize + (!entry).max(0) as usize);
                     [top, top.wrapping_add(WINDOW - 1)].into_iter().for_each(prefetch);
                 }
             }
-            let (keys, runs, starts) = (&sorted.keys[..], &sorted.runs[..], &guide.starts[..bids.len()]);
+            let (keys, runs, starts) = (&sorted.keys[..], &sorted.runs[..], &cuts.starts[..bids.len()]);
             let ranks = &mut ranks[..bids.len()];
             for first in (0..bids.len()).step_by(64) {
                 let mut aside = negatives(&ranks[first..bids.len().min(first + 64)]);
@@ -133,7 +178,9 @@ vectorised! {
                     if far || keys[top] != bid {
                         above = count_above(keys[top..].first_chunk().expect("keys are padded"), bid);
                         if above == WINDOW {
-                            above = gallop(&sorted.of(place % sorted.of_agent.len())[skipped..], bid);
+                            let (table, cell) = (cuts.tables[place] as usize, part * period + place);
+                            ranks[place] = sorted.search_on(table, skipped + WINDOW, cell, bid, ties);
+                            continue;
                         }
                         if keys[top + above] != bid {
                             ranks[place] = (skipped + above + 1) as i32;
@@ -146,16 +193,6 @@ vectorised! {
             }
         }
     }
-}
-
-/// How many of the falling `keys` are above `bid`, in time that grows with the answer's logarithm.
-#[cold]
-fn gallop(keys: &[f64], bid: f64) -> usize {
-    let mut end = 2 * WINDOW;
-    while keys.get(end).is_some_and(|&key| key > bid) {
-        end *= 4;
-    }
-    keys[..end.min(keys.len())].partition_point(|&key| key > bid)
 }
 
 /// A number's place on the line. A float's bits, read as an integer, are close to its logarithm.
@@ -174,9 +211,9 @@ fn bucket(position: f32, origin: f32, density: f32, last: f32) -> i32 {
 }
 
 impl Grid {
-    /// A grid with one origin and density for each table. It spans all but the outlying samples.
+    /// A grid that spans all but the outlying samples.
     fn new(sorted: &Sorted, buckets: usize, logarithmic: bool) -> Self {
-        let mut grid = Self { logarithmic, last_bucket: (buckets - 1) as f32, ..Self::default() };
+        let mut grid = Self { logarithmic, buckets, ..Self::default() };
         for table in (0..sorted.spans.len()).map(|table| sorted.table(table)) {
             let usable =
                 &table[..if logarithmic { table.partition_point(|&x| x > 1e-30) } else { table.len() }];
@@ -187,13 +224,18 @@ impl Grid {
             let low = at(usable.len().wrapping_sub(1 + usable.len() / 512));
             let margin = (high - low) / 64.0; // so that bids beyond every sample find an empty bucket
             grid.origins.push(low - margin);
-            grid.densities.push((grid.last_bucket / (high - low + 2.0 * margin)).min(1e30));
+            grid.densities.push((grid.last_bucket() / (high - low + 2.0 * margin)).min(1e30));
         }
         grid
     }
 
+    #[inline(always)]
+    fn last_bucket(&self) -> f32 {
+        (self.buckets - 1) as f32
+    }
+
     fn bucket(&self, table: usize, x: f64) -> usize {
-        bucket(position(x, self.logarithmic), self.origins[table], self.densities[table], self.last_bucket)
+        bucket(position(x, self.logarithmic), self.origins[table], self.densities[table], self.last_bucket())
             as usize
     }
 
@@ -206,15 +248,5 @@ impl Grid {
             marks.windows(2).map(|pair| 1.0 / (pair[0] - pair[1] + 1) as f64).sum::<f64>()
         };
         (0..sorted.spans.len()).map(of_table).sum()
-    }
-
-    /// Each bid's index among the entries.
-    #[inline(always)]
-    fn index<const LOGARITHMIC: bool>(&self, bids: &[f64], indices: &mut [i32]) {
-        let cuts = self.origins.iter().zip(&self.densities).zip(&self.firsts);
-        for ((index, &bid), ((&origin, &density), first)) in indices.iter_mut().zip(bids).zip(cuts) {
-            let entry = first + bucket(position(bid, LOGARITHMIC), origin, density, self.last_bucket);
-            *index = if (bid as f32).is_nan() { 0 } else { entry };
-        }
     }
 }

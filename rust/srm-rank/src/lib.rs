@@ -5,8 +5,11 @@
 
 mod bids;
 mod binomial;
+mod directory;
+mod grouping;
 mod guide;
-mod history;
+mod lines;
+mod own_auction;
 mod owners;
 mod pool;
 mod ranker;
@@ -17,7 +20,8 @@ mod ties;
 mod tree;
 mod window;
 
-pub use bids::{BidderId, Bids, UNKNOWN_BIDDER};
+pub use bids::{BidderId, Bids, Place, Seating, UNKNOWN_BIDDER};
+pub use grouping::{largest_turnouts, number_distinct, split};
 pub use pool::{Pool, Pooled};
 pub use ranker::{Ranker, Samples};
 pub use table::Tables;
@@ -39,7 +43,7 @@ use srm_runtime::{Result, Watch};
 /// # Ok::<(), srm_runtime::Error>(())
 /// ```
 pub fn rank(bids: Bids, samples: Samples, ranks: &mut [i32], watch: &Watch) -> Result<()> {
-    samples.prepare(bids)?;
+    samples.prepare(bids.agents, bids.values.len())?;
     let tiling = Tiling::new(bids.rows(), bids.agents, Threading::Any);
     let jobs = bids.chunks(tiling.job).zip(ranks.chunks_mut(tiling.job * bids.agents));
     parallel::for_each(watch, Threading::Any, jobs, Ranker::default, |ranker, (bids, ranks)| {

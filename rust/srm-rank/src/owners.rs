@@ -1,80 +1,100 @@
 //! Who made each of a pool's bids, so that no bid is ranked among its own bidder's.
 
-use std::ops::Range;
-
 use rustc_hash::FxHashMap;
 
 use crate::bids::{BidderId, UNKNOWN_BIDDER};
+use crate::lines::{FRACTION_BITS, LOAD, Lines};
 
-/// Some bids, grouped by bidder. An unknown bidder's are in no group.
-#[derive(Default)]
+/// One bidder's share of a table.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Owner {
+    /// Where her places start, and how many she has.
+    first: u32,
+    pub bids: u32,
+    first_line: u32,
+    /// The positions in her lines that one place in the table spans, times 2^16.
+    stretch: u32,
+}
+
+impl Owner {
+    #[inline(always)]
+    fn position(&self, place: usize) -> u64 {
+        (u64::from(self.first_line) << FRACTION_BITS) + ((place as u64 * u64::from(self.stretch)) >> 16)
+    }
+
+    /// Whether no two places share a position.
+    #[inline(always)]
+    fn is_exact(&self) -> bool {
+        self.stretch >= 1 << 16
+    }
+}
+
+/// The places of each bidder's bids, counted from the top of their table. An unknown bidder has none.
 pub(crate) struct Owners {
-    /// One bidder's bids after another, each highest first.
-    bids: Vec<f64>,
-    spans: FxHashMap<BidderId, Range<usize>>,
+    by_table: Vec<FxHashMap<BidderId, Owner>>,
+    /// One owner's after another, each rising.
+    places: Vec<u32>,
+    lines: Lines,
 }
 
 impl Owners {
-    /// Forgets what it held, and takes in `pairs` of a bidder and a bid, which it reorders.
-    pub fn fill(&mut self, pairs: &mut [(BidderId, f64)]) {
-        pairs.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
-        self.bids.clear();
-        self.spans.clear();
-        for group in pairs.chunk_by(|a, b| a.0 == b.0).filter(|group| group[0].0 != UNKNOWN_BIDDER) {
-            let start = self.bids.len();
-            self.bids.extend(group.iter().map(|&(_, bid)| bid));
-            self.spans.insert(group[0].0, start..self.bids.len());
+    /// `bidders` has, for each table, a bidder for each bid from the lowest up.
+    pub fn new(bidders: &[&[BidderId]]) -> Self {
+        let mut made = Self { by_table: Vec::new(), places: Vec::new(), lines: Lines::default() };
+        made.lines.push(1, std::iter::empty()); // that of anyone who has no bids
+        for bidders in bidders {
+            let owners = made.grouped(bidders);
+            made.by_table.push(owners);
         }
+        made
     }
 
-    /// A bidder's bids, highest first.
-    #[inline]
-    pub fn bids_of(&self, bidder: BidderId) -> &[f64] {
-        self.spans.get(&bidder).map_or(&[], |span| &self.bids[span.clone()])
-    }
-}
-
-/// The bids of one table that may not be a bid's samples. Each list is highest first.
-#[derive(Clone, Copy)]
-pub(crate) struct LeftOut<'a> {
-    /// Those made by its bidder.
-    pub by_bidder: &'a [f64],
-    /// Those made in its auction.
-    pub in_auction: &'a [f64],
-    /// Those that are in both lists.
-    pub in_both: &'a [f64],
-}
-
-impl LeftOut<'_> {
-    /// How many there are.
-    pub fn len(&self) -> usize {
-        self.count(|bids| bids.len())
-    }
-
-    /// How many are above `bid`, and how many equal it.
-    pub fn above_and_equal(&self, bid: f64) -> (usize, usize) {
-        let above = self.count(|bids| bids.partition_point(|&other| other > bid));
-        (above, self.at_least(bid) - above)
-    }
-
-    /// The bid of `table` that has `index` others before it, once these are taken out.
-    pub fn select(&self, table: &[f64], index: usize) -> f64 {
-        let mut place = index;
-        loop {
-            let further = index + self.at_least(table[place]);
-            if further == place {
-                return table[place];
+    /// Takes in one table's places, and returns their owners.
+    fn grouped(&mut self, bidders: &[BidderId]) -> FxHashMap<BidderId, Owner> {
+        let mut owners = FxHashMap::<BidderId, Owner>::default();
+        bidders.iter().for_each(|&bidder| owners.entry(bidder).or_default().bids += 1);
+        owners.remove(&UNKNOWN_BIDDER);
+        // Each owner's `first` starts at the end of her places, and comes down as they are filled in.
+        for owner in owners.values_mut() {
+            self.places.resize(self.places.len() + owner.bids as usize, 0);
+            owner.first = self.places.len() as u32;
+        }
+        for (bidder, place) in bidders.iter().zip((0..bidders.len() as u32).rev()) {
+            if let Some(owner) = owners.get_mut(bidder) {
+                owner.first -= 1;
+                self.places[owner.first as usize] = place;
             }
-            place = further;
         }
+        for owner in owners.values_mut() {
+            let lines = (owner.bids as usize).div_ceil(LOAD);
+            owner.first_line = self.lines.len() as u32;
+            owner.stretch = (((lines as u64) << (FRACTION_BITS + 16)) / (bidders.len() as u64 + 1)) as u32;
+            let places = &self.places[owner.first as usize..][..owner.bids as usize];
+            self.lines.push(lines, places.iter().map(|&place| owner.position(place as usize)));
+        }
+        owners
     }
 
-    fn at_least(&self, bid: f64) -> usize {
-        self.count(|bids| bids.partition_point(|&other| other >= bid))
+    /// A bidder's share of a table.
+    #[inline(always)]
+    pub fn of(&self, table: usize, bidder: BidderId) -> Owner {
+        self.by_table[table].get(&bidder).copied().unwrap_or_default()
     }
 
-    #[inline]
-    fn count(&self, among: impl Fn(&[f64]) -> usize) -> usize {
-        among(self.by_bidder) + among(self.in_auction) - among(self.in_both)
+    /// Gets ready for [`Self::before`].
+    #[inline(always)]
+    pub fn prefetch(&self, owner: Owner, place: usize) {
+        self.lines.view().prefetch(owner.position(place));
+    }
+
+    /// How many of an owner's bids come before a place in their table.
+    #[inline(always)]
+    pub fn before(&self, owner: Owner, place: usize) -> usize {
+        let found = self.lines.view().find(owner.position(place));
+        if (owner.is_exact() & !found.overflows()) | found.shared_by_at_most(0) {
+            return found.before;
+        }
+        let later = &self.places[owner.first as usize..][found.before..owner.bids as usize];
+        found.before + later.partition_point(|&hers| (hers as usize) < place)
     }
 }

@@ -4,124 +4,82 @@
 //! all its rank needs. A truthful price needs one of the others, whose quantile is a beta draw.
 
 use rand_distr::{Beta, Distribution};
-use srm_runtime::random::{Draws, Purpose};
+use srm_runtime::random::{Purpose, uniform_of};
 use srm_runtime::{Error, Result, ensure, vectorised};
 
-use crate::bids::{BidderId, Bids};
+use crate::bids::{BidderId, Bids, Place, UNKNOWN_BIDDER};
 use crate::binomial::{self, Binomial};
-use crate::owners::{LeftOut, Owners};
-use crate::table::Tables;
+use crate::own_auction::OwnAuction;
+use crate::owners::{Owner, Owners};
+use crate::table::{self, Tables};
 use crate::ties::Ties;
 
 /// Past bids to draw samples from.
 pub struct Pool {
     pub(crate) tables: Tables,
-    /// The agents that draw from each table.
-    members: Vec<Vec<usize>>,
-    /// For each table, who made its bids, if that is known.
-    owners: Vec<Owners>,
+    /// How many bids each table has.
+    sizes: Vec<u32>,
+    /// Whether no two agents draw from one table.
+    has_table_each: bool,
+    owners: Option<Owners>,
     binomial: Binomial,
 }
 
-/// Which of a batch's own bids are in the pool. They are left out for their own auction.
+/// Which of a batch's own eligible bids are in the pool. They are left out for their own auction.
 #[derive(Clone, Copy)]
 pub enum Pooled<'a> {
     /// None of them.
     No,
     /// All of them.
     All,
-    /// Those of the flagged (auction, table) pairs.
-    Some(&'a [bool]),
+    /// Those whose auction's ticket is under their table's cutoff.
+    Some {
+        /// One for each auction of the batch.
+        tickets: &'a [f64],
+        /// One for each table.
+        cutoffs: &'a [f64],
+    },
 }
 
-/// Working memory, which also carries a tile's quantiles from ranking to pricing.
+/// Working memory with an entry for each bid, which also carries a tile from ranking to pricing.
 #[derive(Default)]
 pub(crate) struct Scratch {
-    quantiles: Vec<f64>,
+    tables: Vec<u32>,
+    /// Empty unless bidders' own bids are left out.
+    bidders: Vec<BidderId>,
+    owners: Vec<Owner>,
+    /// How many bids each can draw from.
     sizes: Vec<u32>,
-    auction: PooledAuction,
+    quantiles: Vec<f64>,
+    words: Vec<u64>,
+    search: table::Scratch,
     binomial: binomial::Scratch,
+    /// The pooled bids of one row, and that row if they are there for pricing.
+    auction: OwnAuction,
+    auction_row: Option<usize>,
     /// The last price drawn: the bid's cell, the sample's place and its quantile.
     last: Option<(usize, usize, f64)>,
-}
-
-/// One auction's bids that are in a table.
-#[derive(Default)]
-struct PooledAuction {
-    highest_first: Vec<f64>,
-    pairs: Vec<(BidderId, f64)>,
-    owners: Owners,
 }
 
 impl Pool {
     /// A pool from which each bid draws `draws` samples.
     pub fn new(tables: Tables, draws: usize) -> Self {
-        let mut members = vec![Vec::new(); tables.sorted.spans.len()];
-        for (agent, &table) in tables.sorted.of_agent.iter().enumerate() {
-            members[table].push(agent);
-        }
-        let owners = members.iter().map(|_| Owners::default()).collect();
-        Self { tables, members, owners, binomial: Binomial::new(draws) }
+        let sizes: Vec<u32> = tables.sorted.spans.iter().map(|&(_, size)| size as u32).collect();
+        let mut is_used = vec![false; sizes.len()];
+        let has_table_each =
+            tables.sorted.of_agent.iter().all(|&table| !std::mem::replace(&mut is_used[table], true));
+        Self { tables, sizes, has_table_each, owners: None, binomial: Binomial::new(draws) }
     }
 
     /// Says who made the bids: for each table, a bidder for each bid, from the lowest bid up.
-    pub fn made_by(mut self, bidders: &[&[BidderId]]) -> Result<Self> {
-        ensure!(bidders.len() == self.owners.len(), "each table needs its bidders");
-        for (table, (owners, bidders)) in self.owners.iter_mut().zip(bidders).enumerate() {
-            let bids = self.tables.sorted.table(table);
-            ensure!(bidders.len() == bids.len(), "each bid needs its bidder");
-            owners.fill(&mut bidders.iter().rev().copied().zip(bids.iter().copied()).collect::<Vec<_>>());
-        }
-        Ok(self)
+    pub fn made_by(self, bidders: &[&[BidderId]]) -> Result<Self> {
+        let sizes = bidders.iter().map(|bidders| bidders.len() as u32);
+        ensure!(sizes.eq(self.sizes.iter().copied()), "each bid needs its bidder");
+        Ok(Self { owners: Some(Owners::new(bidders)), ..self })
     }
 
     pub(crate) fn draws(&self) -> usize {
         self.binomial.trials()
-    }
-
-    pub(crate) fn fits(&self, bids: Bids, pooled: Pooled) -> bool {
-        self.tables.sorted.of_agent.len() == bids.agents
-            && !matches!(pooled, Pooled::Some(flags) if flags.len() != bids.rows() * self.members.len())
-    }
-
-    /// Gathers the bids of auction `row` that are in `table`.
-    fn gather(&self, bids: Bids, pooled: Pooled, row: usize, table: usize, auction: &mut PooledAuction) {
-        let included = match pooled {
-            Pooled::No => false,
-            Pooled::All => true,
-            Pooled::Some(flags) => flags[(bids.first_row + row) * self.members.len() + table],
-        };
-        let members = if included { &self.members[table][..] } else { &[] };
-        let first = row * bids.agents;
-        let eligible = || members.iter().copied().filter(|agent| bids.is_eligible(first + agent));
-        auction.highest_first.clear();
-        auction.highest_first.extend(eligible().map(|agent| bids.values[first + agent]));
-        auction.highest_first.sort_unstable_by(|a, b| b.total_cmp(a));
-        if bids.has_bidders() {
-            auction.pairs.clear();
-            auction
-                .pairs
-                .extend(eligible().map(|agent| (bids.bidder(row, agent), bids.values[first + agent])));
-            auction.owners.fill(&mut auction.pairs);
-        }
-    }
-
-    /// What may not be the samples of an agent's bid, given the `auction` that was gathered for it.
-    #[inline]
-    fn left_out<'a>(
-        &'a self,
-        bids: Bids,
-        (row, agent): (usize, usize),
-        auction: &'a PooledAuction,
-    ) -> LeftOut<'a> {
-        let in_auction = &auction.highest_first;
-        if !bids.has_bidders() {
-            return LeftOut { by_bidder: &[], in_auction, in_both: &[] };
-        }
-        let bidder = bids.bidder(row, agent);
-        let by_bidder = self.owners[self.tables.sorted.of_agent[agent]].bids_of(bidder);
-        let in_both = if by_bidder.is_empty() { &[] } else { auction.owners.bids_of(bidder) };
-        LeftOut { by_bidder, in_auction, in_both }
     }
 
     /// Draws each bid's rank.
@@ -133,61 +91,38 @@ impl Pool {
         ties: &mut Ties,
         ranks: &mut [i32],
     ) -> Result<()> {
-        self.tables.locate(bids.values, ranks, ties);
-        let sizes = &mut scratch.sizes;
-        sizes.clear();
-        sizes.extend((0..bids.agents).map(|agent| self.tables.sorted.of(agent).len() as u32));
-        while sizes.len() < ranks.len() {
-            sizes.extend_from_within(..sizes.len().min(ranks.len() - sizes.len()));
+        bids.fill_tables(&self.tables.sorted.of_agent, &mut scratch.tables);
+        let are_samples = matches!(pooled, Pooled::All);
+        self.tables.locate_in(bids, &scratch.tables, are_samples, &mut scratch.search, ranks, ties);
+        scratch.sizes.clear();
+        scratch.sizes.extend(scratch.tables.iter().map(|&table| self.sizes[table as usize]));
+        scratch.bidders.clear();
+        if let Some(owners) = self.owners.as_ref().filter(|_| bids.has_bidders()) {
+            bids.fill_bidders(&mut scratch.bidders);
+            leave_out_bidders(owners, scratch, ranks, ties.counts_mut());
+        } else {
+            scratch.owners.clear();
         }
         match pooled {
-            Pooled::No if !bids.has_bidders() => {}
-            Pooled::All if !bids.has_bidders() && self.members.len() == bids.agents => {
-                ties.counts_mut().iter_mut().for_each(|count| *count = (*count - 1).max(0));
-                sizes.iter_mut().for_each(|size| *size = size.saturating_sub(1));
+            Pooled::No => {}
+            Pooled::All if self.has_table_each && bids.seating().is_none() => {
+                leave_out_themselves(scratch, ties.counts_mut())
             }
-            _ => self.leave_out(bids, pooled, scratch, ties.counts_mut(), ranks),
+            _ => scratch.leave_out_auctions(bids, pooled, ranks, ties),
         }
         self.check_sizes(bids, &scratch.sizes)?;
-        scratch.quantiles.resize(ranks.len(), 0.0);
-        let draws = bids.draws(Purpose::RankTie);
-        quantiles(ranks, ties.counts().unwrap_or_default(), &scratch.sizes, draws, &mut scratch.quantiles);
-        self.binomial.draw(&scratch.quantiles, bids.draws(Purpose::PoolRank), &mut scratch.binomial, ranks);
-        ranks.iter_mut().zip(bids.values).for_each(|(rank, bid)| *rank += i32::from(!bid.is_nan()));
+        quantiles(bids, ranks, ties.counts().unwrap_or_default(), scratch);
+        self.binomial.draw(bids, &scratch.quantiles, &mut scratch.binomial, ranks);
+        count_from_one(bids.values, ranks);
+        scratch.auction_row = None;
         scratch.last = None;
         Ok(())
-    }
-
-    /// Takes the bids of each bid's own auction and own bidder out of its counts.
-    fn leave_out(
-        &self,
-        bids: Bids,
-        pooled: Pooled,
-        scratch: &mut Scratch,
-        equal: &mut [i32],
-        ranks: &mut [i32],
-    ) {
-        let Scratch { sizes, auction, .. } = scratch;
-        for (row, table) in (0..bids.rows()).flat_map(|row| (0..self.members.len()).map(move |t| (row, t))) {
-            self.gather(bids, pooled, row, table, auction);
-            for &agent in &self.members[table] {
-                let cell = row * bids.agents + agent;
-                if !bids.is_eligible(cell) {
-                    continue;
-                }
-                let left_out = self.left_out(bids, (row, agent), auction);
-                let (above, tied) = left_out.above_and_equal(bids.values[cell]);
-                ranks[cell] -= above as i32;
-                equal[cell] = (equal[cell] - tied as i32).max(0);
-                sizes[cell] = sizes[cell].saturating_sub(left_out.len() as u32);
-            }
-        }
     }
 
     /// With fewer than `T - 1` bids to draw from, ranks would be far from uniform.
     fn check_sizes(&self, bids: Bids, sizes: &[u32]) -> Result<()> {
         let needed = self.draws();
-        if sizes.iter().copied().min().is_some_and(|least| (least as usize) < needed) {
+        if (least(sizes) as usize) < needed {
             for (cell, &size) in sizes.iter().enumerate() {
                 if (size as usize) < needed && bids.is_eligible(cell) {
                     let (row, agent) = bids.row_and_agent(cell);
@@ -198,17 +133,16 @@ impl Pool {
         Ok(())
     }
 
-    /// Draws the `place`-th highest sample of a bid that took `rank`.
+    /// Draws the `place`-th highest sample of a bid that took `rank`. It is not read yet, since it may be far off.
     pub(crate) fn sample(
         &self,
         bids: Bids,
         pooled: Pooled,
         scratch: &mut Scratch,
-        (row, agent): (usize, usize),
+        Place { row, cell, .. }: Place,
         rank: usize,
         place: usize,
-    ) -> f64 {
-        let cell = row * bids.agents + agent;
+    ) -> &f64 {
         let (known, mut quantile) = match scratch.last {
             Some((last, known, quantile)) if last == cell => (known, quantile),
             _ => (rank - 1, scratch.quantiles[cell]),
@@ -217,36 +151,160 @@ impl Pool {
             // The samples after the known one are uniform on the quantiles that remain.
             let beta = Beta::new((place - known) as f64, (self.draws() + 1 - place) as f64)
                 .expect("positive shapes");
-            let mut draws = bids.draws(Purpose::PoolPrice).branch(cell as u64).branch(place as u64);
+            let mut draws =
+                bids.draws(Purpose::PoolPrice).branch(bids.draw_number(cell)).branch(place as u64);
             quantile += (1.0 - quantile) * beta.sample(&mut draws);
         }
         scratch.last = Some((cell, place, quantile));
 
-        let table = self.tables.sorted.of(agent);
         let size = scratch.sizes[cell] as usize;
         let index = ((quantile * size as f64) as usize).min(size - 1);
-        let sample = if matches!(pooled, Pooled::No) && !bids.has_bidders() {
-            table[index]
-        } else {
-            self.gather(bids, pooled, row, self.tables.sorted.of_agent[agent], &mut scratch.auction);
-            self.left_out(bids, (row, agent), &scratch.auction).select(table, index)
+        let table = scratch.tables[cell] as usize;
+        let samples = self.tables.sorted.table(table);
+        if size == samples.len() {
+            return &samples[index];
+        }
+        if scratch.auction_row.replace(row) != Some(row) {
+            scratch.gather(bids, pooled, row);
+        }
+        &samples[self.select(scratch, cell, index)]
+    }
+
+    /// The place of the sample that has `index` others before it, once those that `cell` may not have are taken out.
+    fn select(&self, scratch: &Scratch, cell: usize, index: usize) -> usize {
+        let sorted = &self.tables.sorted;
+        let table = scratch.tables[cell];
+        let samples = sorted.table(table as usize);
+        let mut place = index;
+        loop {
+            let in_auction = scratch.auction.standing(table, scratch.bidder_left_out(cell), samples[place]);
+            let by_bidder = match (&self.owners, scratch.owners.get(cell)) {
+                (Some(owners), Some(&owner)) => {
+                    owners.before(owner, sorted.end_of_run(table as usize, place))
+                }
+                _ => 0,
+            };
+            let further = index + by_bidder + in_auction.above + in_auction.equal;
+            if further == place {
+                return place;
+            }
+            place = further;
+        }
+    }
+}
+
+impl Scratch {
+    /// A bid's bidder, if she has bids in its table, which have then been left out.
+    #[inline]
+    fn bidder_left_out(&self, cell: usize) -> Option<BidderId> {
+        self.owners.get(cell).filter(|owner| owner.bids > 0).map(|_| self.bidders[cell])
+    }
+
+    /// Gathers the bids of auction `row` that are in the pool.
+    #[inline]
+    fn gather(&mut self, bids: Bids, pooled: Pooled, row: usize) {
+        let is_pooled = |cell: usize| match pooled {
+            Pooled::No => false,
+            Pooled::All => true,
+            Pooled::Some { tickets, cutoffs } => {
+                tickets[bids.first_row + row] < cutoffs[self.tables[cell] as usize]
+            }
         };
-        sample.min(bids.values[cell]) // the bound only undoes rounding in `quantile`
+        let cells = bids.cells_of(row).filter(|&cell| is_pooled(cell) && bids.is_eligible(cell));
+        self.auction.fill(cells.map(|cell| {
+            (self.tables[cell], self.bidders.get(cell).copied().unwrap_or(UNKNOWN_BIDDER), bids.values[cell])
+        }));
+    }
+
+    /// Takes the bids of each bid's own auction out of its counts.
+    fn leave_out_auctions(&mut self, bids: Bids, pooled: Pooled, ranks: &mut [i32], ties: &mut Ties) {
+        let equal = ties.counts_mut();
+        for row in 0..bids.rows() {
+            self.gather(bids, pooled, row);
+            if self.auction.is_empty() {
+                continue;
+            }
+            for cell in bids.cells_of(row).filter(|&cell| bids.is_eligible(cell)) {
+                let left_out =
+                    self.auction.standing(self.tables[cell], self.bidder_left_out(cell), bids.values[cell]);
+                ranks[cell] -= left_out.above as i32;
+                equal[cell] = (equal[cell] - left_out.equal as i32).max(0);
+                self.sizes[cell] = self.sizes[cell].saturating_sub(left_out.count as u32);
+            }
+        }
+    }
+}
+
+vectorised! {
+    /// [`Scratch::leave_out_auctions`], where each bid is the only one of its auction in its table.
+    fn leave_out_themselves(scratch: &mut Scratch, equal: &mut [i32]) {
+        let take = |(equal, size): (&mut i32, &mut u32), remains: bool| {
+            *equal = (*equal - i32::from(remains)).max(0);
+            *size = size.saturating_sub(u32::from(remains));
+        };
+        let counts = equal.iter_mut().zip(&mut scratch.sizes);
+        if scratch.owners.is_empty() {
+            counts.for_each(|counts| take(counts, true));
+        } else {
+            counts.zip(&scratch.owners).for_each(|(counts, owner)| take(counts, owner.bids == 0));
+        }
+    }
+}
+
+vectorised! {
+    /// Takes the bids of each bid's own bidder out of its counts.
+    fn leave_out_bidders(owners: &Owners, scratch: &mut Scratch, ranks: &mut [i32], equal: &mut [i32]) {
+        const AHEAD: usize = 16;
+        let count = ranks.len();
+        scratch.owners.resize(count, Owner::default());
+        let (tables, bidders) = (&scratch.tables[..count], &scratch.bidders[..count]);
+        let (found, sizes, equal) = (&mut scratch.owners[..count], &mut scratch.sizes[..count], &mut equal[..count]);
+        let above = |rank: i32| (rank - 1).max(0) as usize;
+        for early in 0..count + AHEAD {
+            if early < count {
+                let owner = owners.of(tables[early] as usize, bidders[early]);
+                owners.prefetch(owner, above(ranks[early]));
+                found[early] = owner;
+            }
+            let Some(cell) = early.checked_sub(AHEAD) else { continue };
+            let hers_above = owners.before(found[cell], above(ranks[cell]));
+            if equal[cell] > 0 {
+                let end = (above(ranks[cell]) + equal[cell] as usize).min(sizes[cell] as usize);
+                equal[cell] -= (owners.before(found[cell], end) - hers_above) as i32;
+            }
+            ranks[cell] -= hers_above as i32;
+            sizes[cell] -= found[cell].bids;
+        }
     }
 }
 
 vectorised! {
     /// The chance that one draw beats each bid, once the bid has a random place among its equals.
     /// An absent bidder's is zero.
-    fn quantiles(ranks: &[i32], equal: &[i32], sizes: &[u32], draws: Draws, quantiles: &mut [f64]) {
+    fn quantiles(bids: Bids, ranks: &[i32], equal: &[i32], scratch: &mut Scratch) {
+        let Scratch { quantiles, sizes, words, .. } = scratch;
+        quantiles.resize(ranks.len(), 0.0);
         quantiles.iter_mut().zip(ranks).for_each(|(beaten_by, &rank)| *beaten_by = f64::from(rank - 1));
         if equal.iter().fold(0, |any, &equal| any | equal) > 0 {
-            for (cell, (beaten_by, &equal)) in quantiles.iter_mut().zip(equal).enumerate() {
-                *beaten_by += draws.uniform(cell as u64) * f64::from(equal);
+            bids.fill_words(Purpose::RankTie, words);
+            for ((beaten_by, &equal), &word) in quantiles.iter_mut().zip(equal).zip(&*words) {
+                *beaten_by += uniform_of(word) * f64::from(equal);
             }
         }
-        for (quantile, &size) in quantiles.iter_mut().zip(sizes) {
+        for (quantile, &size) in quantiles.iter_mut().zip(&*sizes) {
             *quantile = (*quantile / f64::from(size.max(1) as i32)).clamp(0.0, 1.0);
         }
+    }
+}
+
+vectorised! {
+    fn count_from_one(bids: &[f64], ranks: &mut [i32]) {
+        ranks.iter_mut().zip(bids).for_each(|(rank, bid)| *rank += i32::from(!bid.is_nan()));
+    }
+}
+
+vectorised! {
+    fn least(sizes: &[u32]) -> u32 {
+        sizes.iter().fold(u32::MAX, |least, &size| least.min(size))
     }
 }

@@ -1,13 +1,13 @@
 //! Ranks a tile of bids against any source of samples, and reads prices back from the samples.
 
-use srm_runtime::random::Purpose;
+use srm_runtime::memory::prefetch;
 use srm_runtime::{Error, Result, ensure, vectorised};
 
-use crate::bids::Bids;
+use crate::bids::{Bids, Place};
 use crate::pool::{self, Pool, Pooled};
-use crate::table::Tables;
+use crate::table::{self, Tables};
 use crate::ties::{self, Ties};
-use crate::window::Windows;
+use crate::window::{self, Windows};
 
 /// Where a bid's `T - 1` samples come from.
 #[derive(Clone, Copy)]
@@ -25,23 +25,22 @@ pub enum Samples<'a> {
     },
     /// Each bid draws its own, with replacement.
     Pool(&'a Pool, Pooled<'a>),
-    /// The latest bids of each population.
+    /// The latest bids of each population, which have just taken in the tile.
     Latest(&'a Windows),
 }
 
 impl Samples<'_> {
-    /// Gets ready for a batch, and fails unless the samples fit it.
-    pub fn prepare(&self, bids: Bids) -> Result<()> {
+    /// Gets ready for a batch of so many bids, and fails unless the samples fit it and the `agents`.
+    pub fn prepare(&self, agents: usize, bids: usize) -> Result<()> {
         let fits = match *self {
-            Self::Shared(tables) => tables.sorted.of_agent.len() == bids.agents,
-            Self::PerBid { values, count, .. } => Some(values.len()) == bids.values.len().checked_mul(count),
-            Self::Pool(pool, pooled) => pool.fits(bids, pooled),
-            Self::Latest(windows) => windows.agents() == bids.agents,
+            Self::Shared(tables) | Self::Pool(Pool { tables, .. }, _) => {
+                tables.expect(bids);
+                tables.sorted.of_agent.len() == agents
+            }
+            Self::PerBid { values, count, .. } => Some(values.len()) == bids.checked_mul(count),
+            Self::Latest(windows) => windows.agents() == agents,
         };
         ensure!(fits, "samples do not have the shape of the bids");
-        if let Self::Shared(tables) | Self::Pool(Pool { tables, .. }, _) = *self {
-            tables.expect(bids.values.len());
-        }
         Ok(())
     }
 
@@ -61,6 +60,8 @@ impl Samples<'_> {
 pub struct Ranker {
     ties: Ties,
     selection: Vec<f64>,
+    tables: Vec<u32>,
+    search: table::Scratch,
     pool: pool::Scratch,
 }
 
@@ -79,47 +80,65 @@ impl Ranker {
     fn rank_every_bid(&mut self, bids: Bids, samples: Samples, ranks: &mut [i32]) -> Result<()> {
         let ties = &mut self.ties;
         match samples {
-            Samples::Shared(tables) => tables.locate(bids.values, ranks, ties),
+            Samples::Shared(tables) => tables.locate(bids, &mut self.tables, &mut self.search, ranks, ties),
             Samples::PerBid { values, count, prices } => {
                 let values = &values[bids.first_row * bids.agents * count..][..ranks.len() * count];
                 check_samples(values, count, prices, bids)?;
                 scan(bids.values, values, count, ranks, ties);
             }
             Samples::Pool(pool, pooled) => return pool.draw(bids, pooled, &mut self.pool, ties, ranks),
-            Samples::Latest(windows) => windows.locate(bids, ranks, ties),
+            Samples::Latest(windows) => window::locate(windows, bids.values, ranks, ties),
         }
         if let Some(counts) = ties.counts() {
-            ties::scatter(counts, bids.draws(Purpose::RankTie), ranks);
+            ties::scatter(counts, bids, ranks);
         }
         Ok(())
     }
 
-    /// The `place`-th highest of the samples that the tile's bid `cell` was just ranked against.
+    /// The `place`-th highest of the samples that the tile's `bid` was just ranked against.
     ///
     /// `place` runs from the bid's own `rank` to `T - 1`, and must not fall between calls for one
     /// bid: a pool draws these samples only now, each given the last.
     #[inline(always)]
-    pub fn sample(
-        &mut self,
-        bids: Bids,
-        samples: Samples,
-        (row, agent): (usize, usize),
-        rank: usize,
-        place: usize,
-    ) -> f64 {
+    pub fn sample(&mut self, bids: Bids, samples: Samples, bid: Place, rank: usize, place: usize) -> f64 {
         match samples {
-            Samples::Shared(tables) => tables.sorted.of(agent)[place - 1],
+            Samples::Shared(tables) => tables.sorted.of(bid.agent)[place - 1],
             Samples::PerBid { values, count, .. } => {
                 self.selection.clear();
-                self.selection
-                    .extend(&values[((bids.first_row + row) * bids.agents + agent) * count..][..count]);
+                self.selection.extend(&values[(bids.first_row * bids.agents + bid.cell) * count..][..count]);
                 *self.selection.select_nth_unstable_by(count - place, f64::total_cmp).1
             }
             Samples::Pool(pool, pooled) => {
-                pool.sample(bids, pooled, &mut self.pool, (row, agent), rank, place)
+                // The bound only undoes rounding in the sample's quantile.
+                pool.sample(bids, pooled, &mut self.pool, bid, rank, place).min(bids.values[bid.cell])
             }
-            Samples::Latest(windows) => windows.get(bids, (row, agent), place - 1, &mut self.selection),
+            Samples::Latest(windows) => windows.get(bid.cell, place - 1, &mut self.selection),
         }
+    }
+
+    /// [`Self::sample`] for one bid of each of several auctions. Each entry of `wanted` is a bid, its rank and
+    /// the place. `take` is given each bid with its sample.
+    #[inline(always)]
+    pub fn samples(
+        &mut self,
+        bids: Bids,
+        samples: Samples,
+        wanted: impl Iterator<Item = (Place, usize, usize)>,
+        mut take: impl FnMut(Place, f64),
+    ) {
+        let Samples::Pool(pool, pooled) = samples else {
+            return wanted
+                .for_each(|(bid, rank, place)| take(bid, self.sample(bids, samples, bid, rank, place)));
+        };
+        // A pool's samples are far away, so all are asked for before any is read.
+        let drawn = wanted.map(|(bid, rank, place)| {
+            let sample = pool.sample(bids, pooled, &mut self.pool, bid, rank, place);
+            prefetch(sample);
+            (bid, sample)
+        });
+        let mut asked = Vec::with_capacity(bids.rows());
+        asked.extend(drawn);
+        asked.into_iter().for_each(|(bid, sample)| take(bid, sample.min(bids.values[bid.cell])));
     }
 }
 

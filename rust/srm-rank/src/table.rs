@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use srm_runtime::Result;
 
-use crate::guide::Guide;
+use crate::bids::Bids;
+use crate::directory::{self, Directory, Sought};
+use crate::guide::{Cuts, Guide};
 use crate::sorted::Sorted;
 use crate::ties::Ties;
 #[cfg(target_arch = "x86_64")]
@@ -18,11 +20,22 @@ pub struct Tables {
     searched: AtomicUsize,
 }
 
-/// The ways that are faster than bisection.
-struct Index {
-    guide: Guide,
-    #[cfg(target_arch = "x86_64")]
-    trees: Option<Trees>,
+/// The ways that are faster than bisection, by the number of samples.
+#[expect(clippy::large_enum_variant, reason = "there is one for all the tables")]
+enum Index {
+    Few {
+        guide: Guide,
+        #[cfg(target_arch = "x86_64")]
+        trees: Option<Trees>,
+    },
+    Many(Directory),
+}
+
+/// Working memory.
+#[derive(Default)]
+pub(crate) struct Scratch {
+    cuts: Cuts,
+    directory: directory::Scratch,
 }
 
 impl Tables {
@@ -38,27 +51,64 @@ impl Tables {
             && self.searched.fetch_add(bids, Relaxed) + bids > Guide::size(&self.sorted) / 16
         {
             // No lock is held meanwhile, since a `fork` in another thread would leave it held for ever.
-            let _ = self.index.set(Index {
+            let few = || Index::Few {
                 guide: Guide::new(&self.sorted),
                 #[cfg(target_arch = "x86_64")]
                 trees: Trees::new(&self.sorted),
-            });
+            };
+            let _ = self.index.set(Directory::new(&self.sorted).map_or_else(few, Index::Many));
         }
     }
 
     /// Gives each of a tile's bids its best possible rank, or 0 if it is absent, and counts the
-    /// samples that equal it.
-    pub(crate) fn locate(&self, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
-        ties.reset(bids.len());
-        if let Some(index) = self.index.get() {
-            #[cfg(target_arch = "x86_64")]
-            if index.trees.as_ref().is_some_and(|trees| trees.locate(&self.sorted, bids, ranks, ties)) {
-                return;
-            }
-            return index.guide.locate(&self.sorted, bids, ranks, ties);
+    /// samples that equal it. `tables` is working memory.
+    pub(crate) fn locate(
+        &self,
+        bids: Bids,
+        tables: &mut Vec<u32>,
+        scratch: &mut Scratch,
+        ranks: &mut [i32],
+        ties: &mut Ties,
+    ) {
+        let goes_by_column = bids.seating().is_none() && matches!(self.index.get(), Some(Index::Few { .. }));
+        if !goes_by_column {
+            bids.fill_tables(&self.sorted.of_agent, tables);
         }
-        for (cell, (rank, &table)) in ranks.iter_mut().zip(self.sorted.of_agent.iter().cycle()).enumerate() {
-            *rank = self.sorted.search(table, cell, bids[cell], ties);
+        self.locate_in(bids, tables, false, scratch, ranks, ties);
+    }
+
+    /// The same, given each bid's table, and whether the eligible bids are themselves among the samples.
+    pub(crate) fn locate_in(
+        &self,
+        bids: Bids,
+        tables: &[u32],
+        are_samples: bool,
+        scratch: &mut Scratch,
+        ranks: &mut [i32],
+        ties: &mut Ties,
+    ) {
+        let (sorted, values) = (&self.sorted, bids.values);
+        ties.reset(values.len());
+        match self.index.get() {
+            Some(Index::Many(many)) => directory::locate(
+                many,
+                sorted,
+                Sought { bids: values, tables, are_samples },
+                &mut scratch.directory,
+                ranks,
+                ties,
+            ),
+            Some(Index::Few { guide, .. }) if bids.seating().is_some() => {
+                guide.locate_listed(sorted, values, tables, &mut scratch.cuts, ranks, ties)
+            }
+            #[cfg(target_arch = "x86_64")]
+            Some(Index::Few { trees: Some(trees), .. }) if trees.locate(sorted, values, ranks, ties) => {}
+            Some(Index::Few { guide, .. }) => guide.locate(sorted, values, ranks, ties),
+            None => {
+                for (cell, (rank, &table)) in ranks.iter_mut().zip(tables).enumerate() {
+                    *rank = sorted.search(table as usize, cell, values[cell], ties);
+                }
+            }
         }
     }
 }

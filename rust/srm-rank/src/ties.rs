@@ -1,7 +1,9 @@
 //! Bids that equal samples, and their random places among them.
 
-use srm_runtime::random::Draws;
+use srm_runtime::random::{Draws, Purpose};
 use srm_runtime::vectorised;
+
+use crate::bids::Bids;
 
 /// How many samples equal each of a tile's bids.
 #[derive(Default)]
@@ -41,7 +43,14 @@ impl Ties {
 
 vectorised! {
     /// Moves each tied bid from its best possible rank to a random one.
-    pub(crate) fn scatter(counts: &[i32], draws: Draws, ranks: &mut [i32]) {
+    pub(crate) fn scatter(counts: &[i32], bids: Bids, ranks: &mut [i32]) {
+        let draws = bids.draws(Purpose::RankTie);
+        if let Some(seating) = bids.seating() {
+            for ((&count, rank), &number) in counts.iter().zip(ranks).zip(&seating.draw_numbers) {
+                *rank += draws.below(number, count as u32 + 1) as i32;
+            }
+            return;
+        }
         let draw = |counts: &[i32], draws: Draws, ranks: &mut [i32]| {
             for (cell, (&count, rank)) in counts.iter().zip(ranks).enumerate() {
                 *rank += draws.below(cell as u64, count as u32 + 1) as i32;

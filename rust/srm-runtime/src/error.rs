@@ -65,6 +65,14 @@ pub enum Error {
         /// `T - 1`.
         needed: usize,
     },
+    /// An auction has more bids from a population than the environment has seats for it.
+    #[error("row {row} {}", no_seat(*agent))]
+    NoSeat {
+        /// The auction's row in the batch.
+        row: usize,
+        /// The population's last seat.
+        agent: usize,
+    },
     /// The host stopped the call, with an interrupt or an exception of its own.
     #[error("{0}")]
     Host(Box<dyn std::error::Error + Send + Sync>),
@@ -81,6 +89,7 @@ impl Error {
             | Self::BadBid { row, .. }
             | Self::BadSample { row, .. }
             | Self::InfiniteScore { row, .. }
+            | Self::NoSeat { row, .. }
             | Self::TooFewSamples { row, .. } => Some(row),
             Self::WorkLimit { row, .. } => row,
             Self::Invalid(_) | Self::Host(_) | Self::Cancelled => None,
@@ -91,6 +100,7 @@ impl Error {
     pub fn problem(&self) -> Option<String> {
         Some(match *self {
             Self::Infeasible { .. } => NO_FEASIBLE_SET.into(),
+            Self::NoSeat { agent, .. } => no_seat(agent),
             Self::WorkLimit { limit, .. } => unsolved(limit),
             Self::BadBid { agent, bid, .. } => format!("has a bid of {bid} from agent {agent}; {BID_RULE}"),
             Self::BadSample { agent, sample, .. } => {
@@ -115,6 +125,7 @@ impl Error {
             | Self::BadBid { row, .. }
             | Self::BadSample { row, .. }
             | Self::InfiniteScore { row, .. }
+            | Self::NoSeat { row, .. }
             | Self::TooFewSamples { row, .. } => *row = renumber(*row),
             Self::WorkLimit { row: None, .. } | Self::Invalid(_) | Self::Host(_) | Self::Cancelled => {}
         }
@@ -135,6 +146,12 @@ fn unsolved(limit: u64) -> String {
     format!(
         "could not be solved exactly within work_limit={limit}; \
          raise work_limit (Knapsack and SetPacking also offer method=\"greedy\", an approximation)"
+    )
+}
+
+fn no_seat(agent: usize) -> String {
+    format!(
+        "has too many bids with agent {agent}'s label; in this environment each bid needs an agent of its own"
     )
 }
 

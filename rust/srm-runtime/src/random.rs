@@ -14,6 +14,12 @@ fn mix(mut z: u64) -> u64 {
     z ^ (z >> 31)
 }
 
+/// A random word as a uniform number strictly between 0 and 1.
+#[inline(always)]
+pub fn uniform_of(word: u64) -> f64 {
+    f64::from_bits(1f64.to_bits() | (word >> 12)) - (1.0 - f64::EPSILON / 2.0)
+}
+
 /// What draws are for. Each purpose has a sequence of its own.
 #[derive(Clone, Copy)]
 pub enum Purpose {
@@ -29,6 +35,8 @@ pub enum Purpose {
     Simulation = 5,
     /// The rank within its block that stands for a bid's own, where an algorithm is ironed.
     Ironing = 6,
+    /// Where the draws are of a bid that found no free seat.
+    Standing = 7,
 }
 
 /// An endless sequence of random words with access by index.
@@ -65,7 +73,7 @@ impl Draws {
     /// The draw at `index` as a uniform number strictly between 0 and 1.
     #[inline(always)]
     pub fn uniform(self, index: u64) -> f64 {
-        f64::from_bits(1f64.to_bits() | (self.word(index) >> 12)) - (1.0 - f64::EPSILON / 2.0)
+        uniform_of(self.word(index))
     }
 
     /// The draw at `index` as a uniform integer below `bound`.

@@ -16,6 +16,23 @@ pub struct Contest {
     pub forced: bool,
 }
 
+/// What an environment that treats all agents alike offers, to any number of them.
+pub struct Slots<S> {
+    /// How many slots there are.
+    pub count: usize,
+    /// The share of the first, the second, and so on; or a single one for all.
+    pub shares: Vec<S>,
+    /// Whether every slot is filled, even by a score of zero or less.
+    pub forced: bool,
+}
+
+impl<S: Share> Slots<S> {
+    /// The share of one of the slots.
+    pub fn share(&self, slot: usize) -> S {
+        self.shares[slot.min(self.shares.len() - 1)]
+    }
+}
+
 /// Whether raising a winner's score can make her lose.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Monotone {
@@ -37,6 +54,11 @@ pub trait Environment<S: Share = bool>: Send + Sync {
 
     /// The environment as separate contests, if it is one. Its weights then have a closed form.
     fn contests(&self) -> Option<Vec<Contest>> {
+        None
+    }
+
+    /// Its slots, if they go to the highest scores whoever has them.
+    fn slots(&self) -> Option<Slots<S>> {
         None
     }
 

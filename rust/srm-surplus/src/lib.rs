@@ -19,7 +19,7 @@ mod systems;
 mod tile;
 mod top;
 
-pub use environment::{Contest, Environment, Monotone, Solver};
+pub use environment::{Contest, Environment, Monotone, Slots, Solver};
 pub use exact::{Budget, Exact, Search, Weight, Weighted};
 pub use lots::Lots;
 pub use matroid::{Greedy, Matroid};

@@ -13,6 +13,7 @@ from srm_fast import _core
 from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_AGENTS
 from srm_fast._base.types import Rng
+from srm_fast._core import Environment as CoreEnvironment
 
 #: An array with more entries than this is shown by its shape.
 _MOST_SHOWN = 8
@@ -25,6 +26,8 @@ class Environment:
     """
 
     _core: _core.Environment
+    #: A quicker solver for simulations, if there is one. It may break ties in its own way.
+    _simulation_core: CoreEnvironment | None = None
     _n: int
     _arguments: dict[str, Any]
     #: Roughly how many auctions can be solved in a second or two. Sets the default effort for weights.

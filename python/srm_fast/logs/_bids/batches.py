@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from srm_fast.logs._bids.reader import RowReader
 
 _SPILL_FILES = 64
+#: An auction nearly always has fewer rows than this.
+_USUAL_AUCTION = 256
 
 
 def whole_auctions(
@@ -25,7 +27,9 @@ def whole_auctions(
         if adjacent and waiting and chunk.height:
             # The auction that the last chunk ended in may go on in this one.
             open_auction = reader.auctions(waiting[-1][-1:])[0]
-            later_rows = (reader.auctions(chunk) != open_auction).arg_true()
+            later_rows = (reader.auctions(chunk.head(_USUAL_AUCTION)) != open_auction).arg_true()
+            if later_rows.is_empty():
+                later_rows = (reader.auctions(chunk) != open_auction).arg_true()
             if len(later_rows):
                 cut = later_rows[0]
                 yield pl.concat([*waiting, chunk[:cut]], how="vertical_relaxed")

@@ -60,16 +60,12 @@ def fit_regression(bids: Floats, covariates: Covariates, population: Labels) -> 
 
 def predicted_scales(regression: Regression, covariates: Covariates) -> Floats:
     """Return each row's scale."""
-    log_scales = np.array(regression.intercept)
-    for name, effect in regression.quantities.items():
-        held = np.clip(cast(Floats, covariates[name]), effect.low, effect.high)
-        log_scales = log_scales + effect.slope * held
-        if effect.low > 0:
-            log_scales = log_scales + effect.elasticity * np.log(held)
-    for name, effects in regression.categories.items():
-        category = cast(Labels, covariates[name]).index_in(list(effects))
-        log_scales = log_scales + np.array([*effects.values(), 0])[category]  # -1 is a rare or new one
-    return np.asarray(np.exp(np.clip(log_scales, -300, 300)))
+    quantities = {name: cast(Floats, covariates[name]) for name in regression.quantities}
+    places = {
+        name: cast(Labels, covariates[name]).index_in(list(effects))
+        for name, effects in regression.categories.items()
+    }
+    return regression.scales(quantities, places)
 
 
 def count_uncovered(regression: Regression, covariates: Covariates) -> int:

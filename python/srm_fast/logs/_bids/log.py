@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from srm_fast._base.naming import argument
 from srm_fast._base.text import listing
-from srm_fast._base.types import Floats
+from srm_fast._base.types import Floats, Integers
 from srm_fast._record.layout import Layout, Repeats, lacks_ceiling
 from srm_fast._record.record import LogRecord
 from srm_fast._record.regression import Regression
@@ -115,6 +116,11 @@ class Log:
     def auctions(self) -> int:
         """The number of auctions."""
         return len(self.rows.auction.names)
+
+    @functools.cached_property
+    def sizes(self) -> Integers:
+        """The number of bids in each auction."""
+        return np.bincount(self.rows.auction.codes)
 
     def typical_auction(self) -> dict[str, float | str]:
         """Return the columns of the auction of median scale, restated at scale 1 where possible."""

@@ -10,6 +10,7 @@ import polars as pl
 
 from srm_fast._base import checks
 from srm_fast._base.naming import argument
+from srm_fast._base.pipeline import in_parallel
 from srm_fast._base.types import Flags, Floats
 from srm_fast._record.layout import Layout, column_names, several
 from srm_fast.logs._bids.columns import completed_layout, split_list
@@ -102,7 +103,7 @@ class RowReader:
         return dataclasses.replace(layout, covariates=quantities, categorical=categories)
 
     def __iter__(self) -> Iterator[Rows]:
-        return map(self.parse, self.table.chunks(self.positions))
+        return in_parallel(self.parse, self.table.chunks(self.positions))
 
     def read_all(self) -> Rows:
         """Return every row."""
@@ -167,6 +168,8 @@ class RowReader:
     def _auction(self, chunk: pl.DataFrame, cells: _Cells) -> Labels:
         keys = [cells.required_labels(position) for position in self._auction_positions]
         for position, key in zip(self._auction_positions, keys, strict=True):
+            if str(key.names.max()) < "A":  # numbers, which are quickly ruled out
+                continue
             is_total = key.names.str.to_lowercase().str.strip_suffix(":").is_in(_NAMES_OF_TOTALS).to_numpy()
             cells.refuse(is_total[key.codes], position, "looks like a row of totals; delete it, or rename it")
         return keys[0] if len(keys) == 1 else Labels.of(self.auctions(chunk))
@@ -229,7 +232,8 @@ class _Cells:
     def required_labels(self, position: int) -> Labels:
         labels = self.labels(position)
         is_blank = (labels.names == "").to_numpy()
-        self.refuse(is_blank[labels.codes], position, "is blank, but the row has a bid")
+        if is_blank.any():
+            self.refuse(is_blank[labels.codes], position, "is blank, but the row has a bid")
         return labels
 
     def required_numbers(self, position: int) -> Floats:
@@ -239,7 +243,8 @@ class _Cells:
 
     def refuse(self, bad: Flags, position: int, problem: str) -> None:
         """Raise an error that names the first `bad` cell of a column, if there is one."""
-        bad = bad & ~np.isnan(self.bid)
+        if bad.any():
+            bad = bad & ~np.isnan(self.bid)
         if not bad.any():
             return
         row = int(bad.argmax())

@@ -61,7 +61,8 @@ class Rows:
 
     def __getitem__(self, kept: Flags) -> Rows:
         """Return some rows, with each column's labels renumbered in sorted order."""
-        return Rows(**{name: _selected(column, kept) for name, column in vars(self).items()})
+        rows = slice(None) if kept.all() else kept  # which copies nothing
+        return Rows(**{name: _selected(column, rows) for name, column in vars(self).items()})
 
     @property
     def present(self) -> Flags:
@@ -113,13 +114,13 @@ def _joined(parts: Sequence[Any]) -> Any:
     return np.concatenate(parts)
 
 
-def _selected(column: Any, kept: Flags) -> Any:
+def _selected(column: Any, kept: Flags | slice) -> Any:
     """Return some rows of any field of `Rows`."""
     if column is None:
         return None
     if isinstance(column, dict):
         return {name: covariate[kept] for name, covariate in column.items()}
-    if is_constant(column):
+    if is_constant(column) and not isinstance(kept, slice):
         return column[: np.count_nonzero(kept)]
     return column[kept]
 

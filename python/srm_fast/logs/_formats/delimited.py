@@ -25,6 +25,7 @@ from srm_fast.logs._formats.table import FORMATS_READ, HEADER_ROWS, HeaderRow, T
 _CHUNK_CHARACTERS = 2**22
 #: A header is looked for in this much of the text.
 _HEAD_CHARACTERS = 2**20
+_ANY_LINE_END = ""
 _DELIMITERS = ",;\t|"
 #: Old programs end a file with Ctrl-Z.
 _END_OF_FILE = "\x1a"
@@ -48,6 +49,7 @@ class Delimited(Table):
         super().__init__(content.name, [])
         self._content = content
         self._encoding = self._settle_encoding(encoding)
+        self._line_end = _ANY_LINE_END
         self._header = self._find_header(wanted)
         self._delimiter = self._header.delimiter
         self.header = self._header.names
@@ -72,8 +74,10 @@ class Delimited(Table):
     def _find_header(self, wanted: Sequence[str]) -> _Header:
         """Return the best header that any delimiter gives."""
         with self._text() as text:
-            head = io.StringIO(text.read(_HEAD_CHARACTERS), newline="")
-        lines = list(itertools.islice(head, HEADER_ROWS))
+            head = text.read(_HEAD_CHARACTERS)
+        if "\r" not in head:  # then text is read several times faster, and blocks are still checked for one
+            self._line_end = "\n"
+        lines = list(itertools.islice(io.StringIO(head, newline=""), HEADER_ROWS))
         for number, line in enumerate(lines, 1):
             if "\0" in line:
                 raise ValueError(f"{self.name} has a NUL on line {number}; a log is {FORMATS_READ}")
@@ -87,7 +91,7 @@ class Delimited(Table):
     def _text(self) -> Iterator[IO[str]]:
         with self._content.open() as file:
             try:
-                yield io.TextIOWrapper(file, self._encoding, newline="")
+                yield io.TextIOWrapper(file, self._encoding, newline=self._line_end)
             except UnicodeError as error:
                 setting = argument("Dialect.encoding")
                 raise ValueError(f"{self.name} cannot be decoded ({error}); set {setting}") from None

@@ -6,6 +6,8 @@ import codecs
 import unicodedata
 from typing import IO
 
+import numpy as np
+
 from srm_fast._base.naming import argument
 
 _MARKS = {
@@ -40,7 +42,9 @@ def detect(name: str, file: IO[bytes]) -> tuple[str, bool]:
         block += file.readline()
         if not _is_utf8(block):
             return _instead_of_utf8(name, block.split(b"\n"), lines_before, seen_utf8), True
-        lines_before += block.count(b"\n")
+        lines_before += int(
+            np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+        )  # faster than count
         seen_utf8 = seen_utf8 or not block.isascii()
         block = file.read(_BLOCK_BYTES)
     return "utf-8", False

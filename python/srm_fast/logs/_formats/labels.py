@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from srm_fast import _core
+
 #: What a spreadsheet would take for the start of a formula.
 FORMULA = r"\s*[=+\-@]|[\t\r]"
 #: Text that tidying may change: it has padding, a leading apostrophe, or more than ASCII.
 _UNTIDY = r"^[\s']|\s$|[^\x00-\x7f]"
-#: Runs of equal cells are numbered as one, if fewer than this share of cells start a run.
-_FEW_RUNS = 0.4
 
 
 def without_extension(column: pl.Series) -> pl.Series:
@@ -45,10 +45,25 @@ def label_text(column: pl.Series) -> pl.Series:
     if column.dtype in (pl.Binary, pl.Duration):
         column = column.bin.encode("hex") if column.dtype == pl.Binary else column.dt.to_string()
     text = column.cast(pl.String).fill_null("")
-    if column.dtype.is_numeric() or not text.str.contains(_UNTIDY).any():
+    if column.dtype.is_numeric() or _is_tidy(text):
         return text
     # An apostrophe before a formula is how spreadsheets, and our own output, mark it as text.
     return text.str.replace(f"^'({FORMULA})", "$1").str.strip_chars().str.normalize("NFC")
+
+
+def _is_tidy(text: pl.Series) -> bool:
+    joined: str = text.str.join("").item()
+    if joined.isascii() and not any(mark in joined for mark in " \t\n\v\f\r'"):  # far faster than a pattern
+        return True
+    return not text.str.contains(_UNTIDY).any()
+
+
+def starting_oddly(text: pl.Series) -> pl.Series:
+    """Flag the cells that start with a space, a sign or more than ASCII. It is far faster than a pattern."""
+    lowest, highest = str(text.min() or ""), str(text.max() or "")
+    if ("0" <= lowest and highest < ":") or ("A" <= lowest and highest < "\x7f"):
+        return pl.repeat(False, len(text), eager=True)
+    return (text < "0") | ((text >= ":") & (text < "A")) | (text >= "\x7f")
 
 
 @dataclass(frozen=True)
@@ -61,26 +76,29 @@ class Labels:
     @classmethod
     def of(cls, text: pl.Series) -> Labels:
         """Return the labels of a column of text without nulls."""
-        starts = text.ne_missing(text.shift())
-        if starts.sum() < _FEW_RUNS * len(text):  # an auction's rows are usually adjacent
-            runs = cls.of(text.filter(starts))
-            return cls(runs.codes[np.cumsum(starts.to_numpy()) - 1], runs.names)
-        names = text.unique(maintain_order=True)
-        if len(names) == len(text):
-            return cls(np.arange(len(text), dtype=np.int32), names)
-        numbers = pl.int_range(len(names), dtype=pl.Int32, eager=True)
-        return cls(text.replace_strict(names, numbers).to_numpy(), names)
+        codes, first_rows = _core.number_distinct(text.hash().to_numpy())
+        if len(first_rows) == len(text):
+            return cls(codes, text)
+        names = text.gather(first_rows)
+        if not names.gather(codes.view(np.uint32)).equals(text):  # two names share a hash
+            names = text.unique(maintain_order=True)
+            codes = text.replace_strict(
+                names, pl.int_range(len(names), dtype=pl.Int32, eager=True)
+            ).to_numpy()
+        return cls(codes, names)
 
     @classmethod
     def read(cls, column: pl.Series) -> Labels:
-        """Return the labels of cells of any type. Only the distinct ones are tidied."""
+        """Return the labels of cells of any type. Only the distinct ones are turned into text, and tidied."""
+        if column.dtype in (pl.Int64, pl.Int32) and not column.has_nulls():
+            codes, first_rows = _core.number_distinct(column.cast(pl.Int64).to_numpy().view(np.uint64))
+            return cls(codes, column.gather(first_rows).cast(pl.String))
         if column.dtype != pl.String:
             return cls.of(label_text(column))
         raw = cls.of(column.fill_null(""))
-        tidy = label_text(raw.names)
-        if tidy.equals(raw.names):
+        if _is_tidy(raw.names):
             return raw
-        merged = cls.of(tidy)
+        merged = cls.of(label_text(raw.names))
         return cls(merged.codes[raw.codes], merged.names)
 
     @classmethod
@@ -91,13 +109,16 @@ class Labels:
         codes = [merged.codes[start:][part.codes] for start, part in zip(starts, parts, strict=False)]
         return cls(np.concatenate(codes), merged.names)
 
-    def __getitem__(self, rows: NDArray[np.bool_]) -> Labels:
+    def __getitem__(self, rows: NDArray[np.bool_] | slice) -> Labels:
         """Return some rows, with only the names that they use, sorted so as to forget the rows' order."""
-        used = np.flatnonzero(np.bincount(self.codes[rows], minlength=len(self.names)))
+        codes = self.codes[rows]
+        is_used = np.zeros(len(self.names), bool)
+        is_used[codes] = True
+        used = np.flatnonzero(is_used)
         used = used[self.names.gather(used).arg_sort().to_numpy()]
         renumbered = np.zeros(len(self.names), np.int32)
         renumbered[used] = np.arange(len(used))
-        return Labels(renumbered[self.codes[rows]], self.names.gather(used))
+        return Labels(renumbered[codes], self.names.gather(used))
 
     def name(self, row: int | np.integer) -> str:
         """Return one row's label."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import polars as pl
@@ -104,7 +106,7 @@ class Numbers:
 
     def _mark(self, text: pl.Series) -> str:
         """Return the decimal mark. It is looked for only once some cell depends on it."""
-        if self._decimal is None and text.str.contains("[.,]").any():
+        if self._decimal is None and text.str.contains_any([".", ","]).any():
             self._decimal = self._search()
         return self._decimal or "."
 
@@ -115,20 +117,16 @@ class Numbers:
 
     def _search(self) -> str:
         """Return the decimal mark of the first cell that reveals it, or "." if no cell is in doubt."""
-        skipped = self._table.skipped.copy()  # this pass must not disturb the count of the one under way
         first_doubt = None
-        try:
-            for chunk, position, text in self._text_columns():
-                for bare in map(_bare, (text.head(_FIRST_CELLS), text)):
-                    mark = _revealed_mark(bare)
-                    if mark is not None:
-                        return mark
-                if first_doubt is None:
-                    ambiguous = self._ambiguous(bare)
-                    if ambiguous.any():
-                        first_doubt = chunk, position, ambiguous
-        finally:
-            self._table.skipped = skipped
+        for chunk, position, text in self._text_columns():
+            for bare in map(_bare, (text.head(_FIRST_CELLS), text)):
+                mark = _revealed_mark(bare)
+                if mark is not None:
+                    return mark
+            if first_doubt is None:
+                ambiguous = self._ambiguous(bare)
+                if ambiguous.any():
+                    first_doubt = chunk, position, ambiguous
         if first_doubt is not None:
             chunk, position, ambiguous = first_doubt
             setting = argument("Dialect.decimal")
@@ -138,7 +136,9 @@ class Numbers:
 
     def _text_columns(self) -> Iterator[tuple[pl.DataFrame, int, pl.Series]]:
         """Yield the chunk, the position and the text of each numeric column that is stored as text."""
-        for chunk in self._table.chunks(self._positions):
+        table = copy.copy(self._table)
+        table.skipped = Counter()  # this pass must not disturb the count of one that is under way
+        for chunk in table.chunks(self._positions):
             for position in self._positions:
                 if chunk[str(position)].dtype in TEXT_TYPES:
                     text, _ = self._text(chunk, position)

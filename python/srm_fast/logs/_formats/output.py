@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import io
 import itertools
 import os
 import tempfile
@@ -12,7 +13,8 @@ from typing import BinaryIO
 import polars as pl
 
 from srm_fast._base import files
-from srm_fast.logs._formats.labels import FORMULA, without_extension
+from srm_fast._base.pipeline import in_parallel
+from srm_fast.logs._formats.labels import FORMULA, starting_oddly, without_extension
 from srm_fast.logs._formats.table import TEXT_TYPES
 
 #: A signed number is no formula, however it is spelled.
@@ -59,10 +61,16 @@ def _write_text(
 ) -> int:
     """Write the header and the frames as delimited text. Returns how many cells were marked as text."""
     titles = pl.DataFrame([[name or None for name in header]], orient="row").cast(pl.String)
-    marked = 0
-    for frame in itertools.chain([titles], frames):
+
+    def as_text(frame: pl.DataFrame) -> tuple[io.BytesIO, int]:
         safe, count = _defused(pl.DataFrame([without_extension(column) for column in frame]), header)
-        file.write(safe.write_csv(include_header=False, separator=separator).encode())
+        text = io.BytesIO()
+        safe.write_csv(text, include_header=False, separator=separator)
+        return text, count
+
+    marked = 0
+    for text, count in itertools.chain([as_text(titles)], in_parallel(as_text, frames)):
+        file.write(text.getbuffer())
         marked += count
     return marked
 
@@ -78,8 +86,8 @@ def _defused(frame: pl.DataFrame, header: Sequence[str]) -> tuple[pl.DataFrame, 
         if column.dtype not in TEXT_TYPES:
             continue
         text = column.cast(pl.String)
-        like_formula = text.str.contains(f"^(?:{FORMULA})")
-        if like_formula.any():
+        if starting_oddly(text).any():
+            like_formula = text.str.contains(f"^(?:{FORMULA})")
             risky = (like_formula & ~text.str.contains(_NUMBER)).fill_null(False)
             marked = ("'" + text).zip_with(risky, text)
             frame = frame.with_columns(marked.alias(column.name))
@@ -90,8 +98,12 @@ def _defused(frame: pl.DataFrame, header: Sequence[str]) -> tuple[pl.DataFrame, 
 def _write_parquet(file: BinaryIO, frames: Iterator[pl.DataFrame]) -> None:
     """Write frames as one Parquet file. polars cannot append to one, so the parts wait on disk."""
     with tempfile.TemporaryDirectory() as folder:
-        parts = []
-        for index, frame in enumerate(frames):
-            parts.append(os.path.join(folder, f"{index}.parquet"))
-            frame.write_parquet(parts[-1], compression="lz4")
-        pl.scan_parquet(parts, glob=False, hive_partitioning=False).sink_parquet(file)
+
+        def write_part(numbered: tuple[int, pl.DataFrame]) -> str:
+            number, frame = numbered
+            path = os.path.join(folder, f"{number}.arrow")
+            frame.write_ipc(path, compression="lz4")
+            return path
+
+        parts = list(in_parallel(write_part, enumerate(frames)))
+        pl.scan_ipc(parts, glob=False, hive_partitioning=False).sink_parquet(file)

@@ -64,7 +64,7 @@ def open_table(source: LogSource, wanted: Sequence[str], encoding: str | None, s
     if hasattr(type(source), "__dask_graph__"):
         raise TypeError(
             "a Dask collection is not read here: compute it first, or give its files to "
-            "srm_fast.dask.summarize"
+            "srm_fast.dask.design or srm_fast.dask.summarize"
         )
     if isinstance(source, pl.DataFrame) or is_pandas(source):
         return Frame(source)

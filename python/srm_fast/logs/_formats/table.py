@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from srm_fast._base.text import listing
+from srm_fast.logs._formats.labels import starting_oddly
 
 #: The column of each chunk that holds row numbers. The others are named by position: "0", "1", ...
 ROW = "row"
@@ -85,6 +86,11 @@ class Table(abc.ABC):
 
     def _rows_with_data(self, chunk: pl.DataFrame) -> pl.DataFrame:
         """Return the chunk without blank rows and repeats of the header, and count those as skipped."""
+        first = chunk.to_series(0)
+        if first.dtype == pl.String and not first.has_nulls() and not starting_oddly(first).any():
+            title = self.header[int(first.name)].strip()
+            if title and not first.str.starts_with(title).any():  # then neither kind of row can be here
+                return chunk
         cells = {
             name: pl.col(name).str.strip_chars(" \t\r\n\ufeff").replace("", None)
             if dtype == pl.String

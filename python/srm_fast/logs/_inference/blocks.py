@@ -14,6 +14,7 @@ from srm_fast._economics.estimation.histogram import Histogram, lower_edges
 from srm_fast._market.environments import Environment
 from srm_fast._market.lineups import Lineups
 from srm_fast._market.market import Market, has_formula
+from srm_fast._running.rank import rank
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, seats_taken
 
 _BLOCKS = 256
@@ -45,7 +46,7 @@ class BlockedBids:
         edges = np.union1d(lower_edges(ascending, _BINS), floors[floors > 0])
         shape = int(block.max()) + 1, len(ascending), len(edges)
         cells = (block * len(ascending) + population) * len(edges)
-        cells += len(edges) - np.searchsorted(edges, bids, "right")
+        cells += _edges_above(edges, bids)
         counts = np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
         return cls(Histogram.cut(ascending, edges), counts.astype(float))
 
@@ -98,6 +99,13 @@ class BlockedLineups:
         seen = counts > 0
         lineups = Lineups(seats_taken(self.turnouts[seen], self.seats), counts[seen])
         return self.seating.market(self.environment, self.seats, lineups)
+
+
+def _edges_above(edges: Floats, bids: Floats) -> Codes:
+    """Return how many of the distinct, rising `edges` are above each bid, far faster than a search would."""
+    above = rank(bids, edges, rng=0) - 1
+    lowest_above = np.append(np.nan, edges[::-1])[above]
+    return above - (lowest_above == bids)  # a bid that equals an edge is ranked on either side of it
 
 
 def _systematic_sample(counts: Floats, size: int, generator: np.random.Generator) -> Floats:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Floats, Integers, Payment
 from srm_fast.logs._bids.log import Log
@@ -56,7 +57,11 @@ class CapRule:
 
     def apply(self, log: Log, population: Codes, incumbent: Incumbent) -> CappedBids:
         """Return a log's bids with the wild ones lowered. `population` has each bid's."""
-        ascending = [np.sort(log.bids[population == number]) for number in range(population.max() + 1)]
+        ascending, _ = _core.split(
+            log.bids, None, np.asarray(population, np.int32), [0.0] * (population.max() + 1)
+        )
+        for bids in ascending:
+            bids.sort()
         caps = self._caps_by_population(log, population, ascending, incumbent)
         lowered = []
         for bids, cap in zip(ascending, caps, strict=True):

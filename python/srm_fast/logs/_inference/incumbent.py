@@ -20,6 +20,7 @@ from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 from srm_fast._record.record import LaunchRecord
+from srm_fast._record.states import States
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
 from srm_fast.logs._inference.terms import Terms
@@ -68,6 +69,8 @@ class RankingIncumbent:
         What its file remembers of the auction that it replaced.
     smoothed
         As for `PlainIncumbent`.
+    states
+        The market that it was designed for, if that has a shock, known turnouts or lone bids.
     log_omits_ineligible
         Whether bidders under their floors left no row, so that the log cannot tell how many they were.
     """
@@ -76,6 +79,7 @@ class RankingIncumbent:
     priors: Sequence[Steps]
     launch: LaunchRecord | None
     smoothed: bool
+    states: States | None = None
     log_omits_ineligible: bool = False
     terms: Terms = field(default_factory=Terms)
 

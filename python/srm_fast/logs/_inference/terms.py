@@ -12,6 +12,7 @@ from srm_fast._base.types import Floats
 from srm_fast._market.distributions import Steps
 from srm_fast.logs._bids.floors import rounded_down
 from srm_fast.logs._bids.log import Log
+from srm_fast.logs._bids.rows import is_constant
 
 
 @dataclass(frozen=True)
@@ -84,5 +85,6 @@ class Terms:
 
 def by_auction(log: Log, column: Floats) -> Floats:
     """Return each auction's mean of a column."""
-    auction = log.rows.auction.codes
-    return np.bincount(auction, column) / np.bincount(auction)
+    if is_constant(column):
+        return np.full(log.auctions, column[0])
+    return np.bincount(log.rows.auction.codes, column) / log.sizes

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from srm_fast._base.pipeline import in_parallel
 from srm_fast._base.types import Floats, Integers
 from srm_fast._running.past_bids import MadeBids
 from srm_fast.logs._bids.batches import SplitAuctionFinder, whole_auctions
@@ -31,10 +32,14 @@ class PooledBids:
         self._tickets = np.empty(0)
 
     def add(self, made: MadeBids, their_tickets: Floats) -> None:
-        """Take in some bids, and lower the cutoff if there are then too many."""
-        admitted = their_tickets < self.cutoff
-        self.made = self.made.followed_by(made[admitted])
-        self._tickets = np.append(self._tickets, their_tickets[admitted])
+        """Take in some bids whose tickets are under the cutoff. There may be too many until `trim`."""
+        self.made = self.made.followed_by(made)
+        self._tickets = np.append(self._tickets, their_tickets)
+        if len(self._tickets) > 1.5 * POOL_SIZE:
+            self.trim()
+
+    def trim(self) -> None:
+        """Lower the cutoff, if there are too many bids."""
         if len(self._tickets) > POOL_SIZE:
             self.cutoff = np.partition(self._tickets, POOL_SIZE)[POOL_SIZE]
             kept = self._tickets < self.cutoff
@@ -69,17 +74,28 @@ def first_pass(intake: Intake, reader: RowReader, *, adjacent: bool = True) -> F
     auctions = 0
     largest_turnouts = np.zeros((1, intake.seating.group_count), np.int64)
     pools = [PooledBids(has_bidders=intake.has_bidders(reader)) for _ in intake.seating.populations]
+    mechanism = intake.rule.compile()
+    seats = intake.seats(intake.rule.market)
+    frames = whole_auctions(reader, reader.positions, adjacent=adjacent)
     with SplitAuctionFinder() as split_auctions:
-        for frame in whole_auctions(reader, reader.positions, adjacent=adjacent):
-            batch = intake.batch(reader, reader.parse(frame))
+        for batch in in_parallel(lambda frame: intake.batch(reader, reader.parse(frame)), frames):
             split_auctions.add(batch.rows.auction.names)
-            largest_turnouts = np.maximum(largest_turnouts, batch.turnouts.max(axis=0, initial=0))
-            ticket_of_bid = tickets(auctions + batch.auctions)
+            largest_turnouts = np.maximum(largest_turnouts, batch.largest_turnouts)
+            ticket_of_bid = np.repeat(tickets(auctions + np.arange(batch.held)), batch.sizes)
             population_of_bid = intake.seating.population_of(batch.groups)
-            for population, pool in enumerate(pools):
-                members = (population_of_bid == population) & batch.is_eligible
-                pool.add(batch.made[members], ticket_of_bid[members])
+            cutoffs = np.array([pool.cutoff for pool in pools])
+            admitted = np.flatnonzero(ticket_of_bid < cutoffs[population_of_bid])
+            bids, _ = mechanism.measure_rows(batch.columns(seats, admitted))
+            made = MadeBids(bids, None if batch.bidders is None else batch.bidders[admitted])
+            populations = population_of_bid[admitted]
+            for population in np.flatnonzero(np.bincount(populations)):
+                members = np.flatnonzero(
+                    (populations == population) & (bids >= intake.rule.floors[population])
+                )
+                pools[population].add(made[members], ticket_of_bid[admitted[members]])
             auctions += batch.held
         if split_auctions.found():
             return first_pass(intake, reader, adjacent=False)
+    for pool in pools:
+        pool.trim()
     return FirstPass(auctions, largest_turnouts, pools, adjacent)

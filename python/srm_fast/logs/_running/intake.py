@@ -7,18 +7,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from srm_fast import _core
 from srm_fast._base.naming import argument
-from srm_fast._base.types import Flags, Floats, Integers
+from srm_fast._base.types import Floats, Integers
+from srm_fast._market.environments import KUnits
+from srm_fast._market.market import Market
 from srm_fast._record.layout import Layout, Repeats
 from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.mechanism import Mechanism, record_of, rule_of
-from srm_fast._running.past_bids import MadeBids
+from srm_fast._running.rows import Columns
 from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve, require_ceiling
-from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.repeats import chosen_repeats, merge_repeats, usual_repeats
-from srm_fast.logs._bids.rows import Rows
+from srm_fast.logs._bids.rows import Rows, is_constant
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_turnouts
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels
@@ -42,15 +45,17 @@ class Batch:
         The log's name.
     scales
         For each row, what its margin is divided by.
-    auctions, groups
-        For each present row, the number of its auction among those held, and its group.
-    made, is_eligible
-        For each present row: its bid, from the reserve and in units of the scale, with its bidder if her own
-        bids are to be left out; and whether it clears its floor.
-    turnouts
-        A row for each auction that is held.
+    entries
+        The rows that hold such a bid, auction by auction.
+    auctions, groups, bidders
+        For each entry: a rising number for its auction, its group, and its bidder if her own bids are to be
+        left out.
+    starts
+        The first entry of each auction that is held.
+    largest_turnouts
+        One row, with the most bids that each group makes in one auction.
     absences
-        The rows that take no part, counted by reason.
+        The rows that are no entry, counted by reason.
     items
         If some bids are sums, the rows that they were added up from.
     """
@@ -58,18 +63,35 @@ class Batch:
     source: str
     rows: Rows
     scales: Floats
-    auctions: Integers
+    entries: Integers | slice
+    auctions: Codes
     groups: Codes
-    made: MadeBids
-    is_eligible: Flags
-    turnouts: Turnouts
+    bidders: Integers | None
+    starts: Integers
+    largest_turnouts: Turnouts
     absences: dict[str, int]
     items: LineItems | None
 
     @property
     def held(self) -> int:
         """The number of auctions that are held."""
-        return len(self.turnouts)
+        return len(self.starts)
+
+    @property
+    def sizes(self) -> Integers:
+        """The number of entries in each auction that is held."""
+        return np.diff(self.starts, append=len(self.auctions))
+
+    def name_of_auction(self, held: int) -> str:
+        """Return the name of one of the auctions that are held."""
+        return self.rows.auction.names[int(self.auctions[self.starts[held]])]
+
+    def columns(self, seats: _core.Seats, kept: Integers | slice = slice(None)) -> Columns:
+        """Return the entries, or those that are `kept`, as the core's `run_rows` takes them."""
+        rows = kept if isinstance(self.entries, slice) else self.entries[kept]
+        bids = np.ascontiguousarray(self.rows.bid[rows])
+        scales, reserves = (_amounts(column, rows) for column in (self.scales, self.rows.reserve))
+        return seats, bids, self.groups[kept], self.auctions[kept], scales, reserves
 
 
 class Intake:
@@ -113,37 +135,67 @@ class Intake:
         if repeats == "sum" and merged.carrier is not None:
             items = LineItems(merged.carrier, rows.bid)
         rows = merged.rows
-        present = rows.present
+        entries = _entries(rows)
         groups = self.seating.groups(source, rows, has_populations=self.layout.population is not None)
-        turnouts = self.seating.turnouts(source, rows.auction, groups, present)
-        check_turnouts(source, self.rule.market.environment, rows.auction, turnouts)
-        is_held = turnouts.any(axis=1)
-        number_among_held = np.cumsum(is_held) - 1
+        auctions = np.ascontiguousarray(rows.auction.codes[entries], np.int32)
+        groups_of_entries = np.ascontiguousarray(groups[entries], np.int32)
+        largest_turnouts = _core.largest_turnouts(auctions, groups_of_entries, self.seating.group_count)
+        environment = self.rule.market.environment
+        may_be_too_few = isinstance(environment, KUnits) and environment.exact and environment.k > 1
+        if may_be_too_few or (self.seating.bidders is not None and max(largest_turnouts) > 1):
+            turnouts = self.seating.turnouts(
+                source, rows.auction, groups, rows.present
+            )  # it refuses a second bid
+            check_turnouts(source, environment, rows.auction, turnouts)
         scales = rows.scales(self.record.regression)
         if self.record.implied_ceiling is not None:
             rows = rows.under_ceiling(self.record.implied_ceiling * scales)
-        bids = (rows.margin / scales)[present]
-        is_eligible = np.ones(len(bids), bool)
-        if self.rule.has_floors:
-            floors = self.rule.floors[self.seating.population_of(groups[present])]
-            bids = meeting_floors(bids, floors, (rows.reserve / scales)[present])
-            is_eligible = bids >= floors
-        bidders = _ids(rows.bidder)[present] if self.leaves_out_bidders and rows.bidder is not None else None
-        under_floor = (
-            "bids above their population's ceiling" if self.layout.procurement else "bids below their floor"
-        )
         return Batch(
             source=source,
             rows=rows,
             scales=scales,
-            auctions=number_among_held[rows.auction.codes[present]],
-            groups=groups[present],
-            made=MadeBids(bids, bidders),
-            is_eligible=is_eligible,
-            turnouts=turnouts[is_held],
-            absences={**merged.absences, under_floor: int(np.count_nonzero(~is_eligible))},
+            entries=entries,
+            auctions=auctions,
+            groups=groups_of_entries,
+            bidders=_ids(rows.bidder)[entries]
+            if self.leaves_out_bidders and rows.bidder is not None
+            else None,
+            starts=np.flatnonzero(np.diff(auctions, prepend=np.int32(-1)) > 0),
+            largest_turnouts=np.array([largest_turnouts], np.int64),
+            absences=merged.absences,
             items=items,
         )
+
+    def seats(self, market: Market) -> _core.Seats:
+        """Return how the core seats a batch in a market: the rule's own, or one with more seats."""
+        is_named = self.seating.bidders is not None
+        members = (
+            [[agent] for agent in range(market.environment.n)] if is_named else market.populations.members
+        )
+        labels = [(group, group) for group in range(len(members))]
+        return _core.Seats(members, labels, self.layout.procurement, self.record.implied_ceiling is not None)
+
+    def absences(self, batch: Batch, ranks: NDArray[np.int32]) -> dict[str, int]:
+        """Count a batch's rows that took no part, by reason, given each row's rank."""
+        reason = (
+            "bids above their population's ceiling" if self.layout.procurement else "bids below their floor"
+        )
+        return {**batch.absences, reason: len(batch.auctions) - int(np.count_nonzero(ranks))}
+
+
+def _entries(rows: Rows) -> Integers | slice:
+    """Return the rows that hold a bid, auction by auction. Usually they are all, just as they stand."""
+    present = rows.present
+    codes = rows.auction.codes
+    if np.any(codes[1:] < codes[:-1]):
+        return np.flatnonzero(present)[np.argsort(codes[present], kind="stable")]
+    return slice(None) if present.all() else np.flatnonzero(present)
+
+
+def _amounts(column: Floats, rows: Integers | slice) -> Floats | float:
+    return (
+        float(column[0]) if is_constant(column) and len(column) else np.ascontiguousarray(column[rows], float)
+    )
 
 
 def _ids(bidder: Labels) -> Integers:

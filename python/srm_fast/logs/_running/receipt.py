@@ -33,19 +33,17 @@ class Awards:
     @classmethod
     def count(cls, batch: Batch, allocation: Floats, environment: Environment) -> Awards:
         """Count a batch's awards, given each row's `allocation`."""
-        shares = allocation[batch.rows.present]
-        won = shares > 0
-        best = np.full(batch.held, -np.inf)
-        np.maximum.at(best, batch.auctions, batch.rows.margin[batch.rows.present])
-        best_winner = np.full(batch.held, -np.inf)
-        np.maximum.at(best_winner, batch.auctions[won], batch.rows.margin[batch.rows.present][won])
+        if not batch.held:
+            return cls(0, 0 if isinstance(environment, KUnits) else None, 0)
+        shares = allocation[batch.entries]
+        margins = batch.rows.margin[batch.entries]
+        best = np.maximum.reduceat(margins, batch.starts)
+        best_winner = np.maximum.reduceat(np.where(shares, margins, -1.0), batch.starts)
         awarded = float(shares.sum())
         unawarded = None
         if isinstance(environment, KUnits):
-            unawarded = (
-                float(np.minimum(batch.turnouts.sum(axis=1, dtype=np.int64), environment.k).sum()) - awarded
-            )
-        return cls(awarded, unawarded, int(np.count_nonzero((best_winner > -np.inf) & (best_winner < best))))
+            unawarded = float(np.minimum(batch.sizes, environment.k).sum()) - awarded
+        return cls(awarded, unawarded, int(np.count_nonzero((best_winner >= 0) & (best_winner < best))))
 
     def __add__(self, other: Awards) -> Awards:
         unawarded = (

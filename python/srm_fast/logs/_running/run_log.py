@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from srm_fast._base import files, seeds
+from srm_fast._base.pipeline import in_parallel
 from srm_fast._base.progress import Progress, silent
 from srm_fast._base.text import plural
 from srm_fast._base.types import Rng
@@ -25,7 +26,7 @@ from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._formats.table import ROW
 from srm_fast.logs._running.batch_runner import BatchRunner
 from srm_fast.logs._running.first_pass import first_pass
-from srm_fast.logs._running.intake import Intake
+from srm_fast.logs._running.intake import Batch, Intake
 from srm_fast.logs._running.outcome_columns import outcome_frame, output_header
 from srm_fast.logs._running.receipt import Awards, Receipt
 from srm_fast.logs._running.samples import settle_samples
@@ -68,20 +69,21 @@ class _TwoPasses:
         positions = None if with_input else reader.positions
         auctions_run = 0
         uncovered = 0
-        for frame in whole_auctions(reader, positions, adjacent=self._first_pass.adjacent):
-            self._progress("Running", auctions_run / max(self._first_pass.auctions, 1))
+
+        def prepare(frame: pl.DataFrame) -> tuple[pl.DataFrame, Batch]:
             batch = self._intake.batch(reader, reader.parse(frame))
+            return reader.typed(frame) if typed and with_input else frame, batch
+
+        frames = whole_auctions(reader, positions, adjacent=self._first_pass.adjacent)
+        for cells, batch in in_parallel(prepare, frames):
+            self._progress("Running", auctions_run / max(self._first_pass.auctions, 1))
             outcomes = self._runner.run(batch, auctions_run)
             outcome = outcome_frame(outcomes, batch.items, reader.layout, environment)
-            if with_input:
-                cells = reader.typed(frame) if typed else frame
-                yield cells.drop(ROW).hstack(outcome)
-            else:
-                yield outcome
+            yield cells.drop(ROW).hstack(outcome) if with_input else outcome
             auctions_run += batch.held
             self._awards += Awards.count(batch, outcomes.allocation, environment)
-            self._rows += frame.height
-            self._absences.update(batch.absences)
+            self._rows += cells.height
+            self._absences.update(self._intake.absences(batch, outcomes.rank))
             if regression:
                 uncovered += count_uncovered(regression, batch.rows.covariates)
         if uncovered:

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.types import Floats
 from srm_fast._economics.eligibility import Eligibility
 from srm_fast._economics.forecast import Forecast
+from srm_fast._economics.play.states import StateGame
 from srm_fast._economics.strategy import log_allocation
 from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.market import Market
+from srm_fast._record.states import States
+from srm_fast._running.mechanism import mechanism_of
 from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.findings import Course, CourseState
@@ -20,6 +25,18 @@ from srm_fast.logs._verdict.findings import Course, CourseState
 #: How far live revenue, as a share of the forecast, and an eligible share may stray. Noise is allowed on top.
 _REVENUE_TOLERANCE = 0.02
 _SHARE_TOLERANCE = 0.05
+#: In a market with states, the forecast is played in auctions with this many seats in all.
+_FORECAST_SEATS = 2**21
+
+
+class _Figures(NamedTuple):
+    """Live revenue per auction and each population's eligible share, beside what was expected."""
+
+    revenue: float
+    standard_error: float
+    expected_revenue: float
+    shares: Floats
+    expected_shares: Floats
 
 
 def course(inference: Inference) -> Course | None:
@@ -29,13 +46,10 @@ def course(inference: Inference) -> Course | None:
         return None
     launch = incumbent.launch
     market = inference.fitted.market
-    expected_shares = incumbent.forecast.eligible.shares
-    shares = inference.fitted.eligible_shares
-    if incumbent.log_omits_ineligible:
-        eligible_bids = np.bincount(inference.population, inference.is_eligible, len(shares))
-        shares = _shares_behind(eligible_bids / inference.log.auctions, market, expected_shares)
-    revenue, standard_error = _live_revenue(inference, incumbent, shares)
-    expected = incumbent.forecast.total("revenue").value
+    in_states = _in_states(inference, incumbent, incumbent.states) if incumbent.states else None
+    revenue, standard_error, expected, shares, expected_shares = in_states or _in_paper(
+        inference, incumbent, incumbent.forecast
+    )
 
     at_stake = expected
     if launch and inference.log.layout.procurement:  # a loose ceiling swells the savings
@@ -57,6 +71,54 @@ def course(inference: Inference) -> Course | None:
         old_revenue=launch.old_revenue if launch else None,
         eligible=dict(zip(names, shares.tolist(), strict=True)),
         forecast_eligible=dict(zip(names, expected_shares.tolist(), strict=True)),
+    )
+
+
+def _in_paper(inference: Inference, incumbent: RankingIncumbent, forecast: Forecast) -> _Figures:
+    shares = inference.fitted.eligible_shares
+    if incumbent.log_omits_ineligible:
+        eligible_bids = np.bincount(inference.population, inference.is_eligible, len(shares))
+        per_auction = eligible_bids / inference.log.auctions
+        shares = _shares_behind(per_auction, inference.fitted.market, forecast.eligible.shares)
+    revenue, standard_error = _live_revenue(inference, incumbent, shares)
+    return _Figures(
+        revenue, standard_error, forecast.total("revenue").value, shares, forecast.eligible.shares
+    )
+
+
+def _in_states(inference: Inference, incumbent: RankingIncumbent, states: States) -> _Figures | None:
+    """Play the logged auctions whole, since their bids move together. None if too few are eligible."""
+    rule = incumbent.rule
+    log = inference.log
+    game = StateGame(rule.market, states, merged=1)
+    auctions = _FORECAST_SEATS // rule.market.environment.n
+    drawn = game.draw_bids(game.solve(rule), auctions, np.random.default_rng(0))
+    by_auction = np.argsort(log.rows.auction.codes, kind="stable")
+    auction = log.rows.auction.codes[by_auction]
+    labels = np.array(rule.market.populations.names, object)[inference.population[by_auction]]
+    mechanism = mechanism_of(rule)
+    try:
+        expected = mechanism.run(drawn, rng=0)
+        live = mechanism.run_rows(
+            np.minimum(log.bids, states.highest_bid)[by_auction], labels, auctions=auction, rng=0
+        )
+    except _core.RowError:
+        return None
+    of_agent = rule.market.populations.of_agent
+    attending = np.bincount(of_agent, np.sum(~np.isnan(drawn), axis=0))
+    expected_shares = np.bincount(of_agent, np.sum(expected.ranks > 0, axis=0)) / np.maximum(attending, 1)
+    revenues = np.bincount(auction, live.payments)
+    shares = inference.fitted.eligible_shares
+    if incumbent.log_omits_ineligible:  # then the log cannot tell how many auctions earned nothing
+        revenues = revenues * expected.ranks.any(axis=1).mean()
+        shares = expected_shares
+    standard_error = float(revenues.std() / math.sqrt(len(revenues)))
+    return _Figures(
+        float(revenues.mean()),
+        standard_error,
+        float(expected.payments.sum()) / len(drawn),
+        shares,
+        expected_shares,
     )
 
 

@@ -178,7 +178,7 @@ def _market_found(inference: Inference, comparison: Comparison) -> MarketFound:
     environment = inference.fitted.market.environment
     lone_share = None
     if isinstance(environment, KUnits):
-        lone_share = float(np.mean(np.bincount(inference.log.rows.auction.codes) <= environment.k))
+        lone_share = float(np.mean(inference.log.sizes <= environment.k))
     return MarketFound(
         shock_share=comparison.shock_share,
         turnout_known=inference.structure is not None and inference.structure.turnout_known,

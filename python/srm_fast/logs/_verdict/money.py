@@ -11,6 +11,7 @@ import polars as pl
 from srm_fast._base.types import Floats
 from srm_fast._market.environments import KUnits
 from srm_fast.logs._bids.seating import places_within
+from srm_fast.logs._inference.caps import highest_bids
 from srm_fast.logs._inference.incumbent import PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.terms import Terms, by_auction
@@ -36,7 +37,7 @@ def logged(inference: Inference) -> Logged | None:
     if isinstance(incumbent, RankingIncumbent) and incumbent.log_omits_ineligible:
         return None  # the auctions that earned nothing are missing
     if isinstance(incumbent, PlainIncumbent) and isinstance(environment, KUnits):
-        units = np.minimum(np.bincount(auction), environment.k).astype(float)
+        units = np.minimum(log.sizes, environment.k).astype(float)
     elif incumbent.payment == "all-pay":
         units = np.full(log.auctions, inference.fitted.incumbent.units)
     else:
@@ -78,6 +79,8 @@ def markups(values: Floats, bids: Floats, winners: Floats, terms: Terms) -> Mark
 def _paid_for_units(inference: Inference, units: int) -> Floats:
     """Return what each auction earned, if its highest bids won."""
     auction = inference.log.rows.auction.codes
+    if units == 1 and inference.incumbent.payment != "truthful":
+        return highest_bids(auction, inference.capped.bids)
     paid = np.zeros(inference.log.auctions)
     for first in range(0, len(paid), _AUCTIONS_AT_ONCE):  # sorting all at once would double the memory
         in_part = (auction >= first) & (auction < first + _AUCTIONS_AT_ONCE)

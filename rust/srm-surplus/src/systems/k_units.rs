@@ -4,11 +4,13 @@ use srm_runtime::{Error, Result, Watch, ensure};
 
 use crate::critical::{Probe, Query, Step};
 use crate::top::{self, Cut};
-use crate::{Contest, Environment, Lots, Solver, Tile};
+use crate::{Contest, Environment, Lots, Slots, Solver, Tile};
 
 /// `k` identical units.
 pub struct KUnits {
     agents: usize,
+    /// The units on offer, and those of them that the agents can take.
+    units: usize,
     k: usize,
     exact: bool,
 }
@@ -21,7 +23,7 @@ impl KUnits {
             !exact || k <= agents,
             "no set is feasible: exactly k={k} of n={agents} agents cannot be served"
         );
-        Ok(Self { agents, k: k.min(agents), exact })
+        Ok(Self { agents, units: k, k: k.min(agents), exact })
     }
 }
 
@@ -33,6 +35,10 @@ impl Environment for KUnits {
     fn solver(&self) -> Box<dyn Solver + '_> {
         let floor = if self.exact { f64::NEG_INFINITY } else { 0.0 };
         Box::new(Selector { units: self, floor, cuts: Vec::new(), above_floor: Vec::new(), tied: Vec::new() })
+    }
+
+    fn slots(&self) -> Option<Slots<bool>> {
+        Some(Slots { count: self.units, shares: vec![true], forced: self.exact })
     }
 
     fn contests(&self) -> Option<Vec<Contest>> {
@@ -90,7 +96,7 @@ impl Selector<'_> {
 
 impl Solver for Selector<'_> {
     fn maximize(&mut self, tile: Tile, served: &mut [bool], _: &Watch) -> Result<()> {
-        let KUnits { agents, k, exact } = *self.units;
+        let KUnits { agents, k, exact, .. } = *self.units;
         self.cuts.resize(tile.lots.len(), Cut::default());
         if (1..=top::MOST).contains(&k) {
             top::cuts(tile.scores, agents, k, self.floor, &mut self.cuts);

@@ -32,7 +32,9 @@ impl Sizes {
         let unit = f64::from_bits(capacity.to_bits() & f64::INFINITY.to_bits()).max(f64::MIN_POSITIVE);
         let integer = |size: f64| (size / unit * (1u64 << 60) as f64) as i64;
         // Forgives the rounding of decimals to binary, and no more: ten sizes of 0.1 fit in 1.
-        let room = integer(capacity) + (integer(capacity) >> 52);
+        let is_exact = capacity <= (1u64 << 53) as f64
+            && sizes.iter().chain([&capacity]).all(|size| size.fract() == 0.0);
+        let room = integer(capacity) + if is_exact { 0 } else { integer(capacity) >> 52 };
         let of_agent =
             sizes.iter().map(|&size| if size > capacity { room + 1 } else { integer(size) }).collect();
         Ok(Self { of_agent, capacity: room })

@@ -5,7 +5,7 @@ use srm_runtime::{Result, Watch, ensure};
 use crate::critical::{Probe, Query, Step};
 use crate::matroid::Queue;
 use crate::tile::row_by_row;
-use crate::{Contest, Environment, Solver, Tile};
+use crate::{Contest, Environment, Slots, Solver, Tile};
 
 /// A position auction. An agent's share is the weight of her slot.
 pub struct Positions {
@@ -15,7 +15,7 @@ pub struct Positions {
 
 impl Positions {
     /// `weights` lie in [0, 1] and do not rise.
-    pub fn new(agents: usize, mut weights: Vec<f64>) -> Result<Self> {
+    pub fn new(agents: usize, weights: Vec<f64>) -> Result<Self> {
         ensure!(agents > 0, "n must be at least 1");
         for (slot, weight) in weights.iter().enumerate() {
             ensure!(
@@ -27,8 +27,12 @@ impl Positions {
                 "weights rise at slot {slot}; list the best slot first"
             );
         }
-        weights.truncate(agents);
         Ok(Self { agents, weights })
+    }
+
+    /// The weights of the slots that the agents can fill.
+    fn reachable(&self) -> &[f64] {
+        &self.weights[..self.weights.len().min(self.agents)]
     }
 }
 
@@ -38,13 +42,17 @@ impl Environment<f64> for Positions {
     }
 
     fn solver(&self) -> Box<dyn Solver<f64> + '_> {
-        Box::new(Sorter { weights: &self.weights, queue: Queue::default() })
+        Box::new(Sorter { weights: self.reachable(), queue: Queue::default() })
+    }
+
+    fn slots(&self) -> Option<Slots<f64>> {
+        Some(Slots { count: self.weights.len(), shares: self.weights.clone(), forced: false })
     }
 
     fn contests(&self) -> Option<Vec<Contest>> {
         Some(vec![Contest {
             members: (0..self.agents).collect(),
-            slots: self.weights.clone(),
+            slots: self.reachable().to_vec(),
             forced: false,
         }])
     }

@@ -27,10 +27,14 @@ def require_rivals(log: Log) -> None:
         )
 
 
-def with_shape_checks(findings: Findings, log: Log, *, highest_bids_win: bool) -> Findings:
+def with_shape_checks(
+    findings: Findings, log: Log, *, highest_bids_win: bool, has_unmodelled_states: bool
+) -> Findings:
     """Return the findings with any warnings about the log's shape, and then with no gain ruled in."""
     notes = [*findings.notes, *_winner_notes(log, highest_bids_win=highest_bids_win)]
     cautions = list(_cautions(log, highest_bids_win=highest_bids_win))
+    if has_unmodelled_states:
+        cautions.append(_states_caution())
     if not cautions:
         return dataclasses.replace(findings, notes=notes)
     simple = findings.simple
@@ -40,6 +44,15 @@ def with_shape_checks(findings: Findings, log: Log, *, highest_bids_win: bool) -
         warnings=[*cautions, *findings.warnings],
         gain=_including_zero(findings.gain),
         simple=simple and dataclasses.replace(simple, gain=_including_zero(simple.gain)),
+    )
+
+
+def _states_caution() -> Caution:
+    return Caution(
+        "states",
+        "The mechanism was designed for a market with a shock or a known turnout. The check against its "
+        "forecast allows for that, but the comparison cannot, so its figures are off and no gain is claimed.",
+        "To design again, keep the plain auction for a share of the lots, and design from that log alone.",
     )
 
 

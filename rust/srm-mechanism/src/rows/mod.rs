@@ -1,0 +1,253 @@
+//! Auctions as a log keeps them: an entry for each bid that was made, in its own units.
+
+mod seats;
+mod terms;
+mod tiles;
+
+use srm_rank::{BidderId, Bids, Seating, UNKNOWN_BIDDER};
+use srm_runtime::parallel::{self, Threading, Tiling};
+use srm_runtime::{Result, Watch, ensure};
+use srm_surplus::Share;
+
+pub use seats::Seats;
+use seats::Turnouts;
+pub use terms::Terms;
+use terms::{Measured, Raw};
+use tiles::Tile;
+
+use crate::column::Column;
+use crate::mechanism::Mechanism;
+use crate::outcome::Outcome;
+use crate::source::Source;
+use crate::worker::{MOST_KEPT, Worker};
+
+/// Tiles in one thread's job.
+const JOB: usize = 16;
+
+/// A column for each thing that is known of a bid.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    /// In their own units.
+    pub bids: Column<'a, f64>,
+    /// The label of each bid's group of [`Seats`].
+    pub labels: Column<'a, i64>,
+    /// Equal neighbours are one auction.
+    pub auctions: Column<'a, i64>,
+    /// Empty, or who made each bid.
+    pub bidders: &'a [BidderId],
+    /// What bids are measured from and in, unless they are in the mechanism's units already.
+    pub terms: Option<Terms<'a>>,
+    /// The seed of every draw.
+    pub seed: u64,
+    /// The number of the first auction.
+    pub offset: u64,
+}
+
+/// One thread's working memory for a tile of rows.
+#[derive(Default)]
+struct Scratch {
+    labels: Vec<i64>,
+    auctions: Vec<i64>,
+    raw: Raw,
+    measured: Measured,
+    turnouts: Turnouts,
+    seating: Seating,
+    floors: Vec<f64>,
+}
+
+thread_local!(static SPARE: std::cell::Cell<Option<Box<Scratch>>> = const { std::cell::Cell::new(None) });
+
+impl Rows<'_> {
+    /// The number of bids, if every column has it.
+    fn length(&self) -> Result<usize> {
+        let length = self.bids.length().unwrap_or(1);
+        let amounts = self.terms.iter().flat_map(|terms| [terms.scales.length(), terms.reserves.length()]);
+        let bidders = Some(self.bidders.len()).filter(|&count| count > 0);
+        let mut lengths = amounts.chain([self.labels.length(), self.auctions.length(), bidders]).flatten();
+        ensure!(lengths.all(|other| other == length), "each column needs an entry for each bid");
+        Ok(length)
+    }
+}
+
+impl<S: Share> Mechanism<S> {
+    /// Runs auctions that are given as rows, and returns their number. Payments are in the bids' own units.
+    pub fn run_rows(
+        &self,
+        rows: Rows,
+        seats: &Seats,
+        mut source: Source,
+        outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<usize> {
+        let length = rows.length()?;
+        ensure!(length == outcome.ranks.len(), "the outcome needs an entry for each bid");
+        self.check(length, source.samples())?;
+        let threading = self.environment.threading();
+        let tiles =
+            tiles::cut(rows.auctions, length, if threading == Threading::Any { 1 << 10 } else { 1 << 16 });
+        let run_part = |worker: &mut Worker<S>, source: &mut Source, tiles: &[Tile], mut rest: Outcome<S>| {
+            let mut scratch = SPARE.take().unwrap_or_default();
+            for (index, tile) in tiles.iter().enumerate() {
+                if index > 0 {
+                    watch.check()?;
+                }
+                let outcome = rest.take_first(tile.entries.len());
+                self.run_tile(worker, &mut scratch, (rows, seats, tile), source, outcome, watch)?;
+            }
+            SPARE.set(Some(scratch).filter(|scratch| scratch.seating.agents.capacity() <= MOST_KEPT));
+            Ok(())
+        };
+        match source {
+            Source::Fixed(samples) if tiles.len() > 1 => {
+                let mut rest = outcome;
+                let jobs = tiles
+                    .chunks(JOB)
+                    .map(|job| (job, rest.take_first(job.iter().map(|tile| tile.entries.len()).sum())));
+                parallel::for_each(
+                    watch,
+                    threading,
+                    jobs,
+                    || Worker::new(self),
+                    |worker, (job, outcome)| run_part(worker, &mut Source::Fixed(samples), job, outcome),
+                )?
+            }
+            _ => run_part(&mut Worker::new(self), &mut source, &tiles, outcome)?,
+        }
+        Ok(tiles.last().map_or(0, |tile| tile.auctions.end))
+    }
+
+    /// Puts in `measured` each bid in the mechanism's units, and in `agents` the first seat of its group.
+    pub fn measure_rows(
+        &self,
+        rows: Rows,
+        seats: &Seats,
+        measured: &mut [f64],
+        agents: &mut [i32],
+    ) -> Result<()> {
+        ensure!(rows.length()? == measured.len(), "the result needs an entry for each bid");
+        let mut scratch = Scratch::default();
+        for (index, (measured, agents)) in
+            measured.chunks_mut(1 << 10).zip(agents.chunks_mut(1 << 10)).enumerate()
+        {
+            let entries = (index << 10)..(index << 10) + measured.len();
+            seats.first_seats(
+                rows.labels.part(entries.clone(), &mut scratch.labels),
+                entries.start,
+                agents,
+            )?;
+            self.fill_floors(agents.iter().map(|&agent| agent as usize), &mut scratch.floors);
+            let amounts = scratch.raw.of(rows.bids, rows.terms, entries)?;
+            measured.copy_from_slice(amounts.measured(&scratch.floors, &mut scratch.measured));
+        }
+        Ok(())
+    }
+
+    fn fill_floors(&self, agents: impl Iterator<Item = usize>, floors: &mut Vec<f64>) {
+        floors.clear();
+        if !self.floors.is_empty() {
+            floors.extend(agents.map(|agent| self.floors[agent]));
+        }
+    }
+
+    fn run_tile(
+        &self,
+        worker: &mut Worker<S>,
+        scratch: &mut Scratch,
+        (rows, seats, tile): (Rows, &Seats, &Tile),
+        source: &mut Source,
+        mut outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
+        let Scratch { seating, floors, .. } = scratch;
+        let entries = || tile.entries.clone();
+        let auctions = rows.auctions.part(entries(), &mut scratch.auctions);
+        let labels = rows.labels.part(entries(), &mut scratch.labels);
+        seats.seat(
+            (auctions, labels),
+            tile,
+            rows.offset,
+            self.slots.is_some(),
+            &mut scratch.turnouts,
+            seating,
+        )?;
+        self.fill_floors(seating.agents.iter().map(|&agent| agent as usize), floors);
+        let amounts = scratch.raw.of(rows.bids, rows.terms, entries())?;
+        let measured = amounts.measured(floors, &mut scratch.measured);
+        let bidders = rows.bidders.get(entries()).unwrap_or_default();
+        if self.slots.is_some() {
+            let bids = Bids::new(measured, self.environment.agents(), rows.seed, rows.offset);
+            let bids = bids.starting_at(tile.auctions.start).seated(seating).made_by(bidders).above(floors);
+            worker.run(bids, source, outcome.reborrow(), watch)?;
+        } else {
+            let listed =
+                Listed { rows, first_auction: tile.auctions.start, seating, bids: measured, bidders };
+            self.run_in_seats(worker, listed, source, &mut outcome, watch)?;
+        }
+        amounts.restate(self.payment, outcome);
+        Ok(())
+    }
+
+    /// Runs a tile as tables, for a solver that tells its agents apart and so needs a score for each.
+    fn run_in_seats(
+        &self,
+        worker: &mut Worker<S>,
+        listed: Listed,
+        source: &mut Source,
+        outcome: &mut Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
+        let Listed { rows, seating, .. } = listed;
+        let agents = self.environment.agents();
+        let auctions = seating.starts.len() - 1;
+        let step = Tiling::new(0, agents, self.environment.threading()).tile.min(auctions);
+        let mut bids = vec![0.0; step * agents];
+        let mut bidders = vec![0; if listed.bidders.is_empty() { 0 } else { bids.len() }];
+        let mut allocation = vec![S::default(); bids.len()];
+        let mut payments = vec![0.0; bids.len()];
+        let mut ranks = vec![0; bids.len()];
+        for first in (0..auctions).step_by(step) {
+            watch.check()?;
+            let starts = &seating.starts[first..=auctions.min(first + step)];
+            let cells = (starts.len() - 1) * agents;
+            let entries_and_cells = || {
+                starts.windows(2).enumerate().flat_map(|(row, ends)| {
+                    (ends[0] as usize..ends[1] as usize)
+                        .map(move |entry| (entry, row * agents + seating.agents[entry] as usize))
+                })
+            };
+            bids.fill(f64::NAN);
+            bidders.fill(UNKNOWN_BIDDER);
+            for (entry, cell) in entries_and_cells() {
+                bids[cell] = listed.bids[entry];
+                if let Some(&bidder) = listed.bidders.get(entry) {
+                    bidders[cell] = bidder;
+                }
+            }
+            let table = Bids::new(&bids[..cells], agents, rows.seed, rows.offset)
+                .starting_at(listed.first_auction + first);
+            let table = table.made_by(bidders.get(..cells).unwrap_or_default()).above(&self.floors);
+            let in_seats = Outcome {
+                allocation: &mut allocation[..cells],
+                payments: &mut payments[..cells],
+                ranks: &mut ranks[..cells],
+            };
+            worker.run(table, source, in_seats, watch)?;
+            for (entry, cell) in entries_and_cells() {
+                outcome.allocation[entry] = allocation[cell];
+                outcome.payments[entry] = payments[cell];
+                outcome.ranks[entry] = ranks[cell];
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A tile of rows that has been seated and measured.
+#[derive(Clone, Copy)]
+struct Listed<'a> {
+    rows: Rows<'a>,
+    first_auction: usize,
+    seating: &'a Seating,
+    bids: &'a [f64],
+    bidders: &'a [BidderId],
+}

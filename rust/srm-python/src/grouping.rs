@@ -1,0 +1,52 @@
+//! Grouping a log's rows.
+
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn};
+use pyo3::prelude::*;
+use srm_rank::BidderId;
+
+use crate::bridge::{detached, flat};
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+/// Each population's eligible bids, and their bidders if `bidders` are given. See [`srm_rank::split`].
+#[pyfunction]
+#[expect(clippy::type_complexity, reason = "two lists of arrays")]
+pub fn split<'py>(
+    bids: PyReadonlyArrayDyn<'py, f64>,
+    bidders: Option<PyReadonlyArrayDyn<'py, BidderId>>,
+    populations: PyReadonlyArray1<'py, i32>,
+    floors: Vec<f64>,
+) -> PyResult<(Vec<Array<'py, f64>>, Option<Vec<Array<'py, BidderId>>>)> {
+    let py = bids.py();
+    let (bids, populations) = (flat(&bids)?, flat(&populations)?);
+    let bidders = bidders.as_ref().map(flat).transpose()?;
+    let (bids, bidders) = detached(py, |_| {
+        let bidders = bidders.map(|ids| srm_rank::split(bids, ids, populations, &floors)).transpose()?;
+        Ok((srm_rank::split(bids, bids, populations, &floors)?, bidders))
+    })?;
+    Ok((
+        bids.into_iter().map(|part| PyArray1::from_vec(py, part)).collect(),
+        bidders.map(|parts| parts.into_iter().map(|part| PyArray1::from_vec(py, part)).collect()),
+    ))
+}
+
+/// See [`srm_rank::number_distinct`].
+#[pyfunction]
+pub fn number_distinct<'py>(
+    keys: PyReadonlyArray1<'py, u64>,
+) -> PyResult<(Array<'py, i32>, Array<'py, u32>)> {
+    let (py, keys) = (keys.py(), flat(&keys)?);
+    let (numbers, firsts) = py.detach(|| srm_rank::number_distinct(keys));
+    Ok((PyArray1::from_vec(py, numbers), PyArray1::from_vec(py, firsts)))
+}
+
+/// See [`srm_rank::largest_turnouts`].
+#[pyfunction]
+pub fn largest_turnouts(
+    auctions: PyReadonlyArray1<i32>,
+    groups: PyReadonlyArray1<i32>,
+    count: usize,
+) -> PyResult<Vec<u32>> {
+    let (py, auctions, groups) = (auctions.py(), flat(&auctions)?, flat(&groups)?);
+    Ok(py.detach(|| srm_rank::largest_turnouts(auctions, groups, count)))
+}
