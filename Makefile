@@ -5,17 +5,23 @@ EXTENSION := python/srm_fast/_core.abi3.so
 export VIRTUAL_ENV := $(CURDIR)/.venv
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 
+# Each process has a core, so idle BLAS threads would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
+
 # Runs a command, and shows its output only if it fails.
 quietly = output=$$($(1) 2>&1) || { printf '%s\n' "$$output" >&2; exit 1; }
 
-.PHONY: demo test lint bench coverage wheel build
+.PHONY: demo test test-slow lint bench coverage wheel build
 
 demo: build
 	@$(BIN)/python examples/demo.py demo
 
 test: build .venv/.test
 	cargo test --locked --quiet --workspace --exclude srm-python
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(PYTEST) -m "not slow"
+
+test-slow: build .venv/.test
+	$(PYTEST) -m slow
 
 lint: build .venv/.lint
 	$(BIN)/ruff format --check

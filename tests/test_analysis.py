@@ -39,6 +39,7 @@ def test_a_clean_log_gives_the_truth_and_no_warning(payment):
     assert found.gain.low < market.truth(found)[0] < found.gain.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("market", [UNIFORM, Asymmetric()], ids=["symmetric", "asymmetric"])
 def test_intervals_cover(market):
     found = coverage(market, 1500, 20, T=16, bootstrap=40)
@@ -122,6 +123,7 @@ def test_named_bidders_reach_any_environment():
         logs.run(found.mechanism, pl.concat([log, log[:1]]))
 
 
+@pytest.mark.slow
 def test_many_populations_and_line_ups():
     log = Plain(stats.uniform(), (4, 5, 6, 7)).log(6000)
     log = log.with_columns(population=np.random.default_rng(0).integers(0, 9, len(log)))

@@ -64,10 +64,10 @@ def test_links(page):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("demo", "Verdict: a gain"),
+        pytest.param("demo", "Verdict: a gain", marks=pytest.mark.slow),  # the pages run its commands too
         ("ad_slots", "Earned"),
         ("combinatorial_sale", "wins"),
-        ("beyond_floors", "the optimum"),
+        pytest.param("beyond_floors", "the optimum", marks=pytest.mark.slow),
     ],
 )
 def test_examples(name, expected, tmp_path):

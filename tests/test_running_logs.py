@@ -110,7 +110,8 @@ def test_pandas_and_parquet_keep_their_types(tmp_path):
 
 
 def test_the_receipt_counts_what_was_not_awarded_to_the_best_bid(tmp_path):
-    receipt = logs.run_to_file(designed(units=2).mechanism, LOG, tmp_path / "out.csv", rng=0)
+    coarse = srm.Mechanism([2.0, 1.0, -1.0], srm.KUnits(5, 2), populations=["all"] * 5)
+    receipt = logs.run_to_file(coarse, LOG, tmp_path / "out.csv", rng=0)
     auctions = (
         pl.read_csv(tmp_path / "out.csv")
         .group_by("auction")
