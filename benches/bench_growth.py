@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -29,6 +30,18 @@ rng = np.random.default_rng(0)
 mechanism = srm.Mechanism(-np.sort(-rng.uniform(-1, 1, ({n}, {T}))), srm.KUnits({n}))
 bids, samples = rng.random(({m}, {n})), rng.random(({n}, {T} - 1))
 """
+ROWS = """
+sys.path.insert(0, {folder!r})
+from markets_to_run import sparse_market, srm
+srm.set_num_threads(1)
+mechanism, past, (bids, labels, auctions) = sparse_market(*{arguments})
+pool = srm.Pool(past)
+mechanism.run_rows(bids[:5], labels[:5], pool)
+"""
+THREE_COLUMNS = (
+    ".with_columns(rank=(pl.col('bid') % 64).cast(pl.Int32), allocation=(pl.col('bid') > 5000).cast(pl.Int8),"
+    "payment=pl.when(pl.col('bid') > 5000).then('bid').otherwise(0.0))"
+)
 COMMAND = "from srm_fast._cli import app"
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory from /proc")
@@ -51,28 +64,54 @@ def test_run(record, m, n, T):
     )
 
 
-@pytest.mark.parametrize("rows", [10**6, 10**7])
-def test_commands(record, tmp_path, rows):
+@pytest.mark.parametrize(
+    ("auctions", "seats", "populations"),
+    [(10**6, 200, 20), (10**7, 200, 20), (10**6, 2000, 20), (10**6, 2000, 200)],
+)
+def test_run_rows(record, auctions, seats, populations):
+    setup = ROWS.format(folder=str(Path(__file__).parent), arguments=(auctions, seats, populations))
+    seconds, peak, before = measure(
+        setup, "mechanism.run_rows(bids, labels, pool, auctions=auctions)", rounds=3
+    )
+    record(
+        f"run_rows, {auctions:,} auctions, {seats} seats, {populations} populations",
+        f"{seconds:.3f} s, {peak - before:,.0f} MB ({13 * 5 * auctions / 1e6:,.0f} are the outcome)",
+    )
+
+
+def generated_log(rows):
     rng = np.random.default_rng(0)
     auction = np.arange(rows) // 4
     appraisal = rng.lognormal(9, 0.5, rows // 4).round()[auction]
-    columns = {"auction": auction, "population": pl.Series(["a", "b"]).gather(rng.integers(0, 2, rows))}
-    log = pl.DataFrame(
-        columns | {"appraisal": appraisal, "bid": (0.75 * rng.random(rows) * appraisal).round(2)}
-    )
-    path = tmp_path / "log.csv"
-    log.write_csv(path)
-    mechanism = tmp_path / "m.json"
-    outcomes = tmp_path / "outcomes.csv"
-    for words in (
-        ["design", path, "--scale", "appraisal", "-o", mechanism],
-        ["run", mechanism, path, "-o", outcomes],
-    ):
+    population = pl.Series(["a", "b"]).gather(rng.integers(0, 2, rows))
+    bid = (0.75 * rng.random(rows) * appraisal).round(2)
+    return pl.DataFrame({"auction": auction, "population": population, "appraisal": appraisal, "bid": bid})
+
+
+@pytest.mark.parametrize("rows", [10**6, 10**7])
+def test_commands(record, tmp_path, monkeypatch, rows):
+    """Each command and its baseline is a process with both cores. Start-up is timed only for ours."""
+    monkeypatch.chdir(tmp_path)
+    log = generated_log(rows)
+    log.write_csv("log.csv")
+    log.write_parquet("log.parquet")
+    for command, goal, baseline in [
+        ("design log.csv --scale appraisal -o m.json", 12, "pl.read_csv('log.csv')"),
+        ("run m.json log.csv -o out.csv", 2.5, f"pl.scan_csv('log.csv'){THREE_COLUMNS}.sink_csv('out.csv')"),
+        (
+            "run m.json log.parquet -o out.parquet",
+            2.5,
+            f"pl.scan_parquet('log.parquet'){THREE_COLUMNS}.sink_parquet('out.parquet')",
+        ),
+    ]:
+        theirs, _, _ = measure("import polars as pl", baseline, rounds=2)
         start = time.perf_counter()
-        _, peak, _ = measure(COMMAND, f"app({list(map(str, words))}, standalone_mode=False)")
+        _, peak, _ = measure(COMMAND, f"app({command.split()}, standalone_mode=False)")
+        ours = time.perf_counter() - start
+        aim = f" (goal {goal}x)" if rows == 10**7 else ""
         record(
-            f"srm-fast {words[0]}, {rows:,} rows of CSV",
-            f"{time.perf_counter() - start:.1f} s, {peak:,.0f} MB",
+            f"srm-fast {command.split(' -')[0]}, {rows:,} rows",
+            f"{ours:.1f} s, {peak:,.0f} MB; {ours / theirs:.1f}x polars' {theirs:.2f} s{aim}",
         )
-    for file in (path, outcomes):
+    for file in tmp_path.iterdir():
         file.unlink()

@@ -32,7 +32,8 @@ def race(benchmark):
     """Time `ours` and each baseline in turn, and keep the best round of each.
 
     A baseline is ``name: (goal, call, ...)``, and its fastest call counts. A goal is "at least" so
-    many times faster, or, if negative, "within" so many times slower. `per` is the count that times
+    many times faster, or, if negative, "within" so many times slower. A copy is always shown as
+    the faster. `per` is the count that times
     are divided by, and a baseline's own is `baseline_per` if it does less of the same work.
     """
 
@@ -47,7 +48,9 @@ def race(benchmark):
         our_time = benchmark.stats.stats.min / per
         for name, (goal, *_) in baselines.items():
             their_time = best[name] / (baseline_per or per)
-            ratio = our_time / their_time if goal and goal < 0 else their_time / our_time
+            ratio = (
+                our_time / their_time if name == "a copy" or (goal and goal < 0) else their_time / our_time
+            )
             shown = f"{ratio:,.{0 if ratio > 100 else 1 if ratio > 3 else 2}f}x"
             aim = "" if not goal else f"{goal:,}x" if goal > 0 else f"within {-goal}x"
             missed = goal and (ratio < goal if goal > 0 else ratio > -goal)

@@ -66,7 +66,11 @@ def test_procurement_as_it_is(cli, data):
 
 def test_seeds_repeat_every_command(cli, tmp_path):
     Asymmetric().log(300).write_csv("log.csv")
-    for command in ("design log.csv --bootstrap 10 --report r.html", "run m.json log.csv", "simulate m.json --auctions 50"):
+    for command in (
+        "design log.csv --bootstrap 10 --report r.html",
+        "run m.json log.csv",
+        "simulate m.json --auctions 50",
+    ):
         written = []
         for seed, name in [(1, "a"), (1, "b"), (2, "c")]:
             written.append(cli(f"{command} --seed {seed} -o {name}") + (tmp_path / name).read_text())

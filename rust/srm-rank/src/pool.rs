@@ -64,6 +64,8 @@ pub(crate) struct Scratch {
 impl Pool {
     /// A pool from which each bid draws `draws` samples.
     pub fn new(tables: Tables, draws: usize) -> Self {
+        // A large pool is indexed now, so that no live auction has to wait for that.
+        tables.expect(tables.sorted.keys.len());
         let sizes: Vec<u32> = tables.sorted.spans.iter().map(|&(_, size)| size as u32).collect();
         let mut is_used = vec![false; sizes.len()];
         let has_table_each =
