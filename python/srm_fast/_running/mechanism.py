@@ -180,7 +180,9 @@ class Mechanism:
             prepared = samples._prepared.get(self._samples_key)
             seed = fresh_bits(64) if rng is None else rng
             if prepared and (fields := self._core.run(bids, bidders, prepared, seed, offset, False)):
-                return Outcome(*fields)
+                outcome = object.__new__(Outcome)  # __init__ would add a tenth to the call
+                outcome.allocation, outcome.payments, outcome.ranks, outcome.seed, outcome.offset = fields
+                return outcome
 
         table = checks.rows(bids, "bids", self._n, may_stay_single=samples is not None)
         ids = None if bidders is None else checked_bidders(bidders, table.shape)

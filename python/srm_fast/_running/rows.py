@@ -110,12 +110,10 @@ class RowTerms:
         """Return those that were given, or else the log's, which has neither more nor fewer."""
         layout = self._layout
         if self._record is not None:
-            for name, given, remembered in [
-                ("scale", scale, layout.scale),
-                ("reserve", reserve, layout.reserve),
-            ]:
-                if given is not None and remembered is None:
-                    raise ValueError(f"{name} was given, but the mechanism was designed without one")
+            if scale is not None and layout.scale is None:
+                raise ValueError("scale was given, but the mechanism was designed without one")
+            if reserve is not None and layout.reserve is None:
+                raise ValueError("reserve was given, but the mechanism was designed without one")
         if scale is None and layout.scale is not None:
             raise ValueError(f"the mechanism takes bids in units of {layout.scale!r}; pass that as scale")
         if reserve is None and isinstance(layout.reserve, str):

@@ -10,7 +10,7 @@ use srm_surplus::Share;
 
 use crate::column::Column;
 use crate::mechanism::Mechanism;
-use crate::outcome::Outcome;
+use crate::outcome::Results;
 use crate::source::Source;
 use crate::worker::Worker;
 
@@ -31,28 +31,24 @@ impl<S: Share> Mechanism<S> {
     /// Runs a table of auctions, and returns their number.
     ///
     /// ```
-    /// use srm_mechanism::{Column, Mechanism, Outcome, Payment, Source, Table};
+    /// use srm_mechanism::{Column, Mechanism, Payment, Results, Source, Table};
     /// use srm_rank::{Samples, Tables};
+    /// use srm_runtime::Room::Filled;
     ///
     /// let one_item = std::sync::Arc::new(srm_surplus::KUnits::new(2, 1, false)?);
     /// let mechanism = Mechanism::new(one_item, &[1.0, -1.0], 2, &[0, 0], Payment::Truthful)?;
     /// let samples = Tables::new(&[&[0.5]], vec![0, 0])?;
     /// let table = Table { bids: Column::Wide(&[0.2, 0.9]), bidders: &[], seed: 1, offset: 0 };
     /// let (mut allocation, mut payments, mut ranks) = ([false; 2], [0.0; 2], [0; 2]);
-    /// let outcome = Outcome { allocation: &mut allocation, payments: &mut payments, ranks: &mut ranks };
-    /// mechanism.run(table, Source::Fixed(Samples::Shared(&samples)), outcome, &Default::default())?;
+    /// let results =
+    ///     Results { allocation: Filled(&mut allocation), payments: Filled(&mut payments), ranks: Filled(&mut ranks) };
+    /// mechanism.run(table, Source::Fixed(Samples::Shared(&samples)), results, &Default::default())?;
     /// assert_eq!((ranks, allocation, payments), ([2, 1], [false, true], [0.0, 0.5]));
     /// # Ok::<(), srm_runtime::Error>(())
     /// ```
-    pub fn run(
-        &self,
-        table: Table,
-        mut source: Source,
-        mut outcome: Outcome<S>,
-        watch: &Watch,
-    ) -> Result<usize> {
+    pub fn run(&self, table: Table, mut source: Source, results: Results<S>, watch: &Watch) -> Result<usize> {
         let agents = self.environment.agents();
-        let cells = outcome.ranks.len();
+        let cells = results.size();
         let fits = table.bids.length() == Some(cells) && cells.is_multiple_of(agents);
         ensure!(
             fits && [0, agents, cells].contains(&table.bidders.len()),
@@ -63,9 +59,10 @@ impl<S: Share> Mechanism<S> {
         let threading = self.environment.threading();
         let tiling = Tiling::new(rows, agents, threading);
         let run_part =
-            |worker: &mut Worker<S>, source: &mut Source, first_row: usize, outcome: &mut Outcome<S>| {
+            |worker: &mut Worker<S>, source: &mut Source, first_row: usize, results: Results<S>| {
                 let mut widened = Vec::new();
-                for (index, outcome) in outcome.chunks(tiling.tile * agents).enumerate() {
+                for (index, outcome) in results.chunks(tiling.tile * agents).map(Results::outcome).enumerate()
+                {
                     if index > 0 && (index % 8 == 0 || matches!(source, Source::Latest(_))) {
                         watch.check()?;
                     }
@@ -79,13 +76,17 @@ impl<S: Share> Mechanism<S> {
             Source::Fixed(samples) if rows > 1 => parallel::for_each(
                 watch,
                 threading,
-                outcome.chunks(tiling.job * agents).enumerate(),
+                results.chunks(tiling.job * agents).enumerate(),
                 || Worker::new(self),
-                |worker, (job, mut outcome)| {
-                    run_part(worker, &mut Source::Fixed(samples), job * tiling.job, &mut outcome)
+                |worker, (job, results)| {
+                    run_part(worker, &mut Source::Fixed(samples), job * tiling.job, results)
                 },
             )?,
-            _ => run_part(&mut Worker::new(self), &mut source, 0, &mut outcome)?,
+            _ => {
+                let mut worker = Worker::new(self);
+                run_part(&mut worker, &mut source, 0, results)?;
+                worker.retire();
+            }
         }
         Ok(rows)
     }

@@ -16,6 +16,6 @@ mod worker;
 pub use batch::Table;
 pub use column::{Column, Wide};
 pub use mechanism::{Mechanism, Payment};
-pub use outcome::Outcome;
+pub use outcome::Results;
 pub use rows::{Rows, Seats, Terms};
 pub use source::Source;

@@ -1,35 +1,54 @@
 //! The results of a batch of auctions.
 
-/// Where a batch's results go. Each slice is shaped like the bids.
-pub struct Outcome<'a, S> {
+use srm_runtime::Room;
+use srm_surplus::Share;
+
+/// Where a batch's results go. Each has an item for each bid.
+pub struct Results<'a, S> {
     /// Each agent's share.
-    pub allocation: &'a mut [S],
+    pub allocation: Room<'a, S>,
     /// What each agent pays.
-    pub payments: &'a mut [f64],
+    pub payments: Room<'a, f64>,
     /// Each bid's rank, or 0 for an absent bidder.
+    pub ranks: Room<'a, i32>,
+}
+
+/// The same for one tile, ready to be read and written.
+pub(crate) struct Outcome<'a, S> {
+    pub allocation: &'a mut [S],
+    pub payments: &'a mut [f64],
     pub ranks: &'a mut [i32],
 }
 
-impl<S> Outcome<'_, S> {
-    pub(crate) fn reborrow(&mut self) -> Outcome<'_, S> {
-        Outcome { allocation: self.allocation, payments: self.payments, ranks: self.ranks }
+impl<'a, S: Share> Results<'a, S> {
+    pub(crate) fn size(&self) -> usize {
+        self.ranks.size()
     }
 
-    /// Splits off the first `cells`, and keeps the rest.
+    /// Splits off the first `cells`, or all if they are fewer, and keeps the rest.
     pub(crate) fn take_first(&mut self, cells: usize) -> Self {
         Self {
-            allocation: self.allocation.split_off_mut(..cells).expect("there are enough"),
-            payments: self.payments.split_off_mut(..cells).expect("there are enough"),
-            ranks: self.ranks.split_off_mut(..cells).expect("there are enough"),
+            allocation: self.allocation.take_first(cells),
+            payments: self.payments.take_first(cells),
+            ranks: self.ranks.take_first(cells),
         }
     }
 
-    pub(crate) fn chunks(&mut self, cells: usize) -> impl ExactSizeIterator<Item = Outcome<'_, S>> {
-        let all = self
-            .allocation
-            .chunks_mut(cells)
-            .zip(self.payments.chunks_mut(cells))
-            .zip(self.ranks.chunks_mut(cells));
-        all.map(|((allocation, payments), ranks)| Outcome { allocation, payments, ranks })
+    pub(crate) fn chunks(mut self, cells: usize) -> impl ExactSizeIterator<Item = Self> {
+        (0..self.size().div_ceil(cells)).map(move |_| self.take_first(cells))
+    }
+
+    pub(crate) fn outcome(self) -> Outcome<'a, S> {
+        Outcome {
+            allocation: self.allocation.items(),
+            payments: self.payments.items(),
+            ranks: self.ranks.items(),
+        }
+    }
+}
+
+impl<S> Outcome<'_, S> {
+    pub fn reborrow(&mut self) -> Outcome<'_, S> {
+        Outcome { allocation: self.allocation, payments: self.payments, ranks: self.ranks }
     }
 }

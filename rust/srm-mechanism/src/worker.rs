@@ -21,7 +21,7 @@ pub(crate) struct Worker<'a, S: Share> {
     solver: Option<Box<dyn Solver<S> + 'a>>,
     queries: Vec<Query<'a>>,
     probe: Probe<S>,
-    memory: Memory,
+    memory: Box<Memory>,
 }
 
 /// Working memory that a thread keeps from one call to the next, which saves a lone auction much of its time.
@@ -41,20 +41,17 @@ struct Memory {
 /// Memory that has held more bids than this is not kept.
 pub(crate) const MOST_KEPT: usize = 1 << 12;
 
-thread_local!(static SPARE: Cell<Option<Memory>> = const { Cell::new(None) });
-
-impl<S: Share> Drop for Worker<'_, S> {
-    fn drop(&mut self) {
-        if self.memory.most_bids <= MOST_KEPT {
-            SPARE.set(Some(std::mem::take(&mut self.memory)));
-        }
-    }
-}
+thread_local!(static SPARE: Cell<Option<Box<Memory>>> = const { Cell::new(None) });
 
 impl<'a, S: Share> Worker<'a, S> {
     pub fn new(mechanism: &'a Mechanism<S>) -> Self {
         let memory = SPARE.take().unwrap_or_default();
         Self { mechanism, solver: None, queries: Vec::new(), probe: Probe::default(), memory }
+    }
+
+    /// Leaves its memory to this thread's next worker.
+    pub fn retire(self) {
+        SPARE.set(Some(self.memory).filter(|memory| memory.most_bids <= MOST_KEPT));
     }
 
     /// Runs one tile, whose bids have their floors.
@@ -71,7 +68,7 @@ impl<'a, S: Share> Worker<'a, S> {
         let in_batch = |error: Error| error.map_row(|row| bids.first_row + row);
         let is_truthful = mechanism.payment == Payment::Truthful;
         if bids.seating().is_some() {
-            let Memory { contest, ranker, .. } = &mut self.memory;
+            let Memory { contest, ranker, .. } = &mut *self.memory;
             let sample = |bid, rank, place| ranker.sample(bids, samples, bid, rank, place);
             contest.settle(mechanism, bids, outcome.reborrow(), sample).map_err(in_batch)?;
         } else if let Some(one_item) = mechanism.one_item() {
@@ -149,7 +146,7 @@ impl<'a, S: Share> Worker<'a, S> {
         let agents = bids.agents;
         let draws = bids.draws(Purpose::Lots);
         let last = self.mechanism.ranks;
-        let Memory { leaders, scores, ranker, .. } = &mut self.memory;
+        let Memory { leaders, scores, ranker, .. } = &mut *self.memory;
         scores.resize(leaders.len(), 0.0);
         let prices = Cell::from_mut(&mut scores[..]).as_slice_of_cells();
         let rows = ranks.chunks_exact(agents).zip(&*leaders).zip(prices).enumerate();

@@ -5,7 +5,7 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyInt;
-use srm_mechanism::{Outcome, Rows, Source, Table, Terms};
+use srm_mechanism::{Results, Rows, Source, Table, Terms};
 use srm_runtime::{Result, Watch};
 use srm_surplus::Share;
 
@@ -165,13 +165,13 @@ impl Auctions<'_> {
         mechanism: &srm_mechanism::Mechanism<S>,
         (seed, offset): (u64, u64),
         source: Source,
-        outcome: Outcome<S>,
+        results: Results<S>,
         watch: &Watch,
     ) -> Result<usize> {
         match self {
-            Self::Table(table) => mechanism.run(Table { seed, offset, ..table }, source, outcome, watch),
+            Self::Table(table) => mechanism.run(Table { seed, offset, ..table }, source, results, watch),
             Self::Rows(rows, seats) => {
-                mechanism.run_rows(Rows { seed, offset, ..rows }, seats, source, outcome, watch)
+                mechanism.run_rows(Rows { seed, offset, ..rows }, seats, source, results, watch)
             }
         }
     }

@@ -41,9 +41,6 @@ pub enum Held<'py, T: Plain> {
 impl<'py, T: Plain> Held<'py, T> {
     /// `None` unless it is a number, a list of them, or exactly an aligned `ndarray` in C order.
     pub fn new(object: &Bound<'py, PyAny>) -> Option<Self> {
-        if let Ok(array) = object.cast_exact::<PyArrayDyn<T>>() {
-            return Self::of_array(array, |number| number, Self::Wide);
-        }
         if let Ok(list) = object.cast_exact::<PyList>() {
             let mut numbers = Vec::with_capacity(list.len());
             for number in list {
@@ -51,10 +48,12 @@ impl<'py, T: Plain> Held<'py, T> {
             }
             return Some(Self::Copied(numbers, None));
         }
-        match object.cast_exact::<PyArrayDyn<T::Narrow>>() {
-            Ok(array) => Self::of_array(array, T::from, Self::Narrow),
-            Err(_) => T::of(object).map(Self::Constant),
+        if let Ok(array) = object.cast_exact::<PyArrayDyn<T>>() {
+            return Self::of_array(array, |number| number, Self::Wide);
         }
+        let narrow =
+            || Self::of_array(object.cast_exact::<PyArrayDyn<T::Narrow>>().ok()?, T::from, Self::Narrow);
+        T::of(object).map(Self::Constant).or_else(narrow)
     }
 
     fn of_array<Stored: Element + Copy>(

@@ -159,7 +159,7 @@ fn maximize<'py, S: Share + Element>(
 ) -> PyResult<Bound<'py, PyAny>> {
     let values = rows(scores, environment.agents())?;
     let mut output = Output::new(scores.py(), scores.shape());
-    let shares = output.items();
-    detached(scores.py(), |watch| surplus::maximize(environment, values, seed, shares, watch))?;
+    let shares = output.room();
+    detached(scores.py(), |watch| surplus::maximize(environment, values, seed, shares.items(), watch))?;
     Ok(output.finish())
 }

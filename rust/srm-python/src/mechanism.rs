@@ -3,7 +3,7 @@
 use numpy::{Element, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyBool;
-use srm_mechanism::{Outcome, Payment, Source};
+use srm_mechanism::{Payment, Results, Source};
 use srm_rank::{BidderId, Pooled, Windows};
 use srm_runtime::Watch;
 use srm_surplus::Share;
@@ -46,13 +46,13 @@ pub struct Mechanism {
 fn fill<'py, S: Share + Element>(
     py: Python<'py>,
     shape: &[usize],
-    run: impl FnOnce(Outcome<S>) -> PyResult<(u64, u64)>,
+    run: impl FnOnce(Results<S>) -> PyResult<(u64, u64)>,
 ) -> PyResult<Option<Fields<'py>>> {
     let mut allocation = Output::new(py, shape);
     let mut payments = Output::new(py, shape);
     let mut ranks = Output::new(py, shape);
     let (seed, offset) =
-        run(Outcome { allocation: allocation.items(), payments: payments.items(), ranks: ranks.items() })?;
+        run(Results { allocation: allocation.room(), payments: payments.room(), ranks: ranks.room() })?;
     Ok(Some((allocation.finish(), payments.finish(), ranks.finish(), seed, offset)))
 }
 
@@ -81,9 +81,9 @@ impl Mechanism {
         let auctions = given.auctions();
         with_typed!(
             mechanism = self,
-            fill(py, given.shape(), |outcome| {
+            fill(py, given.shape(), |results| {
                 let work = |watch: &Watch| {
-                    auctions.run(mechanism, (seed, offset), Source::Fixed(samples), outcome, watch)
+                    auctions.run(mechanism, (seed, offset), Source::Fixed(samples), results, watch)
                 };
                 if given.are_quick(mechanism) {
                     work(&Watch::default()).map_err(raise)
@@ -166,9 +166,12 @@ impl Mechanism {
         let Auctions::Rows(rows, seats) = given.auctions() else { unreachable!("they were read as rows") };
         let mut bids = Output::new(py, given.shape());
         let mut agents = Output::new(py, given.shape());
-        let (measured, first_seats) = (bids.items(), agents.items());
+        let (measured, first_seats) = (bids.room(), agents.room());
         detached(py, |_| {
-            with_typed!(mechanism = self, mechanism.measure_rows(rows, seats, measured, first_seats))
+            with_typed!(
+                mechanism = self,
+                mechanism.measure_rows(rows, seats, measured.items(), first_seats.items())
+            )
         })?;
         Ok((bids.finish(), agents.finish()))
     }
@@ -190,11 +193,11 @@ impl Stream {
         let auctions = given.auctions();
         with_typed!(
             mechanism = owner,
-            fill(py, given.shape(), |outcome| {
+            fill(py, given.shape(), |results| {
                 // A quick run is a single tile, which changes nothing if it fails.
                 self.0.advance(py, given.are_quick(mechanism), |State { latest, offset }, watch| {
                     let count =
-                        auctions.run(mechanism, (seed, *offset), Source::Latest(latest), outcome, watch)?;
+                        auctions.run(mechanism, (seed, *offset), Source::Latest(latest), results, watch)?;
                     Ok((seed, std::mem::replace(offset, offset.wrapping_add(count as u64))))
                 })
             })

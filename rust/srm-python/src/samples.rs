@@ -87,7 +87,7 @@ pub fn rank<'py>(
     let given = GivenSamples::new(samples)?;
     let samples = given.view(Pooled::No, false)?;
     let mut output = Output::new(bids.py(), bids.shape());
-    let ranks = output.items();
+    let ranks = output.room();
     detached(bids.py(), |watch| srm_rank::rank(batch, samples, ranks, watch))?;
     Ok(output.finish())
 }

@@ -28,7 +28,7 @@ pub use table::Tables;
 pub use window::Windows;
 
 use srm_runtime::parallel::{self, Threading, Tiling};
-use srm_runtime::{Result, Watch};
+use srm_runtime::{Result, Room, Watch};
 
 /// Ranks a batch of bids.
 ///
@@ -38,21 +38,21 @@ use srm_runtime::{Result, Watch};
 /// let tables = Tables::new(&[&[1.0, 2.0, 3.0]], vec![0])?;
 /// let bids = Bids::new(&[2.5, 0.5, f64::NAN], 1, 42, 0);
 /// let mut ranks = [0; 3];
-/// rank(bids, Samples::Shared(&tables), &mut ranks, &Default::default())?;
+/// rank(bids, Samples::Shared(&tables), srm_runtime::Room::Filled(&mut ranks), &Default::default())?;
 /// assert_eq!(ranks, [2, 4, 0]);
 /// # Ok::<(), srm_runtime::Error>(())
 /// ```
-pub fn rank(bids: Bids, samples: Samples, ranks: &mut [i32], watch: &Watch) -> Result<()> {
+pub fn rank(bids: Bids, samples: Samples, ranks: Room<i32>, watch: &Watch) -> Result<()> {
     samples.prepare(bids.agents, bids.values.len())?;
     let tiling = Tiling::new(bids.rows(), bids.agents, Threading::Any);
-    let jobs = bids.chunks(tiling.job).zip(ranks.chunks_mut(tiling.job * bids.agents));
+    let jobs = bids.chunks(tiling.job).zip(ranks.chunks(tiling.job * bids.agents));
     parallel::for_each(watch, Threading::Any, jobs, Ranker::default, |ranker, (bids, ranks)| {
-        let tiles = bids.chunks(tiling.tile).zip(ranks.chunks_mut(tiling.tile * bids.agents));
+        let tiles = bids.chunks(tiling.tile).zip(ranks.chunks(tiling.tile * bids.agents));
         for (index, (bids, ranks)) in tiles.enumerate() {
             if index % 16 == 15 {
                 watch.check()?;
             }
-            ranker.rank(bids, samples, ranks)?;
+            ranker.rank(bids, samples, ranks.items())?;
         }
         Ok(())
     })

@@ -5,6 +5,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use srm_rank::{Bids, Samples, Tables, rank};
+use srm_runtime::Room;
 use srm_runtime::simd::{self, Level};
 
 /// A negative NaN, a signalling one with infinity's high bits, and a number with the high bits of -0.
@@ -42,7 +43,7 @@ proptest! {
         let by_path = Level::ALL.map(|level| {
             simd::limit(level);
             let mut ranks = vec![-1; bids.len()];
-            rank(Bids::new(bids, agents, 3, 0), Samples::Shared(&tables), &mut ranks, &Default::default()).unwrap();
+            rank(Bids::new(bids, agents, 3, 0), Samples::Shared(&tables), Room::Filled(&mut ranks), &Default::default()).unwrap();
             ranks
         });
         prop_assert!(by_path.iter().all(|ranks| *ranks == by_path[0]));

@@ -6,8 +6,10 @@ pub mod lanes;
 pub mod memory;
 pub mod parallel;
 pub mod random;
+mod room;
 pub mod simd;
 mod watch;
 
 pub use error::{Error, Result};
+pub use room::Room;
 pub use watch::Watch;

@@ -15,17 +15,11 @@ pub fn prefetch<T>(item: *const T) {
 /// An empty vector for a table that will be read at random, on huge pages if it is large.
 pub fn table<T>(capacity: usize) -> Vec<T> {
     let table: Vec<T> = Vec::with_capacity(capacity);
-    use_huge_pages(&table);
-    table
-}
-
-/// Asks for a vector's whole capacity to be on huge pages, if it is large.
-pub fn use_huge_pages<T>(vector: &Vec<T>) {
     #[cfg(target_os = "linux")]
     {
         const HUGE: usize = 1 << 21;
-        let start = vector.as_ptr().cast::<u8>();
-        let bytes = vector.capacity() * size_of::<T>();
+        let start = table.as_ptr().cast::<u8>();
+        let bytes = capacity * size_of::<T>();
         let skipped = start.align_offset(HUGE);
         if bytes.saturating_sub(skipped) >= HUGE {
             let first = start.wrapping_add(skipped).cast_mut();
@@ -34,6 +28,5 @@ pub fn use_huge_pages<T>(vector: &Vec<T>) {
             unsafe { libc::madvise(first.cast(), length, libc::MADV_HUGEPAGE) };
         }
     }
-    #[cfg(not(target_os = "linux"))]
-    let _ = vector;
+    table
 }

@@ -17,7 +17,7 @@ use tiles::Tile;
 
 use crate::column::Column;
 use crate::mechanism::Mechanism;
-use crate::outcome::Outcome;
+use crate::outcome::{Outcome, Results};
 use crate::source::Source;
 use crate::worker::{MOST_KEPT, Worker};
 
@@ -76,22 +76,22 @@ impl<S: Share> Mechanism<S> {
         rows: Rows,
         seats: &Seats,
         mut source: Source,
-        outcome: Outcome<S>,
+        results: Results<S>,
         watch: &Watch,
     ) -> Result<usize> {
         let length = rows.length()?;
-        ensure!(length == outcome.ranks.len(), "the outcome needs an entry for each bid");
+        ensure!(length == results.size(), "the outcome needs an entry for each bid");
         self.check(length, source.samples())?;
         let threading = self.environment.threading();
         let tiles =
             tiles::cut(rows.auctions, length, if threading == Threading::Any { 1 << 10 } else { 1 << 16 });
-        let run_part = |worker: &mut Worker<S>, source: &mut Source, tiles: &[Tile], mut rest: Outcome<S>| {
+        let run_part = |worker: &mut Worker<S>, source: &mut Source, tiles: &[Tile], mut rest: Results<S>| {
             let mut scratch = SPARE.take().unwrap_or_default();
             for (index, tile) in tiles.iter().enumerate() {
                 if index > 0 {
                     watch.check()?;
                 }
-                let outcome = rest.take_first(tile.entries.len());
+                let outcome = rest.take_first(tile.entries.len()).outcome();
                 self.run_tile(worker, &mut scratch, (rows, seats, tile), source, outcome, watch)?;
             }
             SPARE.set(Some(scratch).filter(|scratch| scratch.seating.agents.capacity() <= MOST_KEPT));
@@ -99,7 +99,7 @@ impl<S: Share> Mechanism<S> {
         };
         match source {
             Source::Fixed(samples) if tiles.len() > 1 => {
-                let mut rest = outcome;
+                let mut rest = results;
                 let jobs = tiles
                     .chunks(JOB)
                     .map(|job| (job, rest.take_first(job.iter().map(|tile| tile.entries.len()).sum())));
@@ -108,10 +108,14 @@ impl<S: Share> Mechanism<S> {
                     threading,
                     jobs,
                     || Worker::new(self),
-                    |worker, (job, outcome)| run_part(worker, &mut Source::Fixed(samples), job, outcome),
+                    |worker, (job, results)| run_part(worker, &mut Source::Fixed(samples), job, results),
                 )?
             }
-            _ => run_part(&mut Worker::new(self), &mut source, &tiles, outcome)?,
+            _ => {
+                let mut worker = Worker::new(self);
+                run_part(&mut worker, &mut source, &tiles, results)?;
+                worker.retire();
+            }
         }
         Ok(tiles.last().map_or(0, |tile| tile.auctions.end))
     }

@@ -1,9 +1,9 @@
 //! Multiplicative weights over bids.
 //!
 //! A bid's remembered payoff is linear in the bidder's value, so the weights are never stored: each
-//! round makes them afresh, for eight values at once and in single precision.
+//! round makes them afresh, for sixteen values at once and in single precision.
 
-use std::hint::select_unpredictable;
+use std::hint::{black_box, select_unpredictable};
 
 use srm_runtime::vectorised;
 
@@ -11,13 +11,13 @@ use super::rule::Returns;
 use crate::Values;
 use crate::rows::larger;
 
-const LANES: usize = 8;
+const LANES: usize = 16;
 type Lanes = [f32; LANES];
 
 /// A weight under two to this power, beside the best bid's, is zero.
 const LEAST_EXPONENT: f32 = -30.0;
 
-/// Eight neighbouring values.
+/// Sixteen neighbouring values.
 struct Group {
     /// The values, in the units in which one more of payoff doubles a weight.
     values: Lanes,
@@ -111,6 +111,7 @@ vectorised! {
             scales[lane] /= total[lane];
         }
         for (weights, totals) in weights[start..end].iter().zip(&mut totals[start..end]) {
+            black_box(()); // or the compiler puts levels in its vectors, and gathers and scatters every lane
             let (mut masses, mut values) = *totals;
             for lane in 0..LANES {
                 let mass = weights[lane] * scales[lane];
@@ -135,7 +136,8 @@ impl Group {
 }
 
 fn sum(lanes: &Lanes) -> f32 {
-    let quarters: [f32; 4] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 4]);
+    let halves: [f32; 8] = std::array::from_fn(|lane| lanes[lane] + lanes[lane + 8]);
+    let quarters: [f32; 4] = std::array::from_fn(|lane| halves[lane] + halves[lane + 4]);
     (quarters[0] + quarters[2]) + (quarters[1] + quarters[3])
 }
 
