@@ -170,8 +170,8 @@ NO_SHOCK = stats.uniform(1, 1e-9)
 
 
 def coverage(market, auctions, trials, **options):
-    """How often the intervals hold the truth, and how often the verdict is a gain."""
-    seen = []
+    """How often the intervals hold the truth, the gain's median width, and how often the verdict is a gain."""
+    seen, widths = [], []
     for seed in range(trials):
         log = market.log(auctions, seed)
         analysis = logs.design(
@@ -180,6 +180,13 @@ def coverage(market, auctions, trials, **options):
         (gain, statistics), own = market.truth(analysis), next(iter(analysis.populations.values()))
         held = ((own.low <= statistics) & (statistics <= own.high))[~np.isnan(own.low)]
         inside = analysis.sampled_gain.low <= gain <= analysis.sampled_gain.high
+        widths.append((analysis.sampled_gain.high - analysis.sampled_gain.low) / analysis.incumbent.revenue)
         seen.append([inside, held.sum(), len(held), analysis.verdict == "a gain", bool(analysis.warnings)])
     inside, held, stated, verdict, warned = np.mean(seen, axis=0)
-    return {"gain": inside, "order statistics": held / stated, "verdict": verdict, "warned": warned}
+    return {
+        "gain": inside,
+        "order statistics": held / stated,
+        "width": np.median(widths),
+        "verdict": verdict,
+        "warned": warned,
+    }
