@@ -170,7 +170,7 @@ NO_SHOCK = stats.uniform(1, 1e-9)
 
 
 def coverage(market, auctions, trials, **options):
-    """How often the intervals hold the truth, the gain's median width, and how often the verdict is a gain."""
+    """How often the intervals hold the truth, how wide the gain's is, and how often it is called a gain."""
     seen, widths = [], []
     for seed in range(trials):
         log = market.log(auctions, seed)

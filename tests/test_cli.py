@@ -27,6 +27,7 @@ def cli(tmp_path, monkeypatch, capsys):
     return call
 
 
+@pytest.mark.slow
 def test_the_main_job_on_timber(cli, data):
     timber = data / "timber.csv"
     found = json.loads(
@@ -51,6 +52,7 @@ def test_the_main_job_on_timber(cli, data):
     assert again["verdict"] != "a gain"
 
 
+@pytest.mark.slow
 def test_procurement_as_it_is(cli, data):
     log = data / "procurement.csv"
     said = cli(

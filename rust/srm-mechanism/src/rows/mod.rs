@@ -1,18 +1,20 @@
 //! Auctions as a log keeps them: an entry for each bid that was made, in its own units.
 
+mod in_seats;
 mod seats;
 mod terms;
 mod tiles;
 
-use srm_rank::{BidderId, Bids, Seating, UNKNOWN_BIDDER};
-use srm_runtime::parallel::{self, Threading, Tiling};
+use srm_rank::{BidderId, Bids, Seating};
+use srm_runtime::parallel::{self, Threading};
 use srm_runtime::{Result, Watch, ensure};
 use srm_surplus::Share;
 
+use in_seats::Listed;
 pub use seats::Seats;
 use seats::Turnouts;
+use terms::Raw;
 pub use terms::Terms;
-use terms::{Measured, Raw};
 use tiles::Tile;
 
 use crate::column::Column;
@@ -21,6 +23,9 @@ use crate::outcome::{Outcome, Results};
 use crate::source::Source;
 use crate::worker::{MOST_KEPT, Worker};
 
+/// Entries in a tile, and in one that is handed to a callback, whose cost they then share.
+const TILE: usize = 1 << 10;
+const CALLBACK_TILE: usize = 1 << 16;
 /// Tiles in one thread's job.
 const JOB: usize = 16;
 
@@ -49,7 +54,7 @@ struct Scratch {
     labels: Vec<i64>,
     auctions: Vec<i64>,
     raw: Raw,
-    measured: Measured,
+    measured: Vec<f64>,
     turnouts: Turnouts,
     seating: Seating,
     floors: Vec<f64>,
@@ -84,7 +89,7 @@ impl<S: Share> Mechanism<S> {
         self.check(length, source.samples())?;
         let threading = self.environment.threading();
         let tiles =
-            tiles::cut(rows.auctions, length, if threading == Threading::Any { 1 << 10 } else { 1 << 16 });
+            tiles::cut(rows.auctions, length, if threading == Threading::Any { TILE } else { CALLBACK_TILE });
         let run_part = |worker: &mut Worker<S>, source: &mut Source, tiles: &[Tile], mut rest: Results<S>| {
             let mut scratch = SPARE.take().unwrap_or_default();
             for (index, tile) in tiles.iter().enumerate() {
@@ -130,10 +135,9 @@ impl<S: Share> Mechanism<S> {
     ) -> Result<()> {
         ensure!(rows.length()? == measured.len(), "the result needs an entry for each bid");
         let mut scratch = Scratch::default();
-        for (index, (measured, agents)) in
-            measured.chunks_mut(1 << 10).zip(agents.chunks_mut(1 << 10)).enumerate()
+        for (index, (measured, agents)) in measured.chunks_mut(TILE).zip(agents.chunks_mut(TILE)).enumerate()
         {
-            let entries = (index << 10)..(index << 10) + measured.len();
+            let entries = index * TILE..index * TILE + measured.len();
             seats.first_seats(
                 rows.labels.part(entries.clone(), &mut scratch.labels),
                 entries.start,
@@ -190,68 +194,4 @@ impl<S: Share> Mechanism<S> {
         amounts.restate(self.payment, outcome);
         Ok(())
     }
-
-    /// Runs a tile as tables, for a solver that tells its agents apart and so needs a score for each.
-    fn run_in_seats(
-        &self,
-        worker: &mut Worker<S>,
-        listed: Listed,
-        source: &mut Source,
-        outcome: &mut Outcome<S>,
-        watch: &Watch,
-    ) -> Result<()> {
-        let Listed { rows, seating, .. } = listed;
-        let agents = self.environment.agents();
-        let auctions = seating.starts.len() - 1;
-        let step = Tiling::new(0, agents, self.environment.threading()).tile.min(auctions);
-        let mut bids = vec![0.0; step * agents];
-        let mut bidders = vec![0; if listed.bidders.is_empty() { 0 } else { bids.len() }];
-        let mut allocation = vec![S::default(); bids.len()];
-        let mut payments = vec![0.0; bids.len()];
-        let mut ranks = vec![0; bids.len()];
-        for first in (0..auctions).step_by(step) {
-            watch.check()?;
-            let starts = &seating.starts[first..=auctions.min(first + step)];
-            let cells = (starts.len() - 1) * agents;
-            let entries_and_cells = || {
-                starts.windows(2).enumerate().flat_map(|(row, ends)| {
-                    (ends[0] as usize..ends[1] as usize)
-                        .map(move |entry| (entry, row * agents + seating.agents[entry] as usize))
-                })
-            };
-            bids.fill(f64::NAN);
-            bidders.fill(UNKNOWN_BIDDER);
-            for (entry, cell) in entries_and_cells() {
-                bids[cell] = listed.bids[entry];
-                if let Some(&bidder) = listed.bidders.get(entry) {
-                    bidders[cell] = bidder;
-                }
-            }
-            let table = Bids::new(&bids[..cells], agents, rows.seed, rows.offset)
-                .starting_at(listed.first_auction + first);
-            let table = table.made_by(bidders.get(..cells).unwrap_or_default()).above(&self.floors);
-            let in_seats = Outcome {
-                allocation: &mut allocation[..cells],
-                payments: &mut payments[..cells],
-                ranks: &mut ranks[..cells],
-            };
-            worker.run(table, source, in_seats, watch)?;
-            for (entry, cell) in entries_and_cells() {
-                outcome.allocation[entry] = allocation[cell];
-                outcome.payments[entry] = payments[cell];
-                outcome.ranks[entry] = ranks[cell];
-            }
-        }
-        Ok(())
-    }
-}
-
-/// A tile of rows that has been seated and measured.
-#[derive(Clone, Copy)]
-struct Listed<'a> {
-    rows: Rows<'a>,
-    first_auction: usize,
-    seating: &'a Seating,
-    bids: &'a [f64],
-    bidders: &'a [BidderId],
 }

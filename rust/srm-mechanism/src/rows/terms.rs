@@ -29,8 +29,6 @@ pub struct Terms<'a> {
 #[derive(Default)]
 pub(super) struct Raw([Vec<f64>; 3]);
 
-pub(super) type Measured = Vec<f64>;
-
 /// A tile's checked amounts. Without `terms`, there are no scales or reserves.
 #[derive(Clone, Copy)]
 pub(super) struct Amounts<'a> {
@@ -83,7 +81,7 @@ vectorised! {
 
 impl<'a> Amounts<'a> {
     /// The bids in the mechanism's units. One that misses its floor only by rounding is put on it.
-    pub fn measured(&self, floors: &[f64], measured: &'a mut Measured) -> &'a [f64] {
+    pub fn measured(&self, floors: &[f64], measured: &'a mut Vec<f64>) -> &'a [f64] {
         let Some(terms) = self.terms else { return self.bids };
         measure(*self, terms, floors, measured);
         measured
