@@ -6,7 +6,7 @@ import re
 import numpy as np
 import polars as pl
 import pytest
-from markets import Asymmetric, Plain, coverage
+from markets import Asymmetric, Plain, Redesign, coverage
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from oracles import PAYMENTS
@@ -260,3 +260,12 @@ def test_the_timber_residuals_offer_little(data):
     assert 0 <= found.optimal.revenue / found.incumbent.revenue - 1 < 0.008  # simple_fpa finds 0.43%
     assert found.gain.high < 0.0043 * found.incumbent.revenue
     assert design(pl.concat(parts), floors="none").verdict != "a gain"
+
+
+def test_all_pay_bids_that_the_values_do_not_explain_are_no_gain():
+    market = Redesign("all-pay")
+    log = market.log(2000, seed=58)
+    found = logs.design(log, previous=market.previous, rng=58)
+    assert found.incumbent.revenue < 0.95 * found.observed.revenue
+    assert market.truth(found)[0] < 0
+    assert found.recommendation == "incumbent"

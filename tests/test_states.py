@@ -190,6 +190,15 @@ def test_the_paper_s_market_keeps_the_paper_s_model_unless_told_otherwise():
     )
 
 
+def test_the_interval_allows_for_a_shock_that_the_log_only_hints_at():
+    market = Shocked(stats.lognorm(0.1), PAIRS)
+    log = market.log(2000, seed=18)
+    found = logs.design(log, rng=18)
+    denied = logs.design(log, rng=18, shock="none")
+    assert (found.market.shock_share, found.gain.value) == (0, denied.gain.value)
+    assert found.gain.low < market.truth(found)[0] < denied.gain.low
+
+
 def test_no_gain_rests_on_lone_bids():
     rng = np.random.default_rng(0)
     log = log_of(rng.choice([1, 2, 4], 2000), lambda auction: rng.uniform(50, 58, len(auction)))

@@ -28,7 +28,7 @@ class Analysis(Findings):
         The design's objective less the incumbent's. A warning that measures an error in the model
         widens its interval by that error.
     sampled_gain
-        The same, with an interval for sampling error alone.
+        The same, before any warning widens its interval.
     by_T
         The held-out objective at each T that was tried.
     observed, observed_revenue

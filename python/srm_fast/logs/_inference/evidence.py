@@ -65,8 +65,15 @@ def bids_follow_turnout(bids: Contested, classes: Integers) -> bool:
     return _is_convincing(np.concatenate(gains))
 
 
-def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: bool) -> ShockGrid | None:
-    """Return the grid on which a shock explains the bids best, or None if they show none.
+class ShockFound(NamedTuple):
+    """The grid on which a shock explains the bids best, and whether the evidence for it is convincing."""
+
+    grid: ShockGrid
+    is_supported: bool
+
+
+def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: bool) -> ShockFound | None:
+    """Return the shock that explains the bids best, or None if they do not even hint at one.
 
     A shock may multiply the margins over the reserve. Where the reserve is the same in every auction, it may
     instead multiply the prices.
@@ -79,13 +86,13 @@ def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: boo
         origins.append((-terms.direction * terms.reserve, terms.direction))
     grids = [grid for origin in origins if (grid := ShockGrid.of(bids, *origin))]
     if not grids or (len(grids) == 1 and agreement > _RANKS_GO_TOGETHER):
-        return grids[0] if grids else None
+        return ShockFound(grids[0], is_supported=True) if grids else None
     scores = {grid: _held_out_likelihoods(grid, classes) for grid in grids}
     best = max(grids, key=lambda grid: scores[grid].together.sum())
     is_supported = agreement > _RANKS_GO_TOGETHER or _is_convincing(
         scores[best].together - scores[best].apart
     )
-    return best if is_supported else None
+    return ShockFound(best, is_supported)
 
 
 class _Likelihoods(NamedTuple):

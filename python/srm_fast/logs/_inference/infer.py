@@ -18,6 +18,7 @@ from srm_fast.logs._inference.blocks import BlockedBids, BlockedLineups, deal_in
 from srm_fast.logs._inference.caps import CappedBids, CapRule
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
+from srm_fast.logs._inference.states import StateModel
 from srm_fast.logs._inference.structure import Assumptions, SeatedBids, Structure, find_structure
 from srm_fast.logs._inference.terms import Terms
 
@@ -36,6 +37,8 @@ class Inference:
         The market under the paper's model.
     structure
         How the auctions differ, or None if that model will do.
+    doubtful_states
+        Where that model is used, the market if a shock that the log only hints at were real.
     """
 
     log: Log
@@ -48,6 +51,7 @@ class Inference:
     fitted: FittedMarket
     assumptions: Assumptions
     structure: Structure | None
+    doubtful_states: StateModel | None
 
     @property
     def blocks(self) -> int:
@@ -109,11 +113,15 @@ def infer(
     lineups = _count_lineups(log, seating, environment, seats, turnouts, block_of_auction)
     capped = cap_rule.apply(log, population, incumbent)
     structure = None
+    doubtful_states = None
     if assumptions.has_states:
         loosely_capped = cap_rule.under_shock(log, terms).apply(log, population, incumbent)
         seated = SeatedBids(auction.codes, population, block_of_auction, environment.k)
         structure = find_structure(seated, capped.bids, loosely_capped.bids, terms, assumptions)
-        if structure and structure.model.grid:
+        if structure and structure.is_doubtful:
+            doubtful_states = structure.model
+            structure = None
+        elif structure and structure.model.grid:
             capped = loosely_capped
     bids = BlockedBids.count(
         capped.ascending, capped.bids, population, block_of_auction[auction.codes], floors
@@ -127,7 +135,17 @@ def infer(
         incumbent = replace(incumbent, has_thin_tail=True)
         fitted = incumbent.fit(bids.whole, market)
     return Inference(
-        log, incumbent, floors, population, capped, bids, lineups, fitted, assumptions, structure
+        log,
+        incumbent,
+        floors,
+        population,
+        capped,
+        bids,
+        lineups,
+        fitted,
+        assumptions,
+        structure,
+        doubtful_states,
     )
 
 

@@ -54,16 +54,20 @@ class SeatedBids(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """The model of a log's states, and whether its bidders know the turnout."""
+    """The model of a log's states, and whether its bidders know the turnout.
+
+    A *doubtful* one has only a shock, which the log hints at but does not prove.
+    """
 
     model: StateModel
     turnout_known: bool
+    is_doubtful: bool = False
 
 
 def find_structure(
     seated: SeatedBids, capped: Floats, loosely_capped: Floats, terms: Terms, assumptions: Assumptions
 ) -> Structure | None:
-    """Return how a log's auctions differ, or None if the paper's model will do.
+    """Return how a log's auctions differ, or None if nothing speaks against the paper's model.
 
     A shock explains bids that would otherwise be wild, so it is fitted to `loosely_capped` ones.
     """
@@ -87,19 +91,22 @@ def find_structure(
     least_turnouts[0] = seated.units + 1
 
     insists = assumptions.shock == "shared"
-    grid = None if assumptions.shock == "none" else find_shock(bids, classes, terms, insists=insists)
-    if grid is None and insists:
+    shock = None if assumptions.shock == "none" else find_shock(bids, classes, terms, insists=insists)
+    if shock is None and insists:
         raise ValueError(f"{argument('shock')} is 'shared', but the bids of an auction hardly ever differ")
-    if grid:
-        lone = _lone_bids(seated, loosely_capped)
-        return Structure(StateModel(bids, lone, least_turnouts, grid, terms.highest), turnout_known)
 
-    lone = _lone_bids(seated, capped)
-    knows_when_alone = assumptions.turnout == "auto" and _nobody_bids_as_if_alone(seated, capped, lone, terms)
-    if not (turnout_known or knows_when_alone or _ceiling_is_far(capped, terms)):
+    if shock is None or not shock.is_supported:
+        lone = _lone_bids(seated, capped)
+        knows_when_alone = assumptions.turnout == "auto" and _nobody_bids_as_if_alone(
+            seated, capped, lone, terms
+        )
+        if turnout_known or knows_when_alone or _ceiling_is_far(capped, terms):
+            model = StateModel(Contested.of(capped, *seated), lone, least_turnouts, None, terms.highest)
+            return Structure(model, turnout_known)
+    if shock is None:
         return None
-    model = StateModel(Contested.of(capped, *seated), lone, least_turnouts, None, terms.highest)
-    return Structure(model, turnout_known)
+    model = StateModel(bids, _lone_bids(seated, loosely_capped), least_turnouts, shock.grid, terms.highest)
+    return Structure(model, turnout_known, is_doubtful=not shock.is_supported)
 
 
 def _lone_bids(seated: SeatedBids, margins: Floats) -> LoneBids:

@@ -64,6 +64,8 @@ class Comparison:
         objective's optimum adds.
     in_sample_gain
         What the design adds, on the auctions that it was designed from.
+    overstatement
+        By how much the design's gain, and the simple rule's, may be too high beyond their margins of error.
     states, shock_share
         The market unless it is the paper's, and the shock's share of the variance of the bids' logarithms.
     """
@@ -81,6 +83,7 @@ class Comparison:
     stress: Stress
     cautions: list[Caution]
     notes: list[str]
+    overstatement: float = 0.0
     states: States | None = None
     shock_share: float = 0.0
 

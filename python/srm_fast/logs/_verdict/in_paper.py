@@ -21,6 +21,7 @@ from srm_fast.logs._verdict.findings import ByRule, Markups
 from srm_fast.logs._verdict.held_out import HeldOut
 from srm_fast.logs._verdict.intervals import bootstrap
 from srm_fast.logs._verdict.money import markups
+from srm_fast.logs._verdict.overstatement import overstatement
 from srm_fast.logs._verdict.simple import game_of, simple_rival
 from srm_fast.logs._verdict.stress import incumbent_rule, stress_tests
 
@@ -74,6 +75,7 @@ def compare_in_paper(
         stress=stress_tests(inference, rule, simple_rule, objective),
         cautions=cautions,
         notes=notes,
+        overstatement=overstatement(inference, rule, objective, generator),
     )
 
 

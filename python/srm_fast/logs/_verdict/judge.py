@@ -62,7 +62,10 @@ def judge(
 
     margin = comparison.uncertainty.gain_margin
     sampled_gain = _gain_interval(
-        comparison.gain.of(objective), comparison.in_sample_gain.of(objective), margin
+        comparison.gain.of(objective),
+        comparison.in_sample_gain.of(objective),
+        margin,
+        comparison.overstatement,
     )
     cautions = [*comparison.cautions, *check_scales(inference.log), *check_bidders(inference)]
     return Findings(
@@ -115,9 +118,10 @@ def _with_inherited_error(comparison: Comparison, inference: Inference) -> Compa
     return replace(comparison, uncertainty=widened)
 
 
-def _gain_interval(held_out: float, in_sample: float, margin: float) -> Interval:
+def _gain_interval(held_out: float, in_sample: float, margin: float, overstatement: float = 0.0) -> Interval:
     """Span both estimates: half the data designs a little worse than all, and a design flatters its own."""
-    return Interval(held_out, min(held_out, in_sample) - margin, max(held_out, in_sample) + margin)
+    low = min(held_out, in_sample) - margin - overstatement
+    return Interval(held_out, low, max(held_out, in_sample) + margin)
 
 
 def _widened(gain: Interval, cautions: list[Caution]) -> Interval:
@@ -151,9 +155,8 @@ def _simple(
     in_sample = rival.in_sample.of(objective)
     gain = Interval(0.0, 0.0, 0.0)
     if not rival.changes_nothing:
-        gain = _widened(
-            _gain_interval(held_out, in_sample, uncertainty.simple_margin + rival.error), cautions
-        )
+        margin = uncertainty.simple_margin + rival.error
+        gain = _widened(_gain_interval(held_out, in_sample, margin, comparison.overstatement), cautions)
     names = list(map(str, rival.rule.market.populations.names))
     return Simple(
         auction=highest_bids_of(rival.rule),
