@@ -9,7 +9,7 @@ from scipy import stats
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from markets import NO_SHOCK, Asymmetric, Plain, Redesign, Shocked, coverage
 
-TRIALS = 50
+TRIALS = 100
 UNIFORM = Plain(stats.uniform(), (2, 3, 4))
 PAIRS = Plain(stats.uniform(), (2,))
 EXPONENTIAL = Plain(stats.expon(), (2, 3, 4))

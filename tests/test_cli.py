@@ -36,6 +36,7 @@ def test_the_main_job_on_timber(cli, data):
     assert (found["auctions"], found["bids"], list(found["populations"])) == (16_469, 60_758, ["all"])
     assert found["optimal"]["revenue"] >= found["designed"]["revenue"]
     assert found["recommendation"] == "incumbent"
+    assert found["incumbent"]["paid"] == pytest.approx(found["observed"]["paid"], rel=0.02)
     assert found["stress"]["bids_unchanged"]["incumbent"] == pytest.approx(found["incumbent"]["revenue"])
 
     cli("run m.json -o outcomes.csv", timber)

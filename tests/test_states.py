@@ -199,6 +199,17 @@ def test_the_interval_allows_for_a_shock_that_the_log_only_hints_at():
     assert found.gain.low < market.truth(found)[0] < denied.gain.low
 
 
+def test_a_shock_is_measured_from_a_reserve_that_was_not_stated():
+    market = Shocked(stats.lognorm(0.8), Plain(stats.expon(), (3,)))
+    log = market.log(4000).with_columns(pl.col("bid") + 5)
+    found = design(log)
+    stated = design(log, logs.Layout(reserve=5, outside=0))
+    assert any("start abruptly at about 5" in note for note in found.notes)
+    assert not any("abruptly" in note for note in stated.notes)
+    assert_allclose(found.incumbent.welfare - 5, market.plain[0].welfare, rtol=0.1)
+    assert_allclose(found.gain.value, stated.gain.value, atol=0.005 * stated.incumbent.revenue)
+
+
 def test_no_gain_rests_on_lone_bids():
     rng = np.random.default_rng(0)
     log = log_of(rng.choice([1, 2, 4], 2000), lambda auction: rng.uniform(50, 58, len(auction)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srm_fast._base.types import Floats, Integers
+from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast.logs._inference.contested import Contested, spaced_out
 from srm_fast.logs._inference.shock import ShockGrid
 from srm_fast.logs._inference.terms import Terms
@@ -23,6 +23,11 @@ _TURNOUT_BINS = 6
 #: if by under the fewer. In between, the held-out likelihood decides.
 _RANKS_GO_TOGETHER = 2.6
 _RANKS_ARE_APART = 1.0
+#: Bids start abruptly if those from 1% to 5% are at least this dense beside those from 5% to 50%. In a bell
+#: curve they are a fifth as dense.
+_ABRUPT = 0.6
+#: That start is not the reserve if its margin is over this share of the median's.
+_CLEAR_OF_RESERVE = 0.2
 #: A shock's likelihood is found for this many bids, with this many rounds of EM.
 _MOST_BIDS = 20_000
 _ROUNDS = 25
@@ -76,7 +81,7 @@ def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: boo
     """Return the shock that explains the bids best, or None if they do not even hint at one.
 
     A shock may multiply the margins over the reserve. Where the reserve is the same in every auction, it may
-    instead multiply the prices.
+    instead multiply the prices. Where bids start abruptly at another level, it may multiply the rest.
     """
     agreement = math.inf if insists else _agreement_of_ranks(bids, classes)
     if agreement < _RANKS_ARE_APART:
@@ -84,15 +89,29 @@ def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: boo
     origins = [] if terms.reserve_is_implied else [(0.0, 1)]
     if terms.reserve > 0 and not terms.reserve_varies:
         origins.append((-terms.direction * terms.reserve, terms.direction))
+    start = _abrupt_start(bids.margins)
+    if start is not None:
+        origins.append((start, 1))
     grids = [grid for origin in origins if (grid := ShockGrid.of(bids, *origin))]
     if not grids or (len(grids) == 1 and agreement > _RANKS_GO_TOGETHER):
         return ShockFound(grids[0], is_supported=True) if grids else None
-    scores = {grid: _held_out_likelihoods(grid, classes) for grid in grids}
+    # A grid moves bids that fall short of its origin, so those cannot judge between grids.
+    is_scored = np.minimum.reduceat(bids.margins, bids.starts) >= (start or 0)
+    scores = {grid: _held_out_likelihoods(grid, classes, is_scored) for grid in grids}
     best = max(grids, key=lambda grid: scores[grid].together.sum())
     is_supported = agreement > _RANKS_GO_TOGETHER or _is_convincing(
         scores[best].together - scores[best].apart
     )
     return ShockFound(best, is_supported)
+
+
+def _abrupt_start(margins: Floats) -> float | None:
+    """Return a margin just short of where the bids abruptly start, as at a reserve that was not stated."""
+    start, near_start, median = np.quantile(margins, [0.01, 0.05, 0.5])
+    is_abrupt = 0.04 * (median - near_start) > _ABRUPT * 0.45 * (near_start - start)
+    if not is_abrupt or start < _CLEAR_OF_RESERVE * median:
+        return None
+    return float(start - 0.003 * (median - start))  # bids at the start itself need a distance from it
 
 
 class _Likelihoods(NamedTuple):
@@ -102,13 +121,13 @@ class _Likelihoods(NamedTuple):
     apart: Floats
 
 
-def _held_out_likelihoods(grid: ShockGrid, classes: Integers) -> _Likelihoods:
+def _held_out_likelihoods(grid: ShockGrid, classes: Integers, is_scored: Flags) -> _Likelihoods:
     together = []
     apart = []
     for seen, unseen in _halves(grid.bids, _MOST_BIDS):
         fit = grid.fit(classes, seen, _ROUNDS)
-        together.append(grid.log_likelihoods(fit, classes, unseen))
-        apart.append(grid.log_likelihoods_apart(fit, classes, unseen))
+        together.append(grid.log_likelihoods(fit, classes, unseen * is_scored))
+        apart.append(grid.log_likelihoods_apart(fit, classes, unseen * is_scored))
     return _Likelihoods(np.concatenate(together), np.concatenate(apart))
 
 

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from srm_fast._base.naming import argument
 from srm_fast._base.progress import Progress
 from srm_fast._base.types import OBJECTIVES, Objective
 from srm_fast._economics.play.states import StateEquilibrium, StateGame
 from srm_fast._economics.rehearsal import AnyRule
 from srm_fast._economics.surrogates import order_statistics
+from srm_fast._record.layout import has_fitted_scale
 from srm_fast._running.highest_bids import PlainRule
 from srm_fast.logs._inference.fitted import Performance
 from srm_fast.logs._inference.infer import Inference
@@ -19,9 +21,7 @@ from srm_fast.logs._inference.states import StateModel
 from srm_fast.logs._verdict.awards import auctions_to_draw, share_best_bid_loses, treats_bids_alike
 from srm_fast.logs._verdict.checks.dependence import check_price
 from srm_fast.logs._verdict.checks.populations import check_sizes
-from srm_fast.logs._verdict.choice import (
-    Request,
-)
+from srm_fast.logs._verdict.choice import Request
 from srm_fast.logs._verdict.comparison import Comparison, SimpleScores, Uncertainty
 from srm_fast.logs._verdict.findings import ByRule
 from srm_fast.logs._verdict.intervals import margin_from_halves, without_fitted_top
@@ -95,10 +95,25 @@ def compare_in_states(
         best_bid_loses=ByRule(*(_best_bid_loses(game, *pair, generator) for pair in equilibria)),
         stress=stress_in_states(whole, equilibria, generator),
         cautions=[*check_sizes(inference, T, T_was_chosen=request.T is None), *misfit],
-        notes=[_NOTE],
+        notes=[*_unstated_reserve(inference, model), _NOTE],
         states=game.states,
         shock_share=whole.fitted.shock_share,
     )
+
+
+def _unstated_reserve(inference: Inference, model: StateModel) -> list[str]:
+    """Return a note if the shock is measured from where the bids start."""
+    if model.grid is None or model.grid.direction < 0 or model.grid.origin <= 0:
+        return []
+    layout = inference.log.layout
+    level = f"{inference.terms.prices(np.array(model.grid.origin)):.3g}"
+    if layout.scale is not None or has_fitted_scale(layout):
+        level += " times the scale"
+    word = "ceiling" if layout.procurement else "reserve"
+    return [
+        f"The bids start abruptly at about {level}, as if that were a {word}, so the shock is measured from "
+        f"there. If it is one, state it with {argument('Layout.reserve')}."
+    ]
 
 
 def _missed_revenue(inference: Inference, incumbent: Performance) -> float:

@@ -16,9 +16,7 @@ from srm_fast._economics.rehearsal import AnyRule
 from srm_fast.logs._inference.fitted import Performance
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.states import FittedStates, StateModel
-from srm_fast.logs._verdict.choice import (
-    Request,
-)
+from srm_fast.logs._verdict.choice import Request
 
 #: The auctions are split into halves this many times, or the fewer where fitting or solving is slow.
 _SPLITS = 8
