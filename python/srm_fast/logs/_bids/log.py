@@ -17,7 +17,7 @@ from srm_fast._record.regression import Regression
 from srm_fast.logs._bids.covariates import fit_regression
 from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.repeats import Merged, chosen_repeats, merge_repeats
-from srm_fast.logs._bids.rows import Rows
+from srm_fast.logs._bids.rows import Rows, is_constant
 from srm_fast.logs._bids.winners import WINNING_MARKS, WinnerCount, count_upsets
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels
@@ -121,6 +121,24 @@ class Log:
     def sizes(self) -> Integers:
         """The number of bids in each auction."""
         return np.bincount(self.rows.auction.codes)
+
+    @functools.cached_property
+    def auction_scales(self) -> Floats:
+        """Each auction's mean scale."""
+        return self.by_auction(self.scales)
+
+    @functools.cached_property
+    def auction_reserves(self) -> Floats:
+        """Each auction's mean reserve, in units of its scale."""
+        if is_constant(self.rows.reserve) and self.rows.reserve[0] == 0:
+            return np.broadcast_to(0.0, self.auctions)
+        return self.by_auction(self.rows.reserve / self.scales)
+
+    def by_auction(self, column: Floats) -> Floats:
+        """Return each auction's mean of a column."""
+        if is_constant(column):
+            return np.broadcast_to(column[0], self.auctions)
+        return np.bincount(self.rows.auction.codes, column) / self.sizes
 
     def typical_auction(self) -> dict[str, float | str]:
         """Return the columns of the auction of median scale, restated at scale 1 where possible."""

@@ -69,18 +69,20 @@ class CapRule:
             np.minimum(bids, cap, out=bids)
         return CappedBids(np.minimum(log.bids, caps[population]), ascending, lowered)
 
-    def under_shock(self, log: Log, terms: Terms) -> CapRule:
-        """Return the rule for a market in which a shock makes some auctions' bids many times others'.
+    def level_under_shock(self, log: Log, terms: Terms) -> float:
+        """Return the cap for a plain auction in which a shock makes some auctions' bids many times others'.
 
         The fence is then drawn in the logarithms of prices. In procurement no saving passes the ceiling.
         """
-        if self.level is not None or self.share is not None:
-            return self
+        if self.level is not None:
+            return self.level
+        if self.share is not None:
+            return _cap_for_share(log.bids, self.share)
         if log.layout.procurement:
-            return CapRule(level=math.inf)
+            return math.inf
         highest_prices = terms.prices(highest_bids(log.rows.auction.codes, log.bids))
         fence = _fence(highest_prices, in_logarithms=True) - terms.reserve
-        return CapRule(level=_highest_sound(log.bids, fence))
+        return _highest_sound(log.bids, fence)
 
     def _caps_by_population(
         self, log: Log, population: Codes, ascending: Sequence[Floats], incumbent: Incumbent
@@ -118,7 +120,10 @@ def _cap_for_share(bids: Floats, share: float) -> float:
 
 def _highest_sound(bids: Floats, fence: float) -> float:
     """Return the highest bid within a fence. A gap under the cap would read as an enormous value."""
-    return max(_cap_for_share(bids, _MOST_CAPPED), float(bids.max(where=bids <= fence, initial=0)))
+    is_within = bids <= fence
+    if len(bids) - np.count_nonzero(is_within) > _MOST_CAPPED * len(bids):
+        return _cap_for_share(bids, _MOST_CAPPED)
+    return float(bids.max(where=is_within, initial=0))
 
 
 def highest_bids(auction: Codes | Integers, bids: Floats) -> Floats:

@@ -33,9 +33,10 @@ class Contested:
     block: Integers
 
     @classmethod
-    def of(cls, margins: Floats, auction: Codes, population: Codes, block: Integers, units: int) -> Contested:
+    def of(
+        cls, margins: Floats, auction: Codes, population: Codes, sizes: Integers, block: Integers, units: int
+    ) -> Contested:
         """Return the auctions that have more bids than `units`."""
-        sizes = np.bincount(auction)
         kept = sizes > units
         kept[kept] = spaced_out(sizes[kept], _MOST_BIDS)
         rows = np.flatnonzero(kept[auction])

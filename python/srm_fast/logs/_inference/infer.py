@@ -115,14 +115,14 @@ def infer(
     structure = None
     doubtful_states = None
     if assumptions.has_states:
-        loosely_capped = cap_rule.under_shock(log, terms).apply(log, population, incumbent)
-        seated = SeatedBids(auction.codes, population, block_of_auction, environment.k)
-        structure = find_structure(seated, capped.bids, loosely_capped.bids, terms, assumptions)
+        loose_cap = cap_rule.level_under_shock(log, terms)
+        seated = SeatedBids(auction.codes, population, log.sizes, block_of_auction, environment.k)
+        structure = find_structure(seated, capped.bids, np.minimum(log.bids, loose_cap), terms, assumptions)
         if structure and structure.is_doubtful:
             doubtful_states = structure.model
             structure = None
         elif structure and structure.model.grid:
-            capped = loosely_capped
+            capped = CapRule(level=loose_cap).apply(log, population, incumbent)
     bids = BlockedBids.count(
         capped.ascending, capped.bids, population, block_of_auction[auction.codes], floors
     )

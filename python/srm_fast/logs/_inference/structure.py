@@ -45,10 +45,11 @@ class Assumptions:
 
 
 class SeatedBids(NamedTuple):
-    """Each bid's auction and population, each auction's block, and the number of units on sale."""
+    """Each bid's auction and population, each auction's size and block, and the units on sale."""
 
     auction: Codes
     population: Codes
+    sizes: Integers
     block: Integers
     units: int
 
@@ -110,7 +111,7 @@ def find_structure(
 
 
 def _lone_bids(seated: SeatedBids, margins: Floats) -> LoneBids:
-    rows = np.flatnonzero((np.bincount(seated.auction) <= seated.units)[seated.auction])
+    rows = np.flatnonzero((seated.sizes <= seated.units)[seated.auction])
     rows = rows[np.lexsort((seated.auction[rows], margins[rows]))]
     return LoneBids(
         margins[rows], seated.population[rows].astype(np.int64), seated.block[seated.auction[rows]]
@@ -119,8 +120,10 @@ def _lone_bids(seated: SeatedBids, margins: Floats) -> LoneBids:
 
 def _nobody_bids_as_if_alone(seated: SeatedBids, margins: Floats, lone: LoneBids, terms: Terms) -> bool:
     """Whether bidders are sometimes sure to win, and yet the worst bids keep well clear of the reserve."""
+    if not len(lone.margins):
+        return False
     if terms.reserve_is_implied:  # a bidder who might be alone would ask any price at all
-        return len(lone.margins) > 0
+        return True
     worst, median = np.quantile(margins, [0.002, 0.5])
     lone_share = len(lone.margins) / len(seated.block)
     price = abs(float(terms.prices(median))) * seated.units

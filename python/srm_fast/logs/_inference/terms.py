@@ -12,7 +12,6 @@ from srm_fast._base.types import Floats
 from srm_fast._market.distributions import Steps
 from srm_fast.logs._bids.floors import rounded_down
 from srm_fast.logs._bids.log import Log
-from srm_fast.logs._bids.rows import is_constant
 
 
 @dataclass(frozen=True)
@@ -42,11 +41,11 @@ class Terms:
     def of(cls, log: Log, max_value: float | None) -> Terms:
         """Return a log's terms. In procurement no cost is negative, and `max_value` bounds a sale."""
         direction = -1 if log.layout.procurement else 1
-        reserves = by_auction(log, log.rows.reserve / log.scales)
+        reserves = log.auction_reserves
         reserve = float(reserves[0] + np.mean(reserves - reserves[0]))  # exact, if they are all one
         credit = 0.0
         if log.rows.outside is not None:
-            credit = direction * (reserve - float(by_auction(log, log.rows.outside / log.scales).mean()))
+            credit = direction * (reserve - float(log.by_auction(log.rows.outside / log.scales).mean()))
         if log.layout.procurement:
             highest = float(reserves.max())
         else:
@@ -81,10 +80,3 @@ class Terms:
         if values.values[0] <= self.highest:
             return values
         return values._capped(self.highest)
-
-
-def by_auction(log: Log, column: Floats) -> Floats:
-    """Return each auction's mean of a column."""
-    if is_constant(column):
-        return np.full(log.auctions, column[0])
-    return np.bincount(log.rows.auction.codes, column) / log.sizes

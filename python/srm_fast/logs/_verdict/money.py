@@ -14,7 +14,7 @@ from srm_fast.logs._bids.seating import places_within
 from srm_fast.logs._inference.caps import highest_bids
 from srm_fast.logs._inference.incumbent import PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._inference.terms import Terms, by_auction
+from srm_fast.logs._inference.terms import Terms
 from srm_fast.logs._verdict.findings import Markups, Observed
 
 _AUCTIONS_AT_ONCE = 2**18
@@ -48,8 +48,8 @@ def logged(inference: Inference) -> Logged | None:
         margins = _paid_for_units(inference, environment.k)
 
     revenues = margins + terms.credit * units
-    paid = by_auction(log, log.rows.reserve / log.scales) * units + terms.direction * margins
-    money = paid * by_auction(log, log.scales)
+    paid = log.auction_reserves * units + terms.direction * margins
+    money = paid * log.auction_scales
     observed = Observed(*(float(totals.mean()) for totals in (revenues, units, paid, money)))
     return Logged(observed, float(revenues.std() / math.sqrt(len(revenues))))
 
@@ -61,7 +61,7 @@ def money_per_scale(inference: Inference, observed: Observed | None) -> float:
     """
     if observed and observed.paid > 0:
         return observed.money / observed.paid
-    return float(by_auction(inference.log, inference.log.scales).mean())
+    return float(inference.log.auction_scales.mean())
 
 
 def markups(values: Floats, bids: Floats, winners: Floats, terms: Terms) -> Markups | None:
