@@ -218,6 +218,34 @@ def test_no_gain_rests_on_lone_bids():
     assert_allclose(found.incumbent.paid, found.observed.paid, rtol=0.002)
 
 
+def known_turnouts(payment):
+    by_turnout = [Plain(stats.uniform(2, 1), (turnout,), payment) for turnout in (2, 6)]
+    return Shocked(NO_SHOCK, *by_turnout).log(1000)
+
+
+def with_lone_bids(auctions):
+    rng = np.random.default_rng(0)
+    return log_of(rng.choice([1, 2, 6], auctions), lambda auction: rng.uniform(2, 2.6, len(auction)))
+
+
+@pytest.mark.parametrize(
+    ("log", "log_payment", "payment"),
+    [
+        (known_turnouts("all-pay"), "all-pay", "all-pay"),
+        (known_turnouts("winner-pays-bid"), "winner-pays-bid", "truthful"),
+        (with_lone_bids(1000), "winner-pays-bid", "truthful"),
+        (with_lone_bids(36), "winner-pays-bid", "winner-pays-bid"),
+    ],
+)
+def test_no_gain_rests_on_a_turnout_that_is_known_but_not_modelled(log, log_payment, payment):
+    options = {"log_payment": log_payment, "payment": payment, "T": 8}
+    found = design(log, **options)
+    assert "turnout" in [warning.code for warning in found.warnings]
+    assert found.recommendation == "incumbent"
+    told = design(log, turnout="unknown", **options)
+    assert "turnout" not in [warning.code for warning in told.warnings]
+
+
 @pytest.mark.parametrize("units", [3, 8])
 def test_no_gain_rests_on_ranks_that_always_win(units):
     rng = np.random.default_rng(0)

@@ -125,13 +125,10 @@ def design(
     findings = judge(inference, request, generator, progress)
     highest_bids_win = previous is None and isinstance(feasible, KUnits)
     had_states = bool(record and record.states and record.states.are_several)
-    return Analysis(
-        **vars(
-            with_shape_checks(
-                findings, log, highest_bids_win=highest_bids_win, has_unmodelled_states=had_states
-            )
-        )
+    checked = with_shape_checks(
+        findings, inference, highest_bids_win=highest_bids_win, has_unmodelled_states=had_states
     )
+    return Analysis(**vars(checked))
 
 
 def _request(

@@ -10,7 +10,7 @@ from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats, Integers, Objective
 from srm_fast._economics.estimation.api import require_information
 from srm_fast._economics.estimation.bounded import has_thin_tail
-from srm_fast._market.environments import Environment
+from srm_fast._market.environments import Environment, KUnits
 from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_lineups, check_turnouts
@@ -19,7 +19,13 @@ from srm_fast.logs._inference.caps import CappedBids, CapRule
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.states import StateModel
-from srm_fast.logs._inference.structure import Assumptions, SeatedBids, Structure, find_structure
+from srm_fast.logs._inference.structure import (
+    Assumptions,
+    SeatedBids,
+    Structure,
+    find_structure,
+    has_unmodelled_turnout,
+)
 from srm_fast.logs._inference.terms import Terms
 
 
@@ -39,6 +45,8 @@ class Inference:
         How the auctions differ, or None if that model will do.
     doubtful_states
         Where that model is used, the market if a shock that the log only hints at were real.
+    has_unmodelled_turnout
+        Whether bidders seem to know the turnout, where states cannot be fitted.
     """
 
     log: Log
@@ -52,6 +60,7 @@ class Inference:
     assumptions: Assumptions
     structure: Structure | None
     doubtful_states: StateModel | None
+    has_unmodelled_turnout: bool
 
     @property
     def blocks(self) -> int:
@@ -114,15 +123,17 @@ def infer(
     capped = cap_rule.apply(log, population, incumbent)
     structure = None
     doubtful_states = None
+    units = environment.k if isinstance(environment, KUnits) else 1
+    seated = SeatedBids(auction.codes, population, log.sizes, block_of_auction, units)
     if assumptions.has_states:
         loose_cap = cap_rule.level_under_shock(log, terms)
-        seated = SeatedBids(auction.codes, population, log.sizes, block_of_auction, environment.k)
         structure = find_structure(seated, capped.bids, np.minimum(log.bids, loose_cap), terms, assumptions)
         if structure and structure.is_doubtful:
             doubtful_states = structure.model
             structure = None
         elif structure and structure.model.grid:
             capped = CapRule(level=loose_cap).apply(log, population, incumbent)
+    bids_are_shaded = isinstance(incumbent, PlainIncumbent) and incumbent.payment != "truthful"
     bids = BlockedBids.count(
         capped.ascending, capped.bids, population, block_of_auction[auction.codes], floors
     )
@@ -135,17 +146,19 @@ def infer(
         incumbent = replace(incumbent, has_thin_tail=True)
         fitted = incumbent.fit(bids.whole, market)
     return Inference(
-        log,
-        incumbent,
-        floors,
-        population,
-        capped,
-        bids,
-        lineups,
-        fitted,
-        assumptions,
-        structure,
-        doubtful_states,
+        log=log,
+        incumbent=incumbent,
+        floors=floors,
+        population=population,
+        capped=capped,
+        bids=bids,
+        lineups=lineups,
+        fitted=fitted,
+        assumptions=assumptions,
+        structure=structure,
+        doubtful_states=doubtful_states,
+        has_unmodelled_turnout=bids_are_shaded
+        and has_unmodelled_turnout(seated, capped.bids, terms, assumptions),
     )
 
 

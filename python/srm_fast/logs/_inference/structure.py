@@ -110,6 +110,21 @@ def find_structure(
     return Structure(model, turnout_known, is_doubtful=not shock.is_supported)
 
 
+def has_unmodelled_turnout(
+    seated: SeatedBids, margins: Floats, terms: Terms, assumptions: Assumptions
+) -> bool:
+    """Whether bidders seem to know the turnout, or that they are alone, where states cannot be fitted."""
+    has_enough = np.count_nonzero(seated.sizes > seated.units) >= _FEWEST_CONTESTED
+    if assumptions.turnout != "auto" or (assumptions.has_states and has_enough):
+        return False
+    if _nobody_bids_as_if_alone(seated, margins, _lone_bids(seated, margins), terms):
+        return True
+    if not has_enough:
+        return False
+    bids = Contested.of(margins, *seated)
+    return bids_follow_turnout(bids, np.searchsorted(turnout_classes(bids.sizes), bids.sizes, "right") - 1)
+
+
 def _lone_bids(seated: SeatedBids, margins: Floats) -> LoneBids:
     rows = np.flatnonzero((seated.sizes <= seated.units)[seated.auction])
     rows = rows[np.lexsort((seated.auction[rows], margins[rows]))]

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from srm_fast._base.naming import argument
 from srm_fast._base.text import plural
 from srm_fast.logs._bids.log import Log
+from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.caution import Caution
 from srm_fast.logs._verdict.findings import Findings, Interval
 
@@ -28,13 +29,16 @@ def require_rivals(log: Log) -> None:
 
 
 def with_shape_checks(
-    findings: Findings, log: Log, *, highest_bids_win: bool, has_unmodelled_states: bool
+    findings: Findings, inference: Inference, *, highest_bids_win: bool, has_unmodelled_states: bool
 ) -> Findings:
     """Return the findings with any warnings about the log's shape, and then with no gain ruled in."""
+    log = inference.log
     notes = [*findings.notes, *_winner_notes(log, highest_bids_win=highest_bids_win)]
     cautions = list(_cautions(log, highest_bids_win=highest_bids_win))
     if has_unmodelled_states:
         cautions.append(_states_caution())
+    if inference.has_unmodelled_turnout:
+        cautions.append(_turnout_caution())
     if not cautions:
         return dataclasses.replace(findings, notes=notes)
     simple = findings.simple
@@ -53,6 +57,17 @@ def _states_caution() -> Caution:
         "The mechanism was designed for a market with a shock or a known turnout. The check against its "
         "forecast allows for that, but the comparison cannot, so its figures are off and no gain is claimed.",
         "To design again, keep the plain auction for a share of the lots, and design from that log alone.",
+    )
+
+
+def _turnout_caution() -> Caution:
+    return Caution(
+        "turnout",
+        "Bidders seem to know how many came, or when they are alone. Modelling that takes enough contested "
+        "auctions for units, with a log and a design that are winner-pays-bid. Here the values are off, so "
+        "no gain is claimed.",
+        "Use a longer log, or the auctions of one turnout. If bidders cannot know it, set "
+        f"{argument('turnout')} to unknown.",
     )
 
 
