@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from markets import NO_SHOCK, Asymmetric, Plain, Redesign, Shocked, coverage
+from markets import NO_SHOCK, Asymmetric, Plain, Redesign, SecondPrice, Shocked, coverage
 
 TRIALS = 100
 UNIFORM = Plain(stats.uniform(), (2, 3, 4))
@@ -37,6 +37,8 @@ CASES = {
     "known turnout of 2, 3 or 6": (Shocked(NO_SHOCK, *known(2, 3, 6)), {}),
     "known turnout of 2 or 4, and a shock": (Shocked(stats.lognorm(0.3), *known(2, 4)), {}),
     "nothing to gain: U[2, 3], and a shock": (Shocked(stats.lognorm(0.3), Plain(stats.uniform(2, 1))), {}),
+    "second price, lognormal shock of 0.5, 2 bidders": (SecondPrice.shocked(0.5, 2), {"payment": "truthful"}),
+    "nothing to gain: the same with 4 bidders": (SecondPrice.shocked(0.5, 4), {"payment": "truthful"}),
 }
 
 

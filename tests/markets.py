@@ -165,6 +165,38 @@ class Shocked:
         return self.gain(rule), pooled.order_statistics(rule.T)
 
 
+class SecondPrice:
+    """A second-price auction whose values are `values(auction, turnout, rng)`, given each bid's of those."""
+
+    payment = "truthful"
+
+    def __init__(self, turnouts, values):
+        self.turnouts, self.values = turnouts, values
+
+    @classmethod
+    def shocked(cls, spread, turnout):
+        """U[0, 1], times a lognormal shock."""
+        return cls(
+            [turnout],
+            lambda auction, _, rng: (
+                rng.random(len(auction)) * rng.lognormal(0, spread, auction[-1] + 1)[auction]
+            ),
+        )
+
+    def log(self, auctions, seed=0):
+        rng = np.random.default_rng(seed)
+        turnouts = rng.choice(self.turnouts, auctions)
+        auction = np.repeat(np.arange(auctions), turnouts)
+        return pl.DataFrame({"auction": auction, "bid": self.values(auction, turnouts[auction], rng)})
+
+    def truth(self, analysis, auctions=200_000):
+        """As for `Plain`, from running a truthful mechanism on far more auctions."""
+        fresh = self.log(auctions, seed=10**9)
+        second = fresh.group_by("auction").agg(pl.col("bid").top_k(2).min() * (pl.len() > 1))["bid"]
+        paid = logs.run(analysis.mechanism, fresh, rng=0)["payment"].sum() / auctions
+        return paid - second.mean(), srm.distribution(fresh["bid"]).order_statistics(analysis.mechanism.T)
+
+
 #: A shock that changes nothing.
 NO_SHOCK = stats.uniform(1, 1e-9)
 

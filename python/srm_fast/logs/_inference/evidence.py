@@ -70,6 +70,12 @@ def bids_follow_turnout(bids: Contested, classes: Integers) -> bool:
     return _is_convincing(np.concatenate(gains))
 
 
+def bids_are_dependent(bids: Contested) -> bool:
+    """Whether the bids of one auction go together, or with its turnout."""
+    classes = np.searchsorted(turnout_classes(bids.sizes), bids.sizes, "right") - 1
+    return bids_follow_turnout(bids, classes) or _agreement_of_ranks(bids, classes) > _RANKS_GO_TOGETHER
+
+
 class ShockFound(NamedTuple):
     """The grid on which a shock explains the bids best, and whether the evidence for it is convincing."""
 

@@ -24,6 +24,7 @@ from srm_fast.logs._inference.structure import (
     SeatedBids,
     Structure,
     find_structure,
+    has_dependent_values,
     has_unmodelled_turnout,
 )
 from srm_fast.logs._inference.terms import Terms
@@ -47,6 +48,8 @@ class Inference:
         Where that model is used, the market if a shock that the log only hints at were real.
     has_unmodelled_turnout
         Whether bidders seem to know the turnout, where states cannot be fitted.
+    has_dependent_values
+        Whether a plain auction's bids are truthful, and those of one auction go together or with its turnout.
     """
 
     log: Log
@@ -61,6 +64,7 @@ class Inference:
     structure: Structure | None
     doubtful_states: StateModel | None
     has_unmodelled_turnout: bool
+    has_dependent_values: bool
 
     @property
     def blocks(self) -> int:
@@ -134,6 +138,7 @@ def infer(
         elif structure and structure.model.grid:
             capped = CapRule(level=loose_cap).apply(log, population, incumbent)
     bids_are_shaded = isinstance(incumbent, PlainIncumbent) and incumbent.payment != "truthful"
+    bids_are_values = isinstance(incumbent, PlainIncumbent) and incumbent.payment == "truthful"
     bids = BlockedBids.count(
         capped.ascending, capped.bids, population, block_of_auction[auction.codes], floors
     )
@@ -159,6 +164,7 @@ def infer(
         doubtful_states=doubtful_states,
         has_unmodelled_turnout=bids_are_shaded
         and has_unmodelled_turnout(seated, capped.bids, terms, assumptions),
+        has_dependent_values=bids_are_values and has_dependent_values(seated, capped.bids),
     )
 
 

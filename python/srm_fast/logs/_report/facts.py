@@ -45,7 +45,13 @@ def market(findings: Findings) -> str:
             f"The median winner's implied profit is {markups.median:.1%} of her bid "
             f"(quartiles {markups.low:.1%} and {markups.high:.1%})."
         )
-    if not found.tested:
+    if found.replayed:
+        sentences.insert(
+            0,
+            "An auction's bids go together, or with the turnout. They are values, so each rule is scored by "
+            "replaying the logged auctions.",
+        )
+    elif not found.tested:
         sentences.insert(0, "Bidders are taken to be independent, and not to know how many came.")
     return " ".join(["Market:", *sentences])
 
@@ -118,6 +124,8 @@ def _floors(floors: dict[str, float], layout: Layout) -> str:
 def assumptions(findings: Findings) -> str:
     """Return what every forecast takes for granted, and what the optimum is."""
     sentence = "Entry is held fixed: the same bidders come under every rule."
+    if findings.market.replayed:
+        return f"{sentence} The optimum and the stress tests take values as independent."
     if not findings.market.has_states:
         return sentence
     return f"{sentence} The optimum is a bound: it is for someone who sees all that the bidders share."

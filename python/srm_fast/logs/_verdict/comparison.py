@@ -66,6 +66,8 @@ class Comparison:
         What the design adds, on the auctions that it was designed from.
     overstatement
         By how much the design's gain, and the simple rule's, may be too high beyond their margins of error.
+    replayed
+        Whether the scores come from running each rule on the logged auctions.
     states, shock_share
         The market unless it is the paper's, and the shock's share of the variance of the bids' logarithms.
     """
@@ -84,6 +86,7 @@ class Comparison:
     cautions: list[Caution]
     notes: list[str]
     overstatement: float = 0.0
+    replayed: bool = False
     states: States | None = None
     shock_share: float = 0.0
 

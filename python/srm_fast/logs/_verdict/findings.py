@@ -79,6 +79,8 @@ class MarketFound:
         Whether those bids are taken to stay as they are under every rule, so that no gain rests on them.
     bounded_fit
         Whether values are fitted to the bids as a bounded, regular curve, and not inverted one by one.
+    replayed
+        Whether truthful bids go together, so that each rule is scored on the logged auctions themselves.
     """
 
     shock_share: float
@@ -89,6 +91,7 @@ class MarketFound:
     lone_share: float | None
     lone_bids_held: bool
     bounded_fit: bool
+    replayed: bool
 
     @property
     def has_states(self) -> bool:

@@ -8,6 +8,7 @@ from srm_fast._base.progress import Progress
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._economics.rehearsal import AnyRule, solve
 from srm_fast._market.environments import KUnits
+from srm_fast._market.market import has_formula
 from srm_fast.logs._bids.floors import floor_word
 from srm_fast.logs._inference.fitted import FittedMarket
 from srm_fast.logs._inference.infer import Inference
@@ -22,6 +23,7 @@ from srm_fast.logs._verdict.held_out import HeldOut
 from srm_fast.logs._verdict.intervals import bootstrap
 from srm_fast.logs._verdict.money import markups
 from srm_fast.logs._verdict.overstatement import overstatement
+from srm_fast.logs._verdict.replay import replayed
 from srm_fast.logs._verdict.simple import game_of, simple_rival
 from srm_fast.logs._verdict.stress import incumbent_rule, stress_tests
 
@@ -61,7 +63,7 @@ def compare_in_paper(
         )
     progress("Stress testing", None)
     rules = incumbent_rule(inference), simple_rule, rule
-    return Comparison(
+    comparison = Comparison(
         rule=rule,
         incumbent=fitted.incumbent,
         gain_by_T=choice.gain_by_T,
@@ -77,6 +79,9 @@ def compare_in_paper(
         notes=notes,
         overstatement=overstatement(inference, rule, objective, generator),
     )
+    if inference.has_dependent_values and has_formula(fitted.market.environment):
+        return replayed(comparison, inference, objective, generator)
+    return comparison
 
 
 def _best_bid_loses(

@@ -191,6 +191,7 @@ def _market_found(inference: Inference, comparison: Comparison) -> MarketFound:
         lone_share=lone_share,
         lone_bids_held=inference.structure is not None and bool(lone_share),
         bounded_fit=inference.has_bounded_fit,
+        replayed=comparison.replayed,
     )
 
 
