@@ -33,8 +33,8 @@ _MOST_BIDS = 20_000
 _ROUNDS = 25
 
 
-def turnout_classes(sizes: Integers) -> Integers:
-    """Return the least turnout of each class, such that every class has enough auctions."""
+def turnout_classes(sizes: Integers) -> tuple[Integers, Integers]:
+    """Return the least turnout of each class, and each auction's class. Every class has enough auctions."""
     enough = max(_FEWEST_AUCTIONS, _LEAST_SHARE * len(sizes))
     least = [int(sizes.min())]
     in_class = 0
@@ -45,7 +45,7 @@ def turnout_classes(sizes: Integers) -> Integers:
             in_class = 0
         in_class += auctions
         left -= auctions
-    return np.array(least)
+    return np.array(least), np.searchsorted(least, sizes, "right") - 1
 
 
 def bids_follow_turnout(bids: Contested, classes: Integers) -> bool:
@@ -72,7 +72,7 @@ def bids_follow_turnout(bids: Contested, classes: Integers) -> bool:
 
 def bids_are_dependent(bids: Contested) -> bool:
     """Whether the bids of one auction go together, or with its turnout."""
-    classes = np.searchsorted(turnout_classes(bids.sizes), bids.sizes, "right") - 1
+    _, classes = turnout_classes(bids.sizes)
     return bids_follow_turnout(bids, classes) or _agreement_of_ranks(bids, classes) > _RANKS_GO_TOGETHER
 
 

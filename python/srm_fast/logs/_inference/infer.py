@@ -16,6 +16,8 @@ from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_lineups, check_turnouts
 from srm_fast.logs._inference.blocks import BlockedBids, BlockedLineups, deal_into_blocks, distinct_lineups
 from srm_fast.logs._inference.caps import CappedBids, CapRule
+from srm_fast.logs._inference.contested import Contested
+from srm_fast.logs._inference.evidence import bids_are_dependent
 from srm_fast.logs._inference.fitted import FittedMarket, Performance
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.states import StateModel
@@ -24,7 +26,6 @@ from srm_fast.logs._inference.structure import (
     SeatedBids,
     Structure,
     find_structure,
-    has_dependent_values,
     has_unmodelled_turnout,
 )
 from srm_fast.logs._inference.terms import Terms
@@ -38,24 +39,18 @@ class Inference:
     ----------
     floors
         Each population's floor under the incumbent, or zero.
-    population
-        The number of each bid's population.
     fitted
         The market under the paper's model.
     structure
         How the auctions differ, or None if that model will do.
     doubtful_states
         Where that model is used, the market if a shock that the log only hints at were real.
-    has_unmodelled_turnout
-        Whether bidders seem to know the turnout, where states cannot be fitted.
-    has_dependent_values
-        Whether a plain auction's bids are truthful, and those of one auction go together or with its turnout.
     """
 
     log: Log
     incumbent: Incumbent
     floors: Floats
-    population: Codes
+    seated: SeatedBids
     capped: CappedBids
     bids: BlockedBids
     lineups: BlockedLineups
@@ -63,8 +58,11 @@ class Inference:
     assumptions: Assumptions
     structure: Structure | None
     doubtful_states: StateModel | None
-    has_unmodelled_turnout: bool
-    has_dependent_values: bool
+
+    @property
+    def population(self) -> Codes:
+        """The number of each bid's population."""
+        return self.seated.population
 
     @property
     def blocks(self) -> int:
@@ -81,6 +79,19 @@ class Inference:
         """Whether values are fitted to the bids as a bounded, regular curve, and not inverted from them."""
         is_thin = isinstance(self.incumbent, PlainIncumbent) and self.incumbent.has_thin_tail
         return is_thin or self.structure is not None
+
+    def has_unmodelled_turnout(self) -> bool:
+        """Whether a plain auction's bidders shade their bids by the turnout, and states cannot be fitted."""
+        if not isinstance(self.incumbent, PlainIncumbent) or self.incumbent.payment == "truthful":
+            return False
+        return has_unmodelled_turnout(self.seated, self.capped.bids, self.terms, self.assumptions)
+
+    def has_dependent_values(self) -> bool:
+        """Whether a plain auction's bids are truthful, and go together or with the turnout."""
+        if not isinstance(self.incumbent, PlainIncumbent) or self.incumbent.payment != "truthful":
+            return False
+        with_lone_bids = Contested.of(self.capped.bids, *self.seated._replace(units=0))
+        return bids_are_dependent(with_lone_bids)
 
     def stake(self, totals: Performance, objective: Objective = "revenue") -> float:
         """Return what a tolerance is a share of: the objective, or the cost if that is less."""
@@ -137,8 +148,6 @@ def infer(
             structure = None
         elif structure and structure.model.grid:
             capped = CapRule(level=loose_cap).apply(log, population, incumbent)
-    bids_are_shaded = isinstance(incumbent, PlainIncumbent) and incumbent.payment != "truthful"
-    bids_are_values = isinstance(incumbent, PlainIncumbent) and incumbent.payment == "truthful"
     bids = BlockedBids.count(
         capped.ascending, capped.bids, population, block_of_auction[auction.codes], floors
     )
@@ -151,20 +160,7 @@ def infer(
         incumbent = replace(incumbent, has_thin_tail=True)
         fitted = incumbent.fit(bids.whole, market)
     return Inference(
-        log=log,
-        incumbent=incumbent,
-        floors=floors,
-        population=population,
-        capped=capped,
-        bids=bids,
-        lineups=lineups,
-        fitted=fitted,
-        assumptions=assumptions,
-        structure=structure,
-        doubtful_states=doubtful_states,
-        has_unmodelled_turnout=bids_are_shaded
-        and has_unmodelled_turnout(seated, capped.bids, terms, assumptions),
-        has_dependent_values=bids_are_values and has_dependent_values(seated, capped.bids),
+        log, incumbent, floors, seated, capped, bids, lineups, fitted, assumptions, structure, doubtful_states
     )
 
 

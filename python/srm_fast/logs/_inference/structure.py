@@ -11,12 +11,7 @@ from srm_fast._base.naming import argument
 from srm_fast._base.types import Floats, Integers
 from srm_fast.logs._bids.seating import Codes
 from srm_fast.logs._inference.contested import Contested
-from srm_fast.logs._inference.evidence import (
-    bids_are_dependent,
-    bids_follow_turnout,
-    find_shock,
-    turnout_classes,
-)
+from srm_fast.logs._inference.evidence import bids_follow_turnout, find_shock, turnout_classes
 from srm_fast.logs._inference.states import LoneBids, StateModel
 from srm_fast.logs._inference.terms import Terms
 
@@ -86,8 +81,7 @@ def find_structure(
             )
         return None
 
-    least_turnouts = turnout_classes(bids.sizes)
-    classes = np.searchsorted(least_turnouts, bids.sizes, "right") - 1
+    least_turnouts, classes = turnout_classes(bids.sizes)
     turnout_known = assumptions.turnout == "known" or (
         assumptions.turnout == "auto" and bids_follow_turnout(bids, classes)
     )
@@ -127,12 +121,8 @@ def has_unmodelled_turnout(
     if not has_enough:
         return False
     bids = Contested.of(margins, *seated)
-    return bids_follow_turnout(bids, np.searchsorted(turnout_classes(bids.sizes), bids.sizes, "right") - 1)
-
-
-def has_dependent_values(seated: SeatedBids, values: Floats) -> bool:
-    """Whether truthful bids go together within an auction, or with its turnout. Lone ones count too."""
-    return bids_are_dependent(Contested.of(values, *seated._replace(units=0)))
+    _, classes = turnout_classes(bids.sizes)
+    return bids_follow_turnout(bids, classes)
 
 
 def _lone_bids(seated: SeatedBids, margins: Floats) -> LoneBids:

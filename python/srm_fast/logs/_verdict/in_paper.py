@@ -79,7 +79,7 @@ def compare_in_paper(
         notes=notes,
         overstatement=overstatement(inference, rule, objective, generator),
     )
-    if inference.has_dependent_values and has_formula(fitted.market.environment):
+    if has_formula(fitted.market.environment) and inference.has_dependent_values():
         return replayed(comparison, inference, objective, generator)
     return comparison
 

@@ -37,7 +37,7 @@ def with_shape_checks(
     cautions = list(_cautions(log, highest_bids_win=highest_bids_win))
     if has_unmodelled_states:
         cautions.append(_states_caution())
-    if inference.has_unmodelled_turnout:
+    if inference.has_unmodelled_turnout():
         cautions.append(_turnout_caution())
     if not cautions:
         return dataclasses.replace(findings, notes=notes)
