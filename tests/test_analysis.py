@@ -139,7 +139,7 @@ def spoiled(code):
         **{
             "few_bids": {"population": np.where(np.arange(size) % 100 == 0, "rare", "usual")},
             "rounding": {"bid": bid.round(1)},
-            "tail": {"bid": 1 + rng.pareto(1.5, size)},
+            "tail": {"bid": 1 + rng.pareto(0.9, size)},
             "equilibrium": {"bid": np.where(rng.random(size) < 0.5, 0.1 * bid, 1 + 0.1 * bid)},
             "dependence": {"bid": bid * rng.lognormal(0, 0.6, 4000)[log["auction"]]},
             "dominant_bidder": {"bidder": np.where(rng.random(size) < 0.4, "Acme", "")},
@@ -151,8 +151,7 @@ def spoiled(code):
     "code", ["few_bids", "rounding", "tail", "equilibrium", "dependence", "dominant_bidder"]
 )
 def test_each_doubt_is_raised_with_a_remedy(code):
-    ranking = srm.Mechanism([3.0, 2, 1], srm.KUnits(4), populations=[0] * 4)
-    options = {"tail": {"previous": ranking}, "dependence": {"shock": "none"}}
+    options = {"tail": {"payment": "truthful"}, "dependence": {"shock": "none"}}
     found = design(spoiled(code), **options.get(code, {}))
     assert code in codes(found)
     assert all(warning.remedy for warning in found.warnings)

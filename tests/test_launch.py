@@ -180,3 +180,26 @@ def test_a_redesign_is_rehearsed_from_the_mechanism_that_it_replaces(unequal):
     assert_allclose(logs.rehearse(again.mechanism).learners["shader"].old_settled, 31 / 48, rtol=0.04)
     with pytest.raises(ValueError, match="no estimated values to rehearse with"):
         logs.rehearse(srm.design(stats.uniform(), srm.KUnits(2)))
+
+
+def partly_adapted(market, adapted, **options):
+    """The analysis of a launch in which only so many of 5,000 auctions have equilibrium bids."""
+    mechanism = design(market.log(5000, seed=1), **options).mechanism
+    old = market.log(5000 - adapted, seed=2).with_columns(pl.col("auction") + 10_000)
+    new = logs.simulate(mechanism, adapted, rng=1).select(old.columns).cast(old.schema)
+    return design(pl.concat([old, new]), previous=mechanism, **options)
+
+
+@pytest.mark.parametrize(("adapted", "advice"), [(2500, "roll back"), (4000, "hold the ramp")])
+def test_bidders_who_have_not_adapted_are_no_gain(adapted, advice):
+    found = partly_adapted(Plain(stats.uniform(), (2,)), adapted)
+    assert found.sampled_gain.value > 0
+    assert (found.verdict, found.recommendation) == ("no detectable gain", "incumbent")
+    assert "unsettled" in [warning.code for warning in found.warnings]
+    assert advice in " ".join(repr(found).split())
+
+
+def test_stray_bids_under_a_mechanism_imply_no_impossible_values():
+    found = partly_adapted(Asymmetric(), 4000, floors="none")
+    assert found.market.bounded_fit
+    assert found.incumbent.welfare < 1.2  # the best is 13/12

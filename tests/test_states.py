@@ -16,6 +16,7 @@ from srm_fast._economics.play.state_design import StateDesigner
 from srm_fast._economics.play.states import TYPES
 from srm_fast._market.market import Market
 from srm_fast._running.highest_bids import PlainRule
+from srm_fast._running.mechanism import rule_of
 
 PAIRS = Plain(stats.uniform(), (2,))
 SHOCKED = Shocked(stats.lognorm(0.5), PAIRS)
@@ -197,6 +198,14 @@ def test_the_interval_allows_for_a_shock_that_the_log_only_hints_at():
     denied = logs.design(log, rng=18, shock="none")
     assert (found.market.shock_share, found.gain.value) == (0, denied.gain.value)
     assert found.gain.low < market.truth(found)[0] < denied.gain.low
+
+
+def test_a_rank_that_is_turned_away_leaves_units_unsold_in_states():
+    mechanism = srm.design(stats.uniform(), srm.KUnits(2), T=8, populations=["all", "all"])
+    rule = rule_of(mechanism)
+    solved = Shocked(NO_SHOCK, PAIRS).game(rule.market).solve(rule)
+    assert_allclose(solved.units, 2 * mechanism.weights()[0].mean(), rtol=0.01)
+    assert_allclose(solved.revenue, srm.equilibrium(mechanism, stats.uniform()).revenue, rtol=0.01)
 
 
 def test_a_shock_is_measured_from_a_reserve_that_was_not_stated():

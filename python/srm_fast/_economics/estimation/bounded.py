@@ -32,9 +32,8 @@ _THIN = 5
 _FAR_ABOVE_BIDS = 12
 
 
-def has_thin_tail(curve: WinCurve) -> bool:
-    """Whether the highest few bids invert to values far beyond the other values, or the bids."""
-    values = curve.values()
+def has_thin_tail(curve: WinCurve, values: Steps) -> bool:
+    """Whether the highest few `values` that a curve inverts to are far beyond the rest, or the bids."""
     top = min(max(0.01, 20 / curve.counts.sum()), 0.05)
     high, middle, low = values._value(np.array([0.1, 0.5, 0.9]))
     mean_of_top = values._integral(np.array([top])).item() / top

@@ -114,7 +114,7 @@ class StateGame:
         return Types(shares, np.maximum(np.minimum(values, self.states.highest), floors[:, None]))
 
     def solve(self, rule: PlainRule | RankingRule, utility_exponent: float = 1.0) -> StateEquilibrium:
-        """Return the equilibrium of a rule that serves eligible bids whenever it has units left."""
+        """Return a rule's equilibrium."""
         types = self.types(rule.floors)
         masses = types.shares[..., None] * _SHARE_OF_TYPE
         lone_bids = self._eligible_lone_bids(rule.floors)
@@ -138,7 +138,9 @@ class StateGame:
         )
         bids = bids.reshape(masses.shape)
         chances = chances.reshape(masses.shape)
-        winners = self._with_every_unit(self.bidders[..., None] * masses * chances, types)
+        winners = self.bidders[..., None] * masses * chances
+        if isinstance(rule, PlainRule) or rule.surrogates.min() > 0:  # then no rank is turned away
+            winners = self._with_every_unit(winners, types)
         lone_revenue = sum(bid * count for bids in lone_bids for bid, count in bids)
         lone_units = [sum(count for _, count in bids) for bids in lone_bids]
         return StateEquilibrium(

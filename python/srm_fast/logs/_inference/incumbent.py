@@ -43,13 +43,14 @@ class PlainIncumbent:
     terms: Terms = field(default_factory=Terms)
     has_thin_tail: bool = False
 
+    def inverted(self, population: int, curve: WinCurve) -> Steps:
+        """Return the values that a population's bids invert to."""
+        return curve.values()
+
     def fit(self, histogram: Histogram, market: Market, effort: Effort = USUAL_EFFORT) -> FittedMarket:
         """Estimate the values, and score this auction on them."""
         curves = WinCurve.in_plain_auction(histogram, market, self.payment, effort)
-        values = [
-            self.terms.bounded(bounded_values(curve)) if self.has_thin_tail else _values(curve, self)
-            for curve in curves
-        ]
+        values = [_values(curve, self) for curve in curves]
         per_bid = [_mean_per_bid(curve, estimate) for curve, estimate in zip(curves, values, strict=True)]
         if self.payment == "truthful":
             payments = _truthful_payments(histogram, market, effort)
@@ -67,7 +68,7 @@ class RankingIncumbent:
     ----------
     launch
         What its file remembers of the auction that it replaced.
-    smoothed
+    smoothed, has_thin_tail
         As for `PlainIncumbent`.
     states
         The market that it was designed for, if that has a shock, known turnouts or lone bids.
@@ -82,6 +83,7 @@ class RankingIncumbent:
     states: States | None = None
     log_omits_ineligible: bool = False
     terms: Terms = field(default_factory=Terms)
+    has_thin_tail: bool = False
 
     @property
     def payment(self) -> Payment:
@@ -124,13 +126,19 @@ class RankingIncumbent:
 
     def _whole_population(self, population: int, curve: WinCurve, share: float, threshold: float) -> Steps:
         """Return a population's values: from its eligible bids where they tell, and elsewhere the prior's."""
-        values = _values(curve, self)
+        values = self._filled_in(population, curve, _values(curve, self))
         prior = self.priors[population] if self.priors else None
-        if prior is not None and self.forecast:
-            unidentified = curve.unidentified(self.rule.T)
-            if unidentified.any():
-                values = fill_in(values, unidentified, self.forecast.eligible.values[population])
         return with_censored(values, share, threshold, prior) if threshold > 0 else values
+
+    def inverted(self, population: int, curve: WinCurve) -> Steps:
+        """Return the values that a population's eligible bids invert to, or the prior's where they cannot."""
+        return self._filled_in(population, curve, curve.values())
+
+    def _filled_in(self, population: int, curve: WinCurve, values: Steps) -> Steps:
+        unidentified = curve.unidentified(self.rule.T)
+        if self.forecast is None or not unidentified.any():
+            return values
+        return fill_in(values, unidentified, self.forecast.eligible.values[population])
 
     def highest_forecast_bids(self) -> list[float] | None:
         """Return each population's highest equilibrium bid, or None without estimates to tell from."""
@@ -143,6 +151,8 @@ Incumbent: TypeAlias = PlainIncumbent | RankingIncumbent
 
 
 def _values(curve: WinCurve, incumbent: Incumbent) -> Steps:
+    if incumbent.has_thin_tail:
+        return incumbent.terms.bounded(bounded_values(curve))
     values = incumbent.terms.bounded(curve.values())
     return values._smoothed() if incumbent.smoothed else values
 

@@ -77,8 +77,7 @@ class Inference:
     @property
     def has_bounded_fit(self) -> bool:
         """Whether values are fitted to the bids as a bounded, regular curve, and not inverted from them."""
-        is_thin = isinstance(self.incumbent, PlainIncumbent) and self.incumbent.has_thin_tail
-        return is_thin or self.structure is not None
+        return self.incumbent.has_thin_tail or self.structure is not None
 
     def has_unmodelled_turnout(self) -> bool:
         """Whether a plain auction's bidders shade their bids by the turnout, and states cannot be fitted."""
@@ -156,7 +155,7 @@ def infer(
     fitted = incumbent.fit(bids.whole, market)
     if not floors.any():  # under floors, that no bid is eligible yet is worth reporting
         _require_information(log, fitted)
-    if isinstance(incumbent, PlainIncumbent) and _has_thin_tail(fitted):
+    if _has_thin_tail(incumbent, fitted):
         incumbent = replace(incumbent, has_thin_tail=True)
         fitted = incumbent.fit(bids.whole, market)
     return Inference(
@@ -164,9 +163,12 @@ def infer(
     )
 
 
-def _has_thin_tail(fitted: FittedMarket) -> bool:
+def _has_thin_tail(incumbent: Incumbent, fitted: FittedMarket) -> bool:
     """Whether any population's highest bids invert to values that cannot be."""
-    return any(curve.payment != "truthful" and has_thin_tail(curve) for curve in fitted.curves)
+    return incumbent.payment != "truthful" and any(
+        curve.informative and has_thin_tail(curve, incumbent.inverted(population, curve))
+        for population, curve in enumerate(fitted.curves)
+    )
 
 
 def _omits_ineligible(log: Log, population: Codes, incumbent: RankingIncumbent) -> bool:

@@ -96,6 +96,13 @@ def _fall_in_money(findings: Findings, totals: Totals) -> str | None:
 def recommendation(findings: Findings) -> str:
     """Return which auction to run, and why."""
     simple = findings.simple
+    state = findings.course.state if findings.course else "settled"
+    if state == "still adapting":
+        return "Advice: hold the ramp where it is, and check again later."
+    if state == "earning less than before":
+        return (
+            "Advice: wait if this is the dip that the rehearsal showed. If it has lasted longer, roll back."
+        )
     if findings.recommendation == "incumbent":
         return "Advice: keep your auction. This log gives no reason to switch."
     if simple is None:

@@ -39,6 +39,8 @@ def with_shape_checks(
         cautions.append(_states_caution())
     if inference.has_unmodelled_turnout():
         cautions.append(_turnout_caution())
+    if findings.course and findings.course.state != "settled":
+        cautions.append(_unsettled_caution())
     if not cautions:
         return dataclasses.replace(findings, notes=notes)
     simple = findings.simple
@@ -57,6 +59,16 @@ def _states_caution() -> Caution:
         "The mechanism was designed for a market with a shock or a known turnout. The check against its "
         "forecast allows for that, but the comparison cannot, so its figures are off and no gain is claimed.",
         "To design again, keep the plain auction for a share of the lots, and design from that log alone.",
+    )
+
+
+def _unsettled_caution() -> Caution:
+    return Caution(
+        "unsettled",
+        "Values are inferred as if bidders had settled, and these bids are not where the forecast put them. "
+        "Bidders who are still adapting look like a gain that is not there, so none is claimed.",
+        "Check a later stretch. If the bids have stopped moving, the market has changed, and the new "
+        "forecast is the better one.",
     )
 
 
