@@ -123,12 +123,7 @@ def design(
     seating = _seating(log, environment, bidders, previous)
     inference = infer(log, seating, feasible, incumbent, cap_rule, assumptions, generator)
     findings = judge(inference, request, generator, progress)
-    highest_bids_win = previous is None and isinstance(feasible, KUnits)
-    had_states = bool(record and record.states and record.states.are_several)
-    checked = with_shape_checks(
-        findings, inference, highest_bids_win=highest_bids_win, has_unmodelled_states=had_states
-    )
-    return Analysis(**vars(checked))
+    return Analysis(**vars(with_shape_checks(findings, inference)))
 
 
 def _request(

@@ -74,10 +74,8 @@ class CapRule:
 
         The fence is then drawn in the logarithms of prices. In procurement no saving passes the ceiling.
         """
-        if self.level is not None:
-            return self.level
-        if self.share is not None:
-            return _cap_for_share(log.bids, self.share)
+        if (stated := self._stated_cap(log.bids)) is not None:
+            return stated
         if log.layout.procurement:
             return math.inf
         highest_prices = terms.prices(highest_bids(log.rows.auction.codes, log.bids))
@@ -105,12 +103,14 @@ class CapRule:
 
     def cap(self, bids: Floats, highest: Floats, payment: Payment, never_wild: float = 0) -> float:
         """Return the cap for some bids, given their auctions' `highest`. None up to `never_wild` is wild."""
-        if self.level is not None:
-            return self.level
-        if self.share is not None:
-            return _cap_for_share(bids, self.share)
+        if (stated := self._stated_cap(bids)) is not None:
+            return stated
         # Truthful bids, unlike the rest, may rightly be unbounded.
         return _highest_sound(bids, max(_fence(highest, in_logarithms=payment == "truthful"), never_wild))
+
+    def _stated_cap(self, bids: Floats) -> float | None:
+        """Return the cap that a level or a share puts on some bids, or None if the rule is automatic."""
+        return self.level if self.share is None else _cap_for_share(bids, self.share)
 
 
 def _cap_for_share(bids: Floats, share: float) -> float:

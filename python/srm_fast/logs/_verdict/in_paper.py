@@ -21,7 +21,7 @@ from srm_fast.logs._verdict.comparison import Comparison
 from srm_fast.logs._verdict.findings import ByRule, Markups
 from srm_fast.logs._verdict.held_out import HeldOut
 from srm_fast.logs._verdict.intervals import bootstrap
-from srm_fast.logs._verdict.money import markups
+from srm_fast.logs._verdict.money import Logged, markups
 from srm_fast.logs._verdict.overstatement import overstatement
 from srm_fast.logs._verdict.replay import replayed
 from srm_fast.logs._verdict.simple import game_of, simple_rival
@@ -29,7 +29,11 @@ from srm_fast.logs._verdict.stress import incumbent_rule, stress_tests
 
 
 def compare_in_paper(
-    inference: Inference, request: Request, generator: np.random.Generator, progress: Progress
+    inference: Inference,
+    in_log: Logged | None,
+    request: Request,
+    generator: np.random.Generator,
+    progress: Progress,
 ) -> Comparison:
     """Design a mechanism, and score it and the simple rule against the incumbent."""
     objective = request.objective
@@ -52,7 +56,7 @@ def compare_in_paper(
     cautions = [
         *check_populations(inference, rule.T, T_was_chosen=request.T is None),
         *check_tail(inference, objective, in_sample_gain, uncertainty.gain_margin),
-        *check_independence(inference, generator),
+        *check_independence(inference, in_log, generator),
     ]
     simple = rival.scores if rival and uncertainty.simple_margin is not None else None
     simple_rule = simple.rule if simple else None
@@ -77,7 +81,7 @@ def compare_in_paper(
         stress=stress_tests(inference, rule, simple_rule, objective),
         cautions=cautions,
         notes=notes,
-        overstatement=overstatement(inference, rule, objective, generator),
+        overstatement=overstatement(inference, in_log, rule, objective, generator),
     )
     if has_formula(fitted.market.environment) and inference.has_dependent_values():
         return replayed(comparison, inference, objective, generator)

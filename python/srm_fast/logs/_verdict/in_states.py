@@ -25,7 +25,7 @@ from srm_fast.logs._verdict.choice import Request
 from srm_fast.logs._verdict.comparison import Comparison, SimpleScores, Uncertainty
 from srm_fast.logs._verdict.findings import ByRule
 from srm_fast.logs._verdict.intervals import margin_from_halves, without_fitted_top
-from srm_fast.logs._verdict.money import logged, markups
+from srm_fast.logs._verdict.money import Logged, markups
 from srm_fast.logs._verdict.state_choice import choose_in_states
 from srm_fast.logs._verdict.state_scorer import StateScorer, fit_halves, held_out_gains
 from srm_fast.logs._verdict.state_stress import stress_in_states
@@ -40,6 +40,7 @@ _NOTE = (
 
 def compare_in_states(
     inference: Inference,
+    in_log: Logged | None,
     model: StateModel,
     request: Request,
     generator: np.random.Generator,
@@ -70,9 +71,9 @@ def compare_in_states(
         (rule, under_design),
     ]
     incumbent = whole.believed_incumbent
-    misfit = list(check_price(inference, incumbent))
+    misfit = list(check_price(inference, in_log, incumbent))
     # A gain is no finding if the model misses the logged price by more. A warning measures a wide miss.
-    model_error = before.drift + (0 if misfit else _missed_revenue(inference, incumbent))
+    model_error = before.drift + (0 if misfit else _missed_revenue(in_log, incumbent))
     simple = SimpleScores(
         rule=simple_rule,
         held_out=Performance.mean(simple_gains),
@@ -116,8 +117,7 @@ def _unstated_reserve(inference: Inference, model: StateModel) -> list[str]:
     ]
 
 
-def _missed_revenue(inference: Inference, incumbent: Performance) -> float:
-    in_log = logged(inference)
+def _missed_revenue(in_log: Logged | None, incumbent: Performance) -> float:
     return abs(incumbent.revenue - in_log.observed.revenue) if in_log else 0.0
 
 

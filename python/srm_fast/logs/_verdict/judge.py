@@ -44,13 +44,14 @@ def judge(
 ) -> Findings:
     """Design a mechanism for an inferred market, and return how it compares with the incumbent."""
     objective = request.objective
+    in_log = logged(inference)
     if inference.structure:
-        comparison = compare_in_states(inference, inference.structure.model, request, generator, progress)
+        model = inference.structure.model
+        comparison = compare_in_states(inference, in_log, model, request, generator, progress)
     else:
-        comparison = compare_in_paper(inference, request, generator, progress)
+        comparison = compare_in_paper(inference, in_log, request, generator, progress)
     comparison = _with_inherited_error(comparison, inference)
     incumbent = comparison.incumbent
-    in_log = logged(inference)
     observed = in_log.observed if in_log else None
     to_money = money_per_scale(inference, observed)
 

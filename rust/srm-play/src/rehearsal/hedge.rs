@@ -70,10 +70,8 @@ impl Hedge {
         self.lines.clear();
         self.lines.extend(lines.map(|(&chance, payment)| (single(chance), single(payment * per_unit))));
         self.totals.fill(Default::default());
-        // The groups' values fall, and a bid that is too high for one value is too high for any lower one.
-        let mut highest_level = 0;
         for group in &self.groups {
-            highest_level = add_bids(group, highest_level, &self.lines, &mut self.weights, &mut self.totals);
+            add_bids(group, &self.lines, &mut self.weights, &mut self.totals);
         }
         for ((mass, value), (mass_lanes, value_lanes)) in
             masses.iter_mut().zip(value_at_levels).zip(&self.totals)
@@ -85,9 +83,9 @@ impl Hedge {
 }
 
 vectorised! {
-    /// Adds one group's bids, from `highest_level` down, to `totals`. Returns the highest level that it bids at.
-    fn add_bids(group: &Group, highest_level: usize, lines: &[(f32, f32)], weights: &mut [Lanes], totals: &mut [(Lanes, Lanes)]) -> usize {
-        let first = highest_level.max(group.first_levels[0] as usize);
+    /// Adds one group's bids to `totals`.
+    fn add_bids(group: &Group, lines: &[(f32, f32)], weights: &mut [Lanes], totals: &mut [(Lanes, Lanes)]) {
+        let first = group.first_levels[0] as usize;
         let mut best = [f32::MIN; LANES];
         for (level, (payoffs, line)) in (first as i32..).zip(weights[first..].iter_mut().zip(&lines[first..])) {
             *payoffs = group.payoffs(level, *line);
@@ -122,7 +120,6 @@ vectorised! {
             }
             *totals = (masses, values);
         }
-        start
     }
 }
 

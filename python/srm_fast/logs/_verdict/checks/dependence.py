@@ -12,16 +12,15 @@ from srm_fast.logs._inference.caps import highest_bids
 from srm_fast.logs._inference.fitted import Performance
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.caution import Caution, MeasuredCaution
-from srm_fast.logs._verdict.money import logged
+from srm_fast.logs._verdict.money import Logged
 
 _MOST_AUCTIONS = 2**18
 #: A share of the price that a model may miss. Sampling noise is allowed for on top.
 _MISFIT = 0.02
 
 
-def check_price(inference: Inference, incumbent: Performance) -> Iterator[Caution]:
+def check_price(inference: Inference, in_log: Logged | None, incumbent: Performance) -> Iterator[Caution]:
     """Warn if a model does not give the `incumbent` what the log shows. A smaller gain is not a finding."""
-    in_log = logged(inference)
     if in_log is None:
         return
     error = abs(incumbent.revenue - in_log.observed.revenue)
@@ -33,10 +32,12 @@ def check_price(inference: Inference, incumbent: Performance) -> Iterator[Cautio
         yield _caution(inference, symptom, error)
 
 
-def check_independence(inference: Inference, generator: np.random.Generator) -> Iterator[Caution]:
+def check_independence(
+    inference: Inference, in_log: Logged | None, generator: np.random.Generator
+) -> Iterator[Caution]:
     """Warn of bids that move together, where the paper's model is used all the same."""
     incumbent = inference.fitted.incumbent
-    if misfit := list(check_price(inference, incumbent)):
+    if misfit := list(check_price(inference, in_log, incumbent)):
         yield from misfit
     elif change := _change_from_dealing_afresh(inference, generator):
         symptom = (

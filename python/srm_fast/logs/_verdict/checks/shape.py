@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 from srm_fast._base.naming import argument
 from srm_fast._base.text import plural
+from srm_fast._market.environments import KUnits
 from srm_fast.logs._bids.log import Log
+from srm_fast.logs._inference.incumbent import PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.caution import Caution
 from srm_fast.logs._verdict.findings import Findings, Interval
@@ -28,14 +30,15 @@ def require_rivals(log: Log) -> None:
         )
 
 
-def with_shape_checks(
-    findings: Findings, inference: Inference, *, highest_bids_win: bool, has_unmodelled_states: bool
-) -> Findings:
+def with_shape_checks(findings: Findings, inference: Inference) -> Findings:
     """Return the findings with any warnings about the log's shape, and then with no gain ruled in."""
     log = inference.log
+    incumbent = inference.incumbent
+    is_for_units = isinstance(inference.fitted.market.environment, KUnits)
+    highest_bids_win = isinstance(incumbent, PlainIncumbent) and is_for_units
     notes = [*findings.notes, *_winner_notes(log, highest_bids_win=highest_bids_win)]
     cautions = list(_cautions(log, highest_bids_win=highest_bids_win))
-    if has_unmodelled_states:
+    if isinstance(incumbent, RankingIncumbent) and incumbent.states and incumbent.states.are_several:
         cautions.append(_states_caution())
     if inference.has_unmodelled_turnout():
         cautions.append(_turnout_caution())
