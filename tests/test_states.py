@@ -116,6 +116,7 @@ def test_a_shock_is_found_and_the_gain_is_the_real_one(shocked):
         [shocked.gain.value, shocked.simple.gain.value], [SHOCKED.truth(shocked)[0], 0.1296 / 3], rtol=0.15
     )
     assert shocked.optimal.revenue > 1.05 * shocked.simple.totals.revenue
+    assert_allclose(shocked.optimal.revenue, 5 / 12, rtol=0.06)  # scored in sample, so it runs high
     assert shocked.best_bid_loses.simple == 0 < shocked.best_bid_loses.designed < 0.1
     assert shocked.stress.bids_unchanged.designed < shocked.incumbent.revenue
     assert_allclose(paid_in_play(shocked), shocked.designed.paid, rtol=0.02)
@@ -161,12 +162,16 @@ def test_unequal_populations_share_a_shock():
     assert found.floors["strong"] > 1.5 * found.floors["weak"]
 
 
-@pytest.mark.parametrize("shock", [stats.uniform(1, 3), stats.randint(1, 3)], ids=["uniform", "two sizes"])
-def test_a_shock_makes_no_gain_where_there_is_none(shock):
+@pytest.mark.parametrize(
+    ("shock", "widest"),
+    [(stats.uniform(1, 3), 0.02), (stats.randint(1, 3), 0.05)],
+    ids=["uniform", "two sizes"],
+)
+def test_a_shock_makes_no_gain_where_there_is_none(shock, widest):
     market = Plain(stats.uniform(3, 1), (4,))
     found = design(Shocked(shock, market).log(1500))
     assert found.recommendation == "incumbent"
-    assert found.gain.high - found.gain.low < 0.05 * market.revenue
+    assert found.gain.high - found.gain.low < widest * market.revenue
     assert_allclose(found.incumbent.welfare, market.welfare, rtol=0.05)
 
 
