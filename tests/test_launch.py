@@ -199,6 +199,32 @@ def test_bidders_who_have_not_adapted_are_no_gain(adapted, advice):
     assert advice in " ".join(repr(found).split())
 
 
+def real_gain(new, old, market):
+    return srm.equilibrium(new, market.values).revenue - srm.equilibrium(old, market.values).revenue
+
+
+@pytest.mark.parametrize(("bidders", "adapted"), [(2, 4000), (3, 2500)])
+def test_unchanged_bids_that_earn_the_forecast_are_no_gain(bidders, adapted):
+    market = Plain(stats.uniform(), (bidders,))
+    live = design(market.log(5000, seed=1), floors="none").mechanism
+    _, new_bids = srm.equilibrium(live, market.values).sample(adapted, 3)
+    old_bids = market.log(5000 - adapted, seed=2)["bid"]
+    log = market.log(5000).with_columns(bid=np.append(new_bids, old_bids))
+    found = design(log, previous=live, floors="none")
+    assert found.course.state == "settled"
+    assert real_gain(found.mechanism, live, market) < 0 < found.sampled_gain.low
+    assert found.verdict == "no detectable gain"
+    assert "unconfirmed" in [warning.code for warning in found.warnings]
+
+
+def test_a_gain_that_the_earlier_values_also_show_is_claimed():
+    live = design(MARKET.log(5000, seed=1), floors="none", T=4).mechanism
+    _, bids = srm.equilibrium(live, MARKET.values).sample(5000, 3)
+    found = design(live_log(live, bids), previous=live)
+    assert (found.verdict, found.warnings) == ("a gain", [])
+    assert found.gain.low < real_gain(found.mechanism, live, MARKET) < found.gain.high
+
+
 def test_stray_bids_under_a_mechanism_imply_no_impossible_values():
     found = partly_adapted(Asymmetric(), 4000, floors="none")
     assert found.market.bounded_fit

@@ -26,6 +26,7 @@ from srm_fast.logs._inference.caps import CapRule
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import infer
 from srm_fast.logs._inference.structure import SHOCKS, TURNOUTS, Assumptions, Shock, Turnout
+from srm_fast.logs._verdict.checks.adaptation import with_adaptation_check
 from srm_fast.logs._verdict.checks.shape import require_rivals, with_shape_checks
 from srm_fast.logs._verdict.choice import Request
 from srm_fast.logs._verdict.judge import judge
@@ -123,7 +124,9 @@ def design(
     seating = _seating(log, environment, bidders, previous)
     inference = infer(log, seating, feasible, incumbent, cap_rule, assumptions, generator)
     findings = judge(inference, request, generator, progress)
-    return Analysis(**vars(with_shape_checks(findings, inference)))
+    findings = with_shape_checks(findings, inference)
+    findings = with_adaptation_check(findings, inference)
+    return Analysis(**vars(findings))
 
 
 def _request(

@@ -124,6 +124,12 @@ class RankingIncumbent:
         totals = Performance.of_forecast(solved).credited(self.terms.credit)
         return FittedMarket(rule.market, curves, shares, values, totals, self.terms.credit)
 
+    def with_own_estimates(self, fitted: FittedMarket) -> FittedMarket:
+        """Return a market with the values that this mechanism was designed for, and its totals there."""
+        nothing = Performance(0.0, 0.0, 0.0)
+        unscored = dataclasses.replace(fitted, values=list(self.priors), incumbent=nothing, _statistics={})
+        return dataclasses.replace(unscored, incumbent=unscored.gain(self.rule))
+
     def _whole_population(self, population: int, curve: WinCurve, share: float, threshold: float) -> Steps:
         """Return a population's values: from its eligible bids where they tell, and elsewhere the prior's."""
         values = self._filled_in(population, curve, _values(curve, self))

@@ -107,6 +107,9 @@ class Interval:
     low: float
     high: float
 
+    def _including(self, amount: float) -> Interval:
+        return Interval(self.value, min(self.low, amount), max(self.high, amount))
+
 
 @dataclass(frozen=True)
 class Simple:

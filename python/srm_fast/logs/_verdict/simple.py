@@ -38,12 +38,12 @@ class SimpleRival:
 
     def gain(self, fitted: FittedMarket) -> Performance:
         """Return what the rule adds to the incumbent's totals in another market, such as a resample."""
-        return _Scorer(self.inference, fitted).gain(self.scores.rule)
+        return SimpleScorer(self.inference, fitted).gain(self.scores.rule)
 
 
 def simple_rival(inference: Inference, held_out: HeldOut, objective: Objective) -> SimpleRival:
     """Return the best simple rule in the incumbent's payment format, or raise `ConvergenceError`."""
-    whole = _Scorer(inference, inference.fitted, coarse=False)
+    whole = SimpleScorer(inference, inference.fitted, coarse=False)
     market = whole.game.market
     best = best_simple_rule(
         whole.game.distributions,
@@ -59,7 +59,7 @@ def simple_rival(inference: Inference, held_out: HeldOut, objective: Objective) 
     trials = []
     for seen, unseen, _ in held_out.trials:
         moves = np.divide(_monopoly_prices(seen), prices, out=np.ones(len(prices)), where=prices > 0)
-        trials.append((moves, _Scorer(inference, unseen)))
+        trials.append((moves, SimpleScorer(inference, unseen)))
 
     def held_out_gain(lean: float) -> Performance:
         gains = []
@@ -88,7 +88,7 @@ def _is_bare(rule: PlainRule) -> bool:
     return not rule.floors.any() and np.ptp(rule.preferences) == 0
 
 
-class _Scorer:
+class SimpleScorer:
     """Scores plain rules in one fitted market."""
 
     def __init__(self, inference: Inference, fitted: FittedMarket, *, coarse: bool = True) -> None:

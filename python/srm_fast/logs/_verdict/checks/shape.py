@@ -12,7 +12,7 @@ from srm_fast.logs._bids.log import Log
 from srm_fast.logs._inference.incumbent import PlainIncumbent, RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._verdict.caution import Caution
-from srm_fast.logs._verdict.findings import Findings, Interval
+from srm_fast.logs._verdict.findings import Findings
 
 #: Repeats are common past this share of bidders' appearances in an auction.
 _COMMON_REPEATS = 0.25
@@ -51,8 +51,8 @@ def with_shape_checks(findings: Findings, inference: Inference) -> Findings:
         findings,
         notes=notes,
         warnings=[*cautions, *findings.warnings],
-        gain=_including_zero(findings.gain),
-        simple=simple and dataclasses.replace(simple, gain=_including_zero(simple.gain)),
+        gain=findings.gain._including(0.0),
+        simple=simple and dataclasses.replace(simple, gain=simple.gain._including(0.0)),
     )
 
 
@@ -84,10 +84,6 @@ def _turnout_caution() -> Caution:
         "Use a longer log, or the auctions of one turnout. If bidders cannot know it, set "
         f"{argument('turnout')} to unknown.",
     )
-
-
-def _including_zero(gain: Interval) -> Interval:
-    return Interval(gain.value, min(gain.low, 0.0), max(gain.high, 0.0))
 
 
 def _cautions(log: Log, *, highest_bids_win: bool) -> Iterator[Caution]:
