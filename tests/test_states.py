@@ -175,6 +175,13 @@ def test_a_shock_makes_no_gain_where_there_is_none(shock, widest):
     assert_allclose(found.incumbent.welfare, market.welfare, rtol=0.05)
 
 
+def test_a_shock_of_two_sizes_is_not_smoothed_away():
+    market = Shocked(stats.randint(1, 3), Plain(stats.beta(2, 2)))
+    found = design(market.log(4000), T=16)
+    _, statistics = market.truth(found)
+    assert_allclose(found.populations["all"].order_statistics, statistics, atol=0.04)
+
+
 def test_bidders_who_know_the_turnout():
     by_turnout = [Plain(stats.uniform(), (turnout,)) for turnout in (2, 3, 7)]
     market = Shocked(NO_SHOCK, *by_turnout)

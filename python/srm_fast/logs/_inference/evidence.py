@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +89,7 @@ def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: boo
 
     A shock may multiply the margins over the reserve. Where the reserve is the same in every auction, it may
     instead multiply the prices. Where bids start abruptly at another level, it may multiply the rest.
+    A shock that is supported is also tried with less smoothing.
     """
     agreement = math.inf if insists else _agreement_of_ranks(bids, classes)
     if agreement < _RANKS_ARE_APART:
@@ -99,8 +101,8 @@ def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: boo
     if start is not None:
         origins.append((start, 1))
     grids = [grid for origin in origins if (grid := ShockGrid.of(bids, *origin))]
-    if not grids or (len(grids) == 1 and agreement > _RANKS_GO_TOGETHER):
-        return ShockFound(grids[0], is_supported=True) if grids else None
+    if not grids:
+        return None
     # A grid moves bids that fall short of its origin, so those cannot judge between grids.
     is_scored = np.minimum.reduceat(bids.margins, bids.starts) >= (start or 0)
     scores = {grid: _held_out_likelihoods(grid, classes, is_scored) for grid in grids}
@@ -108,6 +110,10 @@ def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: boo
     is_supported = agreement > _RANKS_GO_TOGETHER or _is_convincing(
         scores[best].together - scores[best].apart
     )
+    if is_supported:
+        sharp = replace(best, is_sharp=True)
+        if _held_out_likelihoods(sharp, classes, is_scored).together.sum() > scores[best].together.sum():
+            best = sharp
     return ShockFound(best, is_supported)
 
 

@@ -28,6 +28,7 @@ _FURTHEST_APART = 4
 _PRIVATE_SMOOTHING = 0.04
 #: Each round smooths the shock over this share of its spread, divided by the fifth root of the auctions.
 _SHOCK_SMOOTHING = 0.5
+_SHARP_SHOCK_SMOOTHING = 0.1
 #: The share of its last step, in logarithms, that each round takes again.
 _MOMENTUM = 0.9
 #: Each kind of bid borrows this many from its population at every turnout.
@@ -56,6 +57,8 @@ class ShockGrid:
         The logarithm of the distance in cell 0, and the step to the next.
     cells, rough_shocks
         Each bid's cell, and a first guess at the cell of each auction's shock.
+    is_sharp
+        Whether the shock is smoothed only a little, as suits one that takes a few sizes.
     """
 
     bids: Contested
@@ -65,6 +68,7 @@ class ShockGrid:
     step: float
     cells: NDArray[np.uint32]
     rough_shocks: Integers
+    is_sharp: bool = False
 
     @classmethod
     def of(cls, bids: Contested, origin: float, direction: int) -> ShockGrid | None:
@@ -162,7 +166,8 @@ class ShockGrid:
     def _shock_kernel(self, auctions: float) -> Floats:
         """Return a kernel that leans toward low shocks, by as much as keeps their mean."""
         low, high = np.quantile(self.rough_shocks, [0.16, 0.84])
-        bell = _bell(max(_SHOCK_SMOOTHING * (high - low) / 2 * auctions**-0.2, 0.3))
+        smoothing = _SHARP_SHOCK_SMOOTHING if self.is_sharp else _SHOCK_SMOOTHING
+        bell = _bell(max(smoothing * (high - low) / 2 * auctions**-0.2, 0.3))
         return bell * np.exp(-self.step / 2 * np.arange(len(bell)))
 
 
