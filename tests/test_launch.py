@@ -70,11 +70,18 @@ def test_a_gain_needs_every_learner(unequal):
 
 
 def test_ranks_alone_lose_their_gain_to_learners():
-    found = design(Plain(stats.uniform(), (2,)).log(10_000), floors="none")
+    found = design(MARKET.log(10_000), floors="none")
     assert found.gain.low > 0
     inertia = found.stress.learners["inertia"]
-    assert inertia.designed < found.designed.revenue - 0.02 < inertia.simple
-    assert found.recommendation == "simple"
+    assert inertia.designed < found.designed.revenue - 0.1
+    assert_allclose(inertia.simple, found.simple.totals.revenue, atol=0.02)
+
+
+def test_the_simple_rule_is_advised_over_ranks_alone_among_like_bidders():
+    found = design(Plain(stats.uniform(), (2,)).log(10_000), floors="none")
+    inertia = found.stress.learners["inertia"]
+    assert inertia.designed < inertia.simple
+    assert (found.verdict, found.recommendation) == ("a gain", "simple")
 
 
 def test_unchanged_bids_earn_what_running_the_old_log_does(unequal):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,12 +59,21 @@ class Performance(NamedTuple):
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to design for any market. Thresholds are `lean` times the monopoly prices, so 0 sets no floors."""
+    """How to design for any market.
+
+    Attributes
+    ----------
+    lean
+        Thresholds are this many times the monopoly prices, so 0 sets no floors.
+    regular
+        Whether to design for the bounded, regular fit to the bids, which needs no ironing.
+    """
 
     objective: Objective
     payment: Payment
     T: int
     lean: float
+    regular: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +86,8 @@ class FittedMarket:
         The bids that cleared the incumbent's floors, if it had any, and their share of each population.
     credit
         What each awarded unit adds to every total here, as in `Terms`.
+    fit_regular
+        Returns the bounded, regular values that come closest to the same bids.
     """
 
     market: Market
@@ -85,6 +96,7 @@ class FittedMarket:
     values: list[Steps]
     incumbent: Performance
     credit: float
+    fit_regular: Callable[[], list[Steps]]
     _statistics: dict[int, Floats] = field(default_factory=dict)
 
     def statistics(self, T: int) -> Floats:
@@ -105,6 +117,8 @@ class FittedMarket:
 
     def design(self, recipe: Recipe, effort: Effort = USUAL_EFFORT) -> RankingRule:
         """Return the best rule for these values."""
+        if recipe.regular:
+            return self._regular.design(dataclasses.replace(recipe, regular=False), effort)
         if recipe.lean == 0:
             surrogates = best_surrogates(self.statistics(recipe.T), recipe.objective) + self.credit
             return RankingRule(self.market, surrogates, recipe.payment, np.zeros(len(surrogates)))
@@ -126,6 +140,10 @@ class FittedMarket:
             everyone = Eligibility.at(self.values, rule.floors)
             solved = Forecast(rule, everyone, rule.weights(effort), self.statistics(rule.T))
         return Performance.of_forecast(solved).credited(self.credit).minus(self.incumbent)
+
+    @functools.cached_property
+    def _regular(self) -> FittedMarket:
+        return dataclasses.replace(self, values=self.fit_regular(), _statistics={})
 
     @functools.cached_property
     def _monopoly_prices(self) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -57,7 +57,12 @@ class PlainIncumbent:
             per_bid = [mean._replace(revenue=paid) for mean, paid in zip(per_bid, payments, strict=True)]
         totals = Performance._make((market.attendance @ np.array(per_bid)).tolist())
         credit = self.terms.credit
-        return FittedMarket(market, curves, np.ones(len(curves)), values, totals.credited(credit), credit)
+
+        def fit_regular() -> list[Steps]:
+            return [_regular_values(curve, self) for curve in curves]
+
+        everyone = np.ones(len(curves))
+        return FittedMarket(market, curves, everyone, values, totals.credited(credit), credit, fit_regular)
 
 
 @dataclass(frozen=True)
@@ -109,20 +114,27 @@ class RankingIncumbent:
         thresholds = thresholds_of(rule, mean_weights[:, -1])
 
         curves = []
-        values = []
         for population, counts in enumerate(eligible_counts):
             bids = histogram.middles[population]
             if not counts.any():  # one bid at the floor says nothing, as no bids do
                 bids = rule.floors[population : population + 1]
                 counts = np.ones(1)
             curves.append(WinCurve.in_position_auction(bids, counts, mean_weights[population], self.payment))
-            values.append(
-                self._whole_population(population, curves[-1], shares[population], thresholds[population])
-            )
+
+        def estimate(values_of: Callable[[WinCurve, Incumbent], Steps]) -> list[Steps]:
+            return [
+                self._whole_population(
+                    number, curve, values_of(curve, self), shares[number], thresholds[number]
+                )
+                for number, curve in enumerate(curves)
+            ]
+
+        values = estimate(_values)
         eligible = Eligibility(values, thresholds, shares)
         solved = Forecast(rule, eligible, weights, order_statistics(eligible.values, rule.T))
         totals = Performance.of_forecast(solved).credited(self.terms.credit)
-        return FittedMarket(rule.market, curves, shares, values, totals, self.terms.credit)
+        fit_regular = functools.partial(estimate, _regular_values)
+        return FittedMarket(rule.market, curves, shares, values, totals, self.terms.credit, fit_regular)
 
     def with_own_estimates(self, fitted: FittedMarket) -> FittedMarket:
         """Return a market with the values that this mechanism was designed for, and its totals there."""
@@ -130,9 +142,11 @@ class RankingIncumbent:
         unscored = dataclasses.replace(fitted, values=list(self.priors), incumbent=nothing, _statistics={})
         return dataclasses.replace(unscored, incumbent=unscored.gain(self.rule))
 
-    def _whole_population(self, population: int, curve: WinCurve, share: float, threshold: float) -> Steps:
+    def _whole_population(
+        self, population: int, curve: WinCurve, of_eligible: Steps, share: float, threshold: float
+    ) -> Steps:
         """Return a population's values: from its eligible bids where they tell, and elsewhere the prior's."""
-        values = self._filled_in(population, curve, _values(curve, self))
+        values = self._filled_in(population, curve, of_eligible)
         prior = self.priors[population] if self.priors else None
         return with_censored(values, share, threshold, prior) if threshold > 0 else values
 
@@ -158,9 +172,13 @@ Incumbent: TypeAlias = PlainIncumbent | RankingIncumbent
 
 def _values(curve: WinCurve, incumbent: Incumbent) -> Steps:
     if incumbent.has_thin_tail:
-        return incumbent.terms.bounded(bounded_values(curve))
+        return _regular_values(curve, incumbent)
     values = incumbent.terms.bounded(curve.values())
     return values._smoothed() if incumbent.smoothed else values
+
+
+def _regular_values(curve: WinCurve, incumbent: Incumbent) -> Steps:
+    return incumbent.terms.bounded(bounded_values(curve))
 
 
 def actual_payments(curve: WinCurve) -> Floats:

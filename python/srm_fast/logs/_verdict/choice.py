@@ -1,4 +1,4 @@
-"""Chooses the floors and the number of ranks, by how they score on held-out auctions."""
+"""Chooses whether to iron, the floors and the number of ranks, by how they score on held-out auctions."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from srm_fast.logs._verdict.held_out import HeldOut
 #: The thresholds that are tried, as shares of the monopoly prices, and the T that they are tried at.
 LEANS = (1.0, 0.95, 0.9, 0.85, 0.8)
 _T_FOR_LEANS = 16
+#: The T at which a design that irons is tried against one for regular values.
+_T_FOR_IRONING = 64
 #: The share of revenue that lower floors may cost. They are the safer if values are overestimated.
 PRICE_OF_CAUTION = 0.002
 _STAGE = "Scoring on held-out auctions"
@@ -60,6 +62,10 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
         return max(gains[T].of(objective) for T in ([request.T] if request.T else sizes))
 
     progress(_STAGE, 0)
+    if _may_iron_by_chance(inference, objective):
+        trial_T = request.T or min(_T_FOR_IRONING, sizes[-1])
+        trial = replace(recipe, T=trial_T, lean=1.0 if request.wants_floors else 0.0)
+        recipe = replace(recipe, regular=not held_out.supports_ironing(trial))
     lean = 0.0
     if request.wants_floors:
         by_lean = {lean: held_out.gain(replace(recipe, lean=lean)) for lean in LEANS}
@@ -80,6 +86,12 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
     within_reach = merit(gains) if lean > 0 else optimal[objective]
     T = request.T or smallest_sufficient_T(gains, within_reach, stake, objective)
     return Choice(replace(recipe, T=T, lean=lean), gains, optimal)
+
+
+def _may_iron_by_chance(inference: Inference, objective: Objective) -> bool:
+    """Whether a design would iron values that are inverted bid by bid, whose bumps may be noise."""
+    is_inverted = inference.incumbent.payment != "truthful" and not inference.has_bounded_fit
+    return objective == "revenue" and is_inverted
 
 
 def _floors_may_harm(inference: Inference, payment: Payment) -> bool:

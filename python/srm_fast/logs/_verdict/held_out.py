@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from srm_fast._economics.optimum import optimal_scores
 from srm_fast._market.market import Effort
 from srm_fast.logs._inference.fitted import FittedMarket, Performance, Recipe
 from srm_fast.logs._inference.infer import Inference
+
+#: Ironing must add this many standard errors to held-out revenue.
+_CONVINCING = 2.0
 
 
 class Trial(NamedTuple):
@@ -45,13 +49,23 @@ class HeldOut:
 
     def gain(self, recipe: Recipe) -> Performance:
         """Return what a design adds to the incumbent's totals, on average over the trials."""
-        return Performance.mean(
-            [unseen.gain(seen.design(recipe, effort), effort) for seen, unseen, effort in self.trials]
-        )
+        return Performance.mean(self._gains(recipe))
+
+    def supports_ironing(self, recipe: Recipe) -> bool:
+        """Whether a design earns more, beyond noise, from the values as they are than from regular ones."""
+        ironed = [gain.revenue for gain in self._gains(replace(recipe, regular=False))]
+        regular = [gain.revenue for gain in self._gains(replace(recipe, regular=True))]
+        advantages = np.subtract(ironed, regular)
+        # However many splits there are, they hold only two independent halves.
+        standard_error = advantages.std(ddof=1) / math.sqrt(2)
+        return bool(advantages.mean() > _CONVINCING * standard_error)
 
     def optimal_gain(self, objective: Objective) -> float:
         """Return what the optimal mechanism adds to the incumbent's objective, on average over the trials."""
         return sum(_optimal_gain(trial, objective) for trial in self.trials) / len(self.trials)
+
+    def _gains(self, recipe: Recipe) -> list[Performance]:
+        return [unseen.gain(seen.design(recipe, effort), effort) for seen, unseen, effort in self.trials]
 
 
 def fresh_effort(share: float, generator: np.random.Generator) -> Effort:
