@@ -13,7 +13,7 @@ TWO_GROUPS = stats.rv_histogram(([7, 0, 3], [0.5, 0.8, 1.2, 1.5]), density=False
 
 
 def largest_pool(mechanism):
-    """The largest share of the ranks that have one surrogate and can win, leaving out those beside a floor."""
+    """The largest share of the ranks that share a surrogate and can win, leaving out the lowest tenth."""
     surrogates = mechanism.surrogates[0, : mechanism.T * 9 // 10]
     _, counts = np.unique(surrogates[surrogates > 0], return_counts=True)
     return counts.max() / mechanism.T
