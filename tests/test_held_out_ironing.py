@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from markets import Plain
+from markets import Plain, Redesign
 from scipy import stats
 
 import srm_fast as srm
@@ -34,3 +34,13 @@ def test_two_groups_of_values_are_ironed(floors):
     assert largest_pool(found.mechanism) > 0.4  # the optimum pools six tenths
     assert 0 < found.gain.low < real_gain
     assert real_gain > 0.03 * market.revenue
+
+
+@pytest.mark.parametrize("seed", [2, 29])
+def test_an_all_pay_redesign_takes_no_floors_from_the_regular_fit(seed):
+    """On these logs, floors from that fit would lose three tenths of the revenue."""
+    market = Redesign("all-pay")
+    log = market.log(2000, seed)
+    found = logs.design(log, previous=market.previous, rng=seed, bootstrap=10)
+    real_gain, _ = market.truth(found)
+    assert real_gain > -0.05 * market.solved.revenue

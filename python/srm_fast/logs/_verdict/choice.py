@@ -62,7 +62,7 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
         return max(gains[T].of(objective) for T in ([request.T] if request.T else sizes))
 
     progress(_STAGE, 0)
-    if _may_iron_by_chance(inference, objective):
+    if _may_design_for_regular_values(inference, request):
         trial_T = request.T or min(_T_FOR_IRONING, sizes[-1])
         trial = replace(recipe, T=trial_T, lean=1.0 if request.wants_floors else 0.0)
         recipe = replace(recipe, regular=not held_out.supports_ironing(trial))
@@ -88,10 +88,13 @@ def choose(inference: Inference, held_out: HeldOut, request: Request, progress: 
     return Choice(replace(recipe, T=T, lean=lean), gains, optimal)
 
 
-def _may_iron_by_chance(inference: Inference, objective: Objective) -> bool:
-    """Whether a design would iron values that are inverted bid by bid, whose bumps may be noise."""
+def _may_design_for_regular_values(inference: Inference, request: Request) -> bool:
+    """Whether a design would otherwise iron values that are inverted bid by bid, whose bumps may be noise.
+
+    An all-pay design never may: on a smooth fit its floors look safer than they are.
+    """
     is_inverted = inference.incumbent.payment != "truthful" and not inference.has_bounded_fit
-    return objective == "revenue" and is_inverted
+    return is_inverted and request.objective == "revenue" and request.payment != "all-pay"
 
 
 def _floors_may_harm(inference: Inference, payment: Payment) -> bool:
