@@ -97,7 +97,7 @@ class FittedMarket:
     incumbent: Performance
     credit: float
     fit_regular: Callable[[], list[Steps]]
-    _statistics: dict[int, Floats] = field(default_factory=dict)
+    _statistics: dict[int, Floats] = field(default_factory=dict, init=False)
 
     def statistics(self, T: int) -> Floats:
         """Return each population's expected order statistics."""
@@ -133,17 +133,21 @@ class FittedMarket:
 
         Both are scored on the same values, so what the estimate gets wrong largely cancels.
         """
+        return self.totals(rule, effort).minus(self.incumbent)
+
+    def totals(self, rule: RankingRule, effort: Effort = USUAL_EFFORT) -> Performance:
+        """Return a rule's totals in equilibrium, in this market."""
         rule = dataclasses.replace(rule, market=self.market)
         if rule.has_floors:
             solved = forecast(rule, self.values, effort)
         else:
             everyone = Eligibility.at(self.values, rule.floors)
             solved = Forecast(rule, everyone, rule.weights(effort), self.statistics(rule.T))
-        return Performance.of_forecast(solved).credited(self.credit).minus(self.incumbent)
+        return Performance.of_forecast(solved).credited(self.credit)
 
     @functools.cached_property
     def _regular(self) -> FittedMarket:
-        return dataclasses.replace(self, values=self.fit_regular(), _statistics={})
+        return dataclasses.replace(self, values=self.fit_regular())
 
     @functools.cached_property
     def _monopoly_prices(self) -> Floats:

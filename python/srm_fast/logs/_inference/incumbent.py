@@ -138,9 +138,8 @@ class RankingIncumbent:
 
     def with_own_estimates(self, fitted: FittedMarket) -> FittedMarket:
         """Return a market with the values that this mechanism was designed for, and its totals there."""
-        nothing = Performance(0.0, 0.0, 0.0)
-        unscored = dataclasses.replace(fitted, values=list(self.priors), incumbent=nothing, _statistics={})
-        return dataclasses.replace(unscored, incumbent=unscored.gain(self.rule))
+        earlier = dataclasses.replace(fitted, values=list(self.priors))
+        return dataclasses.replace(earlier, incumbent=earlier.totals(self.rule))
 
     def _whole_population(
         self, population: int, curve: WinCurve, of_eligible: Steps, share: float, threshold: float
