@@ -33,6 +33,8 @@ class LaunchRecord:
         The reserve less what a unit is worth unsold. The file calls it "credit".
     margin_of_error
         That of the forecast gain over it.
+    old_deserted
+        The share of its lots that drew no bid. The other figures are for those that drew one.
     """
 
     old_payment: Payment
@@ -42,6 +44,7 @@ class LaunchRecord:
     old_paid: float
     reserve_surplus: float
     margin_of_error: float
+    old_deserted: float
 
     def to_json(self) -> JsonObject:
         """Return the record in JSON's types."""
@@ -53,6 +56,7 @@ class LaunchRecord:
             "old_paid": self.old_paid,
             "credit": self.reserve_surplus,
             "margin_of_error": self.margin_of_error,
+            **({"old_deserted": self.old_deserted} if self.old_deserted else {}),
         }
 
     @classmethod
@@ -67,6 +71,9 @@ class LaunchRecord:
             surrogates = checks.shaped(surrogates, "old_surrogates", "populations", "T")
         if len(floors) != populations or (surrogates is not None and len(surrogates) != populations):
             raise ValueError("the old auction must have floors and surrogates for each population")
+        deserted = (
+            checks.fraction(document["old_deserted"], "old_deserted") if "old_deserted" in document else 0.0
+        )
         return cls(
             old_payment=checks.choice(document["old_payment"], "old_payment", PAYMENTS),
             old_surrogates=surrogates,
@@ -75,6 +82,7 @@ class LaunchRecord:
             old_paid=checks.number(document["old_paid"], "old_paid"),
             reserve_surplus=checks.number(document["credit"], "credit"),
             margin_of_error=checks.number(document["margin_of_error"], "margin_of_error"),
+            old_deserted=deserted,
         )
 
 

@@ -182,6 +182,51 @@ def test_the_check_after_a_launch(unequal, adapted, state, rows_under_floors):
     assert repr(found).startswith(("On course", "Not yet on course", "Off course"))
 
 
+def with_empty_lots(log, lots):
+    """The log, with one empty row for each of so many lots that it lacks."""
+    empty = pl.DataFrame({"auction": np.setdiff1d(np.arange(lots), log["auction"])})
+    return pl.concat([log, empty], how="diagonal")
+
+
+@pytest.mark.parametrize("rows_under_floors", ["logged", "left out"])
+@pytest.mark.parametrize(
+    ("lots", "state"), [(10_000, "settled"), (11_500, "still adapting"), (20_000, "earning less than before")]
+)
+def test_a_logged_empty_lot_counts_as_offered(unequal, lots, state, rows_under_floors):
+    mechanism = unequal.mechanism
+    _, bids = srm.equilibrium(mechanism, MARKET.values).sample(10_000, 0)
+    log = live_log(mechanism, bids)
+    if rows_under_floors == "left out":
+        log = log.filter(pl.col("bid") >= pl.col("population").replace_strict(unequal.floors))
+    found = design(with_empty_lots(log, lots), previous=mechanism, bootstrap=10)
+    assert found.course.state == state
+    assert_allclose(found.course.revenue, mechanism.run(bids, rng=0).payments.sum() / lots, rtol=0.01)
+    assert_allclose(found.course.forecast_revenue, 31 / 48, rtol=0.02)
+    assert_allclose(found.course.deserted, 1 - 10_000 / lots, atol=0.02)
+    assert ("of lots that drew no bid" in text(found)) == (state != "settled")
+
+
+def test_lots_that_were_as_often_deserted_before_are_on_course(tmp_path):
+    design(with_empty_lots(MARKET.log(10_000), 20_000), bootstrap=10).mechanism.save(tmp_path / "m.json")
+    mechanism = srm.load(tmp_path / "m.json")
+    log = live_log(mechanism, srm.equilibrium(mechanism, MARKET.values).sample(10_000, 0)[1])
+    for lots in (10_000, 10_001, 20_000):  # the deserted lots are left out, or nearly all are, or none
+        course = design(with_empty_lots(log, lots), previous=mechanism, bootstrap=10).course
+        assert course.state == "settled"
+        per_auction = np.array([31 / 48, 31 / 48, MARKET.revenue])
+        figures = [course.revenue, course.forecast_revenue, course.old_revenue]
+        assert_allclose(figures, per_auction * 10_000 / lots, rtol=0.03)
+
+
+def test_a_stray_empty_lot_does_not_stand_for_all_that_are_left_out(unequal):
+    mechanism = unequal.mechanism
+    log = live_log(mechanism, srm.equilibrium(mechanism, MARKET.values).sample(10_000, 0)[1])
+    log = log.filter(pl.col("bid") >= pl.col("population").replace_strict(unequal.floors))
+    stray = pl.DataFrame({"auction": [-1]})
+    course = design(pl.concat([log, stray], how="diagonal"), previous=mechanism, bootstrap=10).course
+    assert course.state == "settled"
+
+
 def test_a_redesign_is_rehearsed_from_the_mechanism_that_it_replaces(unequal):
     again = design(logs.simulate(unequal.mechanism, 5000, rng=0), previous=unequal.mechanism, bootstrap=10)
     assert_allclose(logs.rehearse(again.mechanism).learners["shader"].old_settled, 31 / 48, rtol=0.04)

@@ -101,6 +101,16 @@ def test_a_launch_is_rehearsed_checked_and_reported(found, tmp_path):
         logs.design(mixed, previous=mechanism)
 
 
+def test_empty_lots_that_name_no_segment_count_as_offered(found):
+    live = logs.run(found.mechanism, logs.simulate(found.mechanism, 6000, rng=1), rng=1)
+    eligible = live.filter(pl.col("rank") > 0).select("auction", "population", "bid")
+    for lots, state in [(6000, "settled"), (12_000, "earning less than before")]:
+        empty = pl.DataFrame({"auction": np.setdiff1d(1 + np.arange(lots), eligible["auction"])})
+        course = logs.design(pl.concat([eligible, empty], how="diagonal"), previous=found.mechanism).course
+        assert course.state == state
+        assert_allclose(course.revenue, live["payment"].sum() / lots, rtol=0.03)
+
+
 def test_a_segment_without_a_forecast_keeps_its_auction_and_the_others_gain(tmp_path):
     slots = {"banner": SLOTS["banner"]}
     alone = pl.DataFrame(

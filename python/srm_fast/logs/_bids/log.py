@@ -23,8 +23,6 @@ from srm_fast.logs._bids.winners import WINNING_MARKS, WinnerCount, count_upsets
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.sources import LogSource
 
-NO_ELIGIBLE_BID = "auctions with no eligible bid"
-
 
 @dataclass(frozen=True, eq=False)
 class Log:
@@ -40,6 +38,8 @@ class Log:
         How often a bidder has several different bids in one auction.
     winners
         How often the best bid lost, if a column says who won.
+    deserted
+        The share of the whole log's lots that drew no eligible bid, and so have no row here.
     set_aside
         What was not used, counted by reason.
     """
@@ -53,6 +53,7 @@ class Log:
     implied_ceiling: float | None
     differing_repeats: float
     winners: WinnerCount | None
+    deserted: float
     set_aside: dict[str, int]
     notes: list[str]
 
@@ -78,7 +79,7 @@ class Log:
         differing_repeats = merged.differing_share
         del merged  # so that the rows are not held twice
         rows = rows[rows.present]
-        set_aside[NO_ELIGIBLE_BID] = auctions_named - len(rows.auction.names)
+        set_aside["auctions with no eligible bid"] = auctions_named - len(rows.auction.names)
         set_aside = without_zeros(set_aside)
         if not len(rows):
             reasons = f" ({counts_by_reason(set_aside)})" if set_aside else ""
@@ -110,6 +111,7 @@ class Log:
             implied_ceiling=ceiling,
             differing_repeats=differing_repeats,
             winners=winners,
+            deserted=1 - len(rows.auction.names) / auctions_named,
             set_aside=set_aside,
             notes=notes,
         )

@@ -24,7 +24,7 @@ from srm_fast._economics.forecast import Forecast, forecast
 from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
-from srm_fast._record.record import LogRecord
+from srm_fast._record.record import LaunchRecord, LogRecord
 from srm_fast._running.either import AnyRule
 from srm_fast._running.plain_rule import PlainRule
 from srm_fast._running.rule import RankingRule
@@ -81,6 +81,11 @@ class Incumbent(ABC):
     def priors(self) -> Sequence[Steps]:
         """The values that it was designed for, if there are any."""
         return self.record.estimates if self.record else []
+
+    @property
+    def launch(self) -> LaunchRecord | None:
+        """What it remembers of the auction that it replaced, if anything."""
+        return self.record.launch if self.record else None
 
     @abstractmethod
     def rule_in(self, market: Market) -> AnyRule:

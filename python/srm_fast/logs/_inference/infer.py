@@ -171,7 +171,11 @@ def _omits_ineligible(log: Log, population: Codes, incumbent: RankingIncumbent) 
     attendance = incumbent.rule.market.attendance
     expected_under = attendance @ (1 - incumbent.forecast.eligible.shares)
     logged_under = np.count_nonzero(log.bids < incumbent.rule.floors[population]) / log.auctions
-    return bool(logged_under < expected_under / 2 and len(log.bids) / log.auctions < 0.95 * attendance.sum())
+    # A lot that is logged as empty may be one whose bids were all under their floors.
+    old_deserted = incumbent.launch.old_deserted if incumbent.launch else 0.0
+    with_bids = min((1 - log.deserted) / (1 - old_deserted), 1)
+    bidders = with_bids * len(log.bids) / log.auctions
+    return bool(logged_under < expected_under / 2 and bidders < 0.95 * attendance.sum())
 
 
 def _count_lineups(

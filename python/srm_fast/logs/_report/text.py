@@ -16,6 +16,8 @@ from srm_fast.logs._verdict.findings import Course, Findings, Interval, Simple, 
 _WIDTH = 100
 #: A smaller fall in the money taken in is within the forecast's rounding.
 _LEAST_FALL = 0.0005
+#: A smaller rise in the share of lots without a bid is not worth a sentence.
+_LEAST_DESERTION = 0.02
 
 
 def summary(findings: Findings) -> str:
@@ -190,6 +192,11 @@ def on_course(course: Course, layout: Layout) -> str:
     if course.old_revenue is not None:
         figures += f" and {amount(course.old_revenue)} before the launch"
     sentences = [conclusion[course.state], f"Live {name} per auction: {figures}."]
+    if course.deserted > course.forecast_deserted + _LEAST_DESERTION:
+        sentences.append(
+            f"That counts the {course.deserted:.0%} of lots that drew no bid, against "
+            f"{course.forecast_deserted:.0%} in the log before the launch."
+        )
     if min(course.forecast_eligible.values()) < 1 or min(course.eligible.values()) < 1:
         shares = ", ".join(
             f"{share:.0%} of {population!r} (forecast {course.forecast_eligible[population]:.0%})"

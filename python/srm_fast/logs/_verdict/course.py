@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats, Integers
 from srm_fast.logs._inference.bid_table import BidTable
 from srm_fast.logs._inference.infer import Inference
@@ -21,15 +24,47 @@ _MOST_DRAWN = 2**16
 _MOST_KEPT = 1.5
 
 
-def course(inference: Inference, remembered: Fit, generator: np.random.Generator) -> Course:
-    """Return how a mechanism's log compares with the market that it was designed for."""
+class _Live(NamedTuple):
+    """One segment's live bids.
+
+    Attributes
+    ----------
+    auctions
+        How many drew a bid, counting those that the log leaves out because no bid reached a floor.
+    revenue, standard_error
+        For each of those auctions.
+    eligible, forecast_eligible
+        The share of each population that clears its floor.
+    """
+
+    auctions: float
+    revenue: float
+    standard_error: float
+    eligible: Floats
+    forecast_eligible: Floats
+
+
+def courses(
+    inferences: Sequence[Inference], remembered: Sequence[Fit], generators: Sequence[np.random.Generator]
+) -> list[Course]:
+    """Return how each segment of a mechanism's log compares with the market that it was designed for."""
+    segments = list(zip(inferences, remembered, generators, strict=True))
+    live = list(side_by_side(lambda segment: _measure(*segment), segments))
+    # A lot without a bid need not name a population, so such lots are counted over the whole log.
+    logged = sum(inference.log.auctions for inference in inferences)
+    with_bids = sum(own.auctions for own in live)
+    lots = logged / (1 - inferences[0].log.deserted)
+    if lots - logged < (with_bids - logged) / 2:  # too few are empty to stand for those under the floors
+        lots += with_bids - logged
+    return [
+        _compare(*segment, with_bids / lots) for segment in zip(inferences, remembered, live, strict=True)
+    ]
+
+
+def _measure(inference: Inference, remembered: Fit, generator: np.random.Generator) -> _Live:
     rule = remembered.incumbent_rule
-    market = remembered.market
-    record = inference.incumbent.record
-    launch = record.launch if record else None
-    expected = remembered.incumbent.with_reserve_surplus(-inference.terms.reserve_surplus).revenue
     auctions = inference.auctions_to_draw(_MOST_DRAWN)
-    drawn = BidTable.drawn(market, remembered.draw_bids(rule, auctions, generator))
+    drawn = BidTable.drawn(remembered.market, remembered.draw_bids(rule, auctions, generator))
     expected_turnouts = drawn.eligible(rule.floors).turnouts()
     expected_shares = expected_turnouts.sum(axis=0) / np.maximum(drawn.turnouts().sum(axis=0), 1)
 
@@ -46,29 +81,47 @@ def course(inference: Inference, remembered: Fit, generator: np.random.Generator
         logged_share *= len(expected_turnouts) / len(drawn.bids)
         shares = np.minimum(kept * expected_shares, 1)
     revenues = logged_share * live.revenues(rule, reserve_surplus=0) if len(live.bids) else np.zeros(1)
-    revenue = float(revenues.mean())
     standard_error = float(revenues.std()) / math.sqrt(len(revenues))
+    with_bids = inference.log.auctions / (logged_share or 1)
+    return _Live(with_bids, float(revenues.mean()), standard_error, shares, expected_shares)
 
-    reference_amount = expected
+
+def _compare(inference: Inference, remembered: Fit, live: _Live, with_bids: float) -> Course:
+    """Return a segment's course, per lot offered. The share `with_bids` of the lots drew a bid."""
+    launch = inference.incumbent.launch
+    deserted = max(1 - with_bids, 0.0)
+    # A log may leave out its deserted lots, so the forecast is held to no more of them than this one shows.
+    forecast_deserted = min(launch.old_deserted if launch else 0.0, deserted)
+    forecast_with_bids = 1 - forecast_deserted
+    revenue = with_bids * live.revenue
+    desertion_error = live.revenue * math.sqrt(deserted / live.auctions)
+    noise = 2 * with_bids * math.hypot(live.standard_error, desertion_error)
+
+    per_auction = remembered.incumbent.with_reserve_surplus(-inference.terms.reserve_surplus).revenue
+    expected = forecast_with_bids * per_auction
+    old_revenue = forecast_with_bids * launch.old_revenue if launch else None
+    reference_amount = per_auction
     if launch and inference.log.layout.procurement:  # a loose ceiling swells the savings
-        reference_amount = min(expected, launch.old_paid)
+        reference_amount = min(per_auction, launch.old_paid)
     revenue_allowance = max(_REVENUE_TOLERANCE * reference_amount, launch.margin_of_error if launch else 0)
-    share_allowance = _SHARE_TOLERANCE + 1 / np.sqrt(inference.log.auctions * market.attendance)
-    revenue_agrees = abs(revenue - expected) <= revenue_allowance + 2 * standard_error
-    shares_agree = np.all(np.abs(shares - expected_shares) <= share_allowance)
+    share_allowance = _SHARE_TOLERANCE + 1 / np.sqrt(inference.log.auctions * remembered.market.attendance)
+    revenue_agrees = abs(revenue - expected) <= forecast_with_bids * revenue_allowance + noise
+    shares_agree = np.all(np.abs(live.eligible - live.forecast_eligible) <= share_allowance)
     state: CourseState = "settled" if revenue_agrees and shares_agree else "still adapting"
     # A design that was never meant to earn more, such as one for welfare, is judged by its forecast alone.
-    if launch and not revenue_agrees and revenue + 2 * standard_error < min(launch.old_revenue, expected):
+    if old_revenue is not None and not revenue_agrees and revenue + noise < min(old_revenue, expected):
         state = "earning less than before"
 
-    names = list(map(str, market.populations.names))
+    names = list(map(str, remembered.market.populations.names))
     return Course(
         state=state,
         revenue=revenue,
         forecast_revenue=expected,
-        old_revenue=launch.old_revenue if launch else None,
-        eligible=dict(zip(names, shares.tolist(), strict=True)),
-        forecast_eligible=dict(zip(names, expected_shares.tolist(), strict=True)),
+        old_revenue=old_revenue,
+        eligible=dict(zip(names, live.eligible.tolist(), strict=True)),
+        forecast_eligible=dict(zip(names, live.forecast_eligible.tolist(), strict=True)),
+        deserted=deserted,
+        forecast_deserted=forecast_deserted,
     )
 
 

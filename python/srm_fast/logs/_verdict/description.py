@@ -54,6 +54,7 @@ def _record(case: Case, margin_of_error: float) -> LogRecord:
         old_paid=terms.paid(whole.incumbent.revenue, whole.incumbent.units),
         reserve_surplus=reserve_surplus,
         margin_of_error=margin_of_error,
+        old_deserted=(case.course or log).deserted,
     )
     has_new_columns = len(population_columns(log.layout)) > 1 or log.layout.where is not None
     return LogRecord(

@@ -252,9 +252,11 @@ class Course:
     Attributes
     ----------
     revenue, forecast_revenue, old_revenue
-        Per auction: what they earn, what they should, and what the replaced auction did, if that is known.
+        Per lot offered: what they earn, what they should, and what the replaced auction did, if known.
     eligible, forecast_eligible
         The share of each population that clears its floor.
+    deserted, forecast_deserted
+        The share of the lots that drew no bid, and as much of it as was usual before the launch.
     """
 
     state: CourseState
@@ -263,6 +265,8 @@ class Course:
     old_revenue: float | None
     eligible: dict[str, float]
     forecast_eligible: dict[str, float]
+    deserted: float = 0.0
+    forecast_deserted: float = 0.0
 
 
 @dataclass(frozen=True)

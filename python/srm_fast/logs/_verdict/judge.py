@@ -19,9 +19,11 @@ from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit, Recipe, Request
+from srm_fast.logs._models.selection import remembered_market
 from srm_fast.logs._verdict import description, money
 from srm_fast.logs._verdict.checks import CHECKS
 from srm_fast.logs._verdict.checks.case import Case
+from srm_fast.logs._verdict.course import courses
 from srm_fast.logs._verdict.findings import (
     Allowance,
     ByRule,
@@ -53,9 +55,12 @@ def judge(
 ) -> tuple[Findings, list[Part]]:
     """Return what a log shows, and the part of each of its segments, given a generator for each."""
     within_segment = progress if len(inferences) == 1 else silent
+    remembered = [remembered_market(inference) for inference in inferences]
+    markets = [market for market in remembered if market]
+    on_course = courses(inferences, markets, generators) if all(remembered) else [None] * len(inferences)
     segments = each_with_progress(
-        lambda pair: Segment.fit(pair[0], request, pair[1], within_segment),
-        list(zip(inferences, generators, strict=True)),
+        lambda own: Segment.fit(*own, request, within_segment),
+        list(zip(inferences, remembered, on_course, generators, strict=True)),
         "Fitting the market",
         progress,
     )

@@ -13,9 +13,8 @@ from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._models.base import Fit, Recipe, Request
 from srm_fast.logs._models.independent import IndependentFit
-from srm_fast.logs._models.selection import fit_market, remembered_market
+from srm_fast.logs._models.selection import fit_market
 from srm_fast.logs._verdict.checks.fit import check_fit
-from srm_fast.logs._verdict.course import course
 from srm_fast.logs._verdict.findings import Course
 from srm_fast.logs._verdict.halves import Halves
 from srm_fast.logs._verdict.scores import Doubt, Score
@@ -62,11 +61,15 @@ class Segment:
 
     @classmethod
     def fit(
-        cls, inference: Inference, request: Request, generator: np.random.Generator, progress: Progress
+        cls,
+        inference: Inference,
+        remembered: Fit | None,
+        on_course: Course | None,
+        generator: np.random.Generator,
+        request: Request,
+        progress: Progress,
     ) -> Segment:
         """Return the segment with its model, and with the doubts about whether that fits."""
-        remembered = remembered_market(inference)
-        on_course = course(inference, remembered, generator) if remembered else None
         unfitted = cls(
             inference,
             IndependentFit(inference, inference.inverted),

@@ -14,7 +14,6 @@ from srm_fast._base.types import Floats
 from srm_fast._economics.floors import may_have_floors
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._economics.sequential import lots_to_plan
-from srm_fast.logs._bids.log import NO_ELIGIBLE_BID
 from srm_fast.logs._inference.bid_table import BidTable
 from srm_fast.logs._verdict.findings import TrialPlan
 from srm_fast.logs._verdict.scores import Score
@@ -44,9 +43,8 @@ def _score_of(part: Part, advised: Literal["simple", "designed"]) -> Score | Non
 
 def _lots(changes: Sequence[tuple[Segment, Score | None]]) -> int:
     """Return the lots to offer. As large a share as in the log will draw no bid."""
-    logs = [segment.inference.log for segment, _ in changes]
-    auctions = sum(log.auctions for log in logs)
-    with_bids = auctions / (auctions + logs[0].set_aside.get(NO_ELIGIBLE_BID, 0))
+    first, _ = changes[0]
+    with_bids = 1 - (first.course or first.inference.log).deserted
     means, mean_squares = with_bids * np.sum(list(side_by_side(_moments, changes)), axis=0)
     gain = sum(segment.share * score.estimate.revenue for segment, score in changes if score)
     return lots_to_plan(with_bids * gain, math.sqrt(2 * max(np.sum(mean_squares - means**2), 0)))

@@ -47,8 +47,8 @@ def check_adaptation(case: Case) -> Iterator[Doubt]:
 
 def check_earlier_estimate(case: Case) -> Iterator[Doubt]:
     """Allow for the error of an estimate that is kept under the floors, which this log cannot show."""
-    record = case.inference.incumbent.record
-    if case.scores and record and record.launch and case.inference.floors.any():
+    launch = case.inference.incumbent.launch
+    if case.scores and launch and case.inference.floors.any():
         margin = case.scores[0].margin
-        inherited = math.hypot(margin, record.launch.margin_of_error) - margin
+        inherited = math.hypot(margin, launch.margin_of_error) - margin
         yield Doubt("earlier_estimate", below=inherited, above=inherited)
