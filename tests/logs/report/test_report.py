@@ -9,6 +9,8 @@ from markets import Plain
 from scipy import stats
 
 from srm_fast import logs
+from srm_fast._base.naming import arguments_spelled
+from srm_fast._cli.options import flag_for
 
 
 def design(log, options=None, **layout):
@@ -73,6 +75,33 @@ def test_a_loose_ceiling_changes_no_percentage(tenders):
         assert row(found, "bids do not change")[0] == pytest.approx(150, rel=0.01)
         paths = logs.rehearse(found.mechanism, ramp=0, rounds=50).learners["shader"]
         assert paths.old_settled == pytest.approx(200 - 150, rel=0.02)
+
+
+def trial_settings(analysis):
+    """What the advice gives compare after the planned lots: in Python, and on the command line."""
+    pattern = rf"planned[= ]{analysis.trial.auctions},? ?(.*?)\. The gain is gone"
+    with arguments_spelled(flag_for):
+        flags = re.search(pattern, said(analysis))[1]
+    return re.search(pattern, said(analysis))[1], flags
+
+
+def test_the_advice_gives_a_procurement_s_trial_its_flags(tenders):
+    log = tenders.with_columns(pl.lit(1.0).alias("cost estimate"), year=pl.col("auction") % 2)
+    layout = {"scale": "cost estimate", "reserve": 250, "outside": 200, "procurement": True}
+    assert trial_settings(design(log, auction=["auction", "year"], **layout)) == (
+        "Layout.auction=('auction', 'year'), Layout.scale='cost estimate', Layout.reserve=250.0, "
+        "Layout.outside=200.0, Layout.procurement=True",
+        "--auction auction,year --scale 'cost estimate' --reserve 250 --outside 200 --procurement",
+    )
+
+
+def test_the_advice_names_the_units_and_the_payment_only_where_they_are_not_the_usual():
+    values = pl.DataFrame({"auction": np.arange(9000) // 3, "bid": np.random.default_rng(0).random(9000)})
+    assert trial_settings(design(values, {"units": 2, "payment": "truthful"})) == (
+        "units=2, payment='truthful'",
+        "--units 2 --payment truthful",
+    )
+    assert trial_settings(design(Plain(stats.uniform(), (2,)).log(3000))) == ("", "")
 
 
 def test_a_design_without_a_ceiling_names_the_one_that_it_assumes(tenders):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator
 from typing import Literal
 
 from srm_fast._base.naming import argument
@@ -11,7 +10,8 @@ from srm_fast._base.text import printable, table
 from srm_fast._record.layout import Layout, has_fitted_scale
 from srm_fast.logs._report import facts, tables
 from srm_fast.logs._report.figures import amount, change, name_of, revenue_is_money, span, units_of_measure
-from srm_fast.logs._verdict.findings import Course, Findings, Interval, Simple, Totals, TrialPlan
+from srm_fast.logs._report.trial_advice import trial_advice
+from srm_fast.logs._verdict.findings import Course, Findings, Interval, Simple, Totals
 
 _WIDTH = 100
 #: A smaller fall in the money taken in is within the forecast's rounding.
@@ -142,22 +142,12 @@ def recommendation(findings: Findings) -> str:
         if fall := _fall_in_money(findings, simple.totals):
             sentences.append(f"Under it, {fall}.")
     if findings.trial:
-        sentences += _trial(findings.trial)
+        sentences += trial_advice(findings, findings.trial)
     if loss := _loss_if_risk_averse(findings):
         sentences.append(f"If bidders are risk-averse, which a log cannot tell, it loses {loss:.1%}.")
     if findings.warnings:
         sentences.append("Read the warnings before you switch.")
     return " ".join(sentences)
-
-
-def _trial(plan: TrialPlan) -> Iterator[str]:
-    if plan.auctions:
-        yield (
-            f"Split {plan.auctions:,} lots at random between the old rule and the new, and then run compare "
-            f"with {argument('planned')} set to that number."
-        )
-    if plan.break_even_turnout is not None:
-        yield f"The gain is gone if {plan.break_even_turnout:.0%} of the bidders stay away."
 
 
 def _against_simple(findings: Findings, simple: Simple) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, TypeVar
 
-from srm_fast._base.types import Floats, Objective
+from srm_fast._base.types import Floats, Objective, Payment
 from srm_fast._economics.estimation.win_curve import WinCurve
 from srm_fast._market.distributions import Distribution
 from srm_fast._record.layout import Layout
@@ -275,6 +275,8 @@ class LogContext:
 
     Attributes
     ----------
+    payment
+        The format of the logged auction.
     cost_at_ceiling
         What a procurement auction would cost with everything bought outside it: by default, at the ceiling.
     ceiling
@@ -283,6 +285,7 @@ class LogContext:
 
     name: str
     layout: Layout
+    payment: Payment
     cost_at_ceiling: float
     ceiling: float
 

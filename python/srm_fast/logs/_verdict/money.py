@@ -49,7 +49,7 @@ class Accounts:
             )
             ceiling = terms.reserve + terms.shift
             cost_at_ceiling = float((terms.reserve + terms.reserve_surplus) * units)
-        context = LogContext(log.name, log.layout, cost_at_ceiling, ceiling)
+        context = LogContext(log.name, log.layout, inference.incumbent.payment, cost_at_ceiling, ceiling)
         if observed and observed.paid > 0:
             return cls(terms, context, observed.money / observed.paid)
         return cls(terms, context, float(log.auction_scales.mean()))
