@@ -14,7 +14,8 @@ from srm_fast.logs._report.floor_table import write_floor_table
 from srm_fast.logs._report.markup import notebook_display
 from srm_fast.logs._report.text import summary
 from srm_fast.logs._verdict.findings import Evaluation, Findings
-from srm_fast.logs._verdict.total import Part, evaluate
+from srm_fast.logs._verdict.segment import Segment
+from srm_fast.logs._verdict.total import evaluate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +67,7 @@ class Analysis(Findings):
         Reasons for doubt, and plain facts about how the log was read.
     """
 
-    _parts: list[Part]
+    _segments: list[Segment]
     _reserves: dict[str, float] | None
 
     def evaluate(self, rule: HighestBids | Mechanism) -> Evaluation:
@@ -93,7 +94,7 @@ class Analysis(Findings):
         given = rule_of_either(rule, "rule")
         if not self.has_forecast:
             raise ValueError(f"no rule can be evaluated. {self.warnings[0].message}")
-        return evaluate(self._parts, given)
+        return evaluate(self._segments, given)
 
     def to_dict(self) -> JsonObject:
         """Return what ``srm-fast design --json`` prints.

@@ -38,11 +38,12 @@ from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._inference.caps import CapRule
 from srm_fast.logs._inference.incumbent import Incumbent, PlainIncumbent, RankingIncumbent
-from srm_fast.logs._inference.infer import Inference, infer, require_informative
+from srm_fast.logs._inference.infer import infer, require_informative
 from srm_fast.logs._inference.structure import SHOCKS, TURNOUTS, Assumptions, Shock, Turnout
 from srm_fast.logs._models.base import Request
 from srm_fast.logs._verdict.judge import judge
 from srm_fast.logs._verdict.pools import with_own_names
+from srm_fast.logs._verdict.segment import Segment
 
 
 def design(
@@ -156,26 +157,26 @@ def design(
         pooled = with_new_labels(log, _seating(log, None, None, previous))
     else:
         pooled = {} if environment else pool_rare_populations(log)
-    segments = _segments(pooled_log(log, pooled), environment, previous)
-    generators = [generator] if len(segments) == 1 else seeds.generators(generator, len(segments))
+    parts = _parts(pooled_log(log, pooled), environment, previous)
+    generators = [generator] if len(parts) == 1 else seeds.generators(generator, len(parts))
 
-    def infer_segment(number: int) -> Inference:
-        part, earlier = segments[number]
+    def infer_segment(number: int) -> Segment:
+        part, earlier = parts[number]
         seating = _seating(part, environment, bidders, earlier)
         old_rule = _incumbent(earlier, log_payment, request)
         share = part.auctions / log.auctions
-        return infer(part, share, seating, feasible, old_rule, cap_rule, assumptions, generators[number])
+        inference = infer(part, share, seating, feasible, old_rule, cap_rule, assumptions, generators[number])
+        return Segment(inference, request, generators[number])
 
-    inferences = each_with_progress(infer_segment, range(len(segments)), "Estimating", progress)
-    require_informative(inferences)
-    findings, parts = judge(inferences, request, generators, progress)
-    findings = with_own_names(findings, log, pooled)
+    segments = each_with_progress(infer_segment, range(len(parts)), "Estimating", progress)
+    require_informative([segment.inference for segment in segments])
+    findings = with_own_names(judge(segments, progress), log, pooled)
     if previous is not None and not findings.has_forecast:
         findings = replace(findings, mechanism=previous)
-    return Analysis(**vars(findings), _parts=parts, _reserves=log.reserve_of_each_population())
+    return Analysis(**vars(findings), _segments=segments, _reserves=log.reserve_of_each_population())
 
 
-def _segments(
+def _parts(
     log: Log, environment: Environment | None, previous: Mechanism | None
 ) -> list[tuple[Log, Mechanism | None]]:
     """Return the log of each segment, and the mechanism that it came from. Named bidders are one segment."""

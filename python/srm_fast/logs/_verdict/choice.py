@@ -12,7 +12,7 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.limits import MAX_TABLE
 from srm_fast._base.pipeline import side_by_side
-from srm_fast._base.types import Floats, Objective
+from srm_fast._base.types import Floats
 from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast.logs._inference.infer import Inference
@@ -33,7 +33,6 @@ class Chooser:
     """Chooses one recipe for some `segments`, by the sum of their held-out gains."""
 
     segments: Sequence[Segment]
-    objective: Objective
     _gains: dict[Recipe, list[Floats | None]] = field(default_factory=dict)
 
     def best_of(self, candidates: list[Recipe]) -> Recipe:
@@ -62,7 +61,7 @@ class Chooser:
 
         def gains_in(segment: Segment) -> Floats | None:
             try:
-                return segment.share * segment.choosing.held_out(recipe).of(self.objective)
+                return segment.share * segment.choosing.held_out(recipe).of(recipe.objective)
             except ConvergenceError:
                 return None
 
@@ -74,7 +73,7 @@ class Chooser:
     def _reference_amounts(self) -> list[float]:
         """Each segment's part of the objective. Each tolerance is a share of their sum."""
         return [
-            one.share * one.whole.terms.reference_amount(one.whole.incumbent, self.objective)
+            one.share * one.whole.terms.reference_amount(one.whole.incumbent, one.request.objective)
             for one in self.segments
         ]
 

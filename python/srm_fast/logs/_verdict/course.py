@@ -11,9 +11,8 @@ import numpy as np
 from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats, Integers
 from srm_fast.logs._inference.bid_table import BidTable
-from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._models.base import Fit
 from srm_fast.logs._verdict.findings import Course, CourseState
+from srm_fast.logs._verdict.segment import Segment
 
 #: How far live revenue, as a share of the forecast, and an eligible share may stray. Noise is allowed on top.
 _REVENUE_TOLERANCE = 0.02
@@ -44,27 +43,27 @@ class _Live(NamedTuple):
     forecast_eligible: Floats
 
 
-def courses(
-    inferences: Sequence[Inference], remembered: Sequence[Fit], generators: Sequence[np.random.Generator]
-) -> list[Course]:
-    """Return how each segment of a mechanism's log compares with the market that it was designed for."""
-    segments = list(zip(inferences, remembered, generators, strict=True))
-    live = list(side_by_side(lambda segment: _measure(*segment), segments))
+def set_courses(segments: Sequence[Segment]) -> None:
+    """Compare each segment with the market that its mechanism was designed for, if there was one."""
+    if not all(segment.remembered for segment in segments):
+        return
+    live = list(side_by_side(_measure, segments))
     # A lot without a bid need not name a population, so such lots are counted over the whole log.
-    logged = sum(inference.log.auctions for inference in inferences)
+    logged = sum(segment.inference.log.auctions for segment in segments)
     with_bids = sum(own.auctions for own in live)
-    lots = logged / (1 - inferences[0].log.deserted)
+    lots = logged / (1 - segments[0].inference.log.deserted)
     if lots - logged < (with_bids - logged) / 2:  # too few are empty to stand for those under the floors
         lots += with_bids - logged
-    return [
-        _compare(*segment, with_bids / lots) for segment in zip(inferences, remembered, live, strict=True)
-    ]
+    for segment, own in zip(segments, live, strict=True):
+        segment.course = _compare(segment, own, with_bids / lots)
 
 
-def _measure(inference: Inference, remembered: Fit, generator: np.random.Generator) -> _Live:
+def _measure(segment: Segment) -> _Live:
+    inference, remembered = segment.inference, segment.remembered
+    assert remembered is not None
     rule = remembered.incumbent_rule
     auctions = inference.auctions_to_draw(_MOST_DRAWN)
-    drawn = BidTable.drawn(remembered.market, remembered.draw_bids(rule, auctions, generator))
+    drawn = BidTable.drawn(remembered.market, remembered.draw_bids(rule, auctions, segment.generator))
     expected_turnouts = drawn.eligible(rule.floors).turnouts()
     expected_shares = expected_turnouts.sum(axis=0) / np.maximum(drawn.turnouts().sum(axis=0), 1)
 
@@ -86,8 +85,10 @@ def _measure(inference: Inference, remembered: Fit, generator: np.random.Generat
     return _Live(with_bids, float(revenues.mean()), standard_error, shares, expected_shares)
 
 
-def _compare(inference: Inference, remembered: Fit, live: _Live, with_bids: float) -> Course:
+def _compare(segment: Segment, live: _Live, with_bids: float) -> Course:
     """Return a segment's course, per lot offered. The share `with_bids` of the lots drew a bid."""
+    inference, remembered = segment.inference, segment.remembered
+    assert remembered is not None
     launch = inference.incumbent.launch
     deserted = max(1 - with_bids, 0.0)
     # A log may leave out its deserted lots, so the forecast is held to no more of them than this one shows.

@@ -9,7 +9,6 @@ import numpy as np
 
 from srm_fast._base.naming import argument
 from srm_fast._base.text import plural
-from srm_fast._base.types import Floats
 from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.environments import KUnits
@@ -20,29 +19,37 @@ from srm_fast._running.mechanism import Mechanism, mechanism_of
 from srm_fast._running.plain_rule import PlainRule
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._bids.floors import bid_in_words, floor_word
+from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.states import StateEstimator
 from srm_fast.logs._models.base import Fit
-from srm_fast.logs._verdict.checks.case import Case
-from srm_fast.logs._verdict.findings import MarketFound, Population
+from srm_fast.logs._verdict.findings import MarketFound, Population, Totals
+from srm_fast.logs._verdict.scores import Score
+from srm_fast.logs._verdict.segment import Segment
 
 
-def mechanism(case: Case, rule: RankingRule, margin_of_error: float) -> Mechanism:
-    """Return the mechanism that runs a design, and remembers its log."""
-    stated = replace(rule, floors=rule.floors + case.whole.terms.shift)
-    return mechanism_of(stated, _record(case, margin_of_error))
+def mechanism(segment: Segment) -> Mechanism:
+    """Return the mechanism that runs the design, and remembers its log; or the one that is kept."""
+    incumbent = segment.inference.incumbent
+    if isinstance(incumbent, RankingIncumbent) and not segment.scores:
+        return mechanism_of(incumbent.rule, incumbent.record)
+    stated = replace(segment.design, floors=segment.design.floors + segment.whole.terms.shift)
+    return mechanism_of(stated, _record(segment, segment.scores.get("designed")))
 
 
-def plain_auction(case: Case, rule: PlainRule, margin_of_error: float) -> HighestBids:
-    """Return the auction that runs a simple rule, and remembers its log."""
-    stated = replace(rule, floors=np.where(rule.floors > 0, rule.floors + case.whole.terms.shift, 0))
-    return highest_bids_of(stated, _record(case, margin_of_error))
+def plain_auction(segment: Segment) -> HighestBids:
+    """Return the auction that runs the simple rule, or else the incumbent, and remembers its log."""
+    score = segment.scores.get("simple")
+    rule = score.rule if score else segment.whole.incumbent_rule
+    assert isinstance(rule, PlainRule)
+    stated = replace(rule, floors=np.where(rule.floors > 0, rule.floors + segment.whole.terms.shift, 0))
+    return highest_bids_of(stated, _record(segment, score or segment.scores.get("designed")))
 
 
-def _record(case: Case, margin_of_error: float) -> LogRecord:
+def _record(segment: Segment, score: Score | None) -> LogRecord:
     """Return what a rule's file keeps of the log, its market, and the auction that the rule replaces."""
-    log = case.inference.log
-    whole = case.whole
+    log = segment.inference.log
+    whole = segment.whole
     terms = whole.terms
     old = whole.incumbent_rule
     reserve_surplus = terms.reserve_surplus - terms.shift
@@ -53,14 +60,14 @@ def _record(case: Case, margin_of_error: float) -> LogRecord:
         old_revenue=whole.incumbent.with_reserve_surplus(-reserve_surplus).revenue,
         old_paid=terms.paid(whole.incumbent.revenue, whole.incumbent.units),
         reserve_surplus=reserve_surplus,
-        margin_of_error=margin_of_error,
-        old_deserted=(case.course or log).deserted,
+        margin_of_error=score.margin + score.error if score else segment.reference_amount,
+        old_deserted=segment.deserted,
     )
     has_new_columns = len(population_columns(log.layout)) > 1 or log.layout.where is not None
     return LogRecord(
         layout=log.layout,
-        objective=case.request.objective,
-        bidders=case.inference.lineups.seating.bidders,
+        objective=segment.request.objective,
+        bidders=segment.inference.lineups.seating.bidders,
         regression=log.regression,
         typical=log.typical_auction,
         estimates=_stated_values(whole),
@@ -71,17 +78,17 @@ def _record(case: Case, margin_of_error: float) -> LogRecord:
     )
 
 
-def market_found(case: Case) -> MarketFound:
+def market_found(segment: Segment) -> MarketFound:
     """Return what kind of market the log shows."""
-    inference = case.inference
+    inference = segment.inference
     assumptions = inference.assumptions
     structure = inference.structure
-    states = case.whole.states
+    states = segment.whole.states
     lone_share = None
     if isinstance(inference.environment, KUnits):
         lone_share = float(np.mean(inference.log.sizes <= inference.environment.k))
     return MarketFound(
-        shock_share=case.whole.shock_share,
+        shock_share=segment.whole.shock_share,
         turnout_known=structure.turnout_known or bool(states and len(states.least_turnouts) > 1),
         shock_by_flag=assumptions.shock != "auto",
         turnout_by_flag=assumptions.turnout != "auto",
@@ -92,23 +99,35 @@ def market_found(case: Case) -> MarketFound:
         reserve_hides_bids=bool(states and states.attendance is not None),
         lone_share=lone_share,
         lone_bids_held=bool(lone_share and states and states.least_turnouts[0] > 1),
-        bounded_fit=case.whole.is_bounded,
-        replayed=case.whole.is_replayed,
+        bounded_fit=segment.whole.is_bounded,
+        replayed=segment.whole.is_replayed,
     )
 
 
-def populations(case: Case, low: Floats, high: Floats) -> dict[str, Population]:
-    """Return what was learned about each population, given the ends of its order statistics' intervals."""
-    inference = case.inference
+def optimum(segment: Segment) -> Totals:
+    """Return the most that any rule could get of each objective."""
+    if not segment.scores:
+        return Totals(segment.unchanged.totals.revenue, segment.unchanged.totals.welfare, None)
+    revenue = segment.accounts.limited(segment.incumbent.revenue + segment.optimal_gain["revenue"])
+    welfare = segment.accounts.limited(segment.incumbent.welfare + segment.optimal_gain["welfare"])
+    return Totals(revenue, welfare, None)
+
+
+def populations(segment: Segment) -> dict[str, Population]:
+    """Return what was learned about each population."""
+    inference = segment.inference
     shift = inference.terms.shift
-    values = _stated_values(case.whole)
-    statistics = order_statistics(values, case.T)
+    values = _stated_values(segment.whole)
+    statistics = order_statistics(values, segment.design.T)
+    low = high = np.full(statistics.shape, np.nan)
+    if segment.halves:
+        low, high = segment.halves.intervals_for_values(segment.whole, segment.design.T)
     found = {}
-    for number, name in enumerate(case.whole.market.populations.names):
+    for number, name in enumerate(segment.populations):
         ascending = inference.capped.ascending[number]
         capped = inference.capped.lowered[number]
         curve = inference.inverted.curves[number]
-        found[str(name)] = Population(
+        found[name] = Population(
             bids=len(ascending),
             capped=capped,
             cap=float(ascending[-1]) + shift if capped else None,
@@ -122,10 +141,10 @@ def populations(case: Case, low: Floats, high: Floats) -> dict[str, Population]:
     return found
 
 
-def notes(case: Case) -> list[str]:
+def notes(segment: Segment) -> list[str]:
     """Return plain facts about how the log was read and modelled."""
-    inference = case.inference
-    of_forecast = _notes_on_forecast(case) if case.scores else []
+    inference = segment.inference
+    of_forecast = _notes_on_forecast(segment) if segment.scores else []
     return [*inference.log.notes, *of_forecast, *_notes_on_winners(inference)]
 
 
@@ -134,11 +153,15 @@ def _stated_values(whole: Fit) -> list[Steps]:
     return [Steps(own.edges, own.raw + shift, own.origin) if shift else own for own in whole.values]
 
 
-def _notes_on_forecast(case: Case) -> Iterator[str]:
-    inference = case.inference
+def _notes_on_forecast(segment: Segment) -> Iterator[str]:
+    inference = segment.inference
     log = inference.log
     word = floor_word(log.layout)
-    if case.request.wants_floors and not case.scores[0].rule.floors.any() and not inference.terms.shift:
+    if (
+        segment.request.wants_floors
+        and not segment.scores["designed"].rule.floors.any()
+        and not inference.terms.shift
+    ):
         yield f"The design sets no {word}s: on held-out auctions, they were not shown to earn more."
     estimator = inference.structure.states
     grid = estimator.grid if isinstance(estimator, StateEstimator) else None
@@ -151,7 +174,7 @@ def _notes_on_forecast(case: Case) -> Iterator[str]:
             f"The bids start abruptly at about {level}, as if that were a {limit}, so the shock is measured "
             f"from there. If it is one, state it with {argument('Layout.reserve')}."
         )
-    yield from case.whole.notes
+    yield from segment.whole.notes
     if inference.floors.any():
         yield _censoring_note(inference)
     lineups = inference.lineups

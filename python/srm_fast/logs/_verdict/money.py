@@ -32,10 +32,11 @@ class Accounts:
 
     terms: Terms
     context: LogContext
+    observed: Observed | None
     money_per_scale: float
 
     @classmethod
-    def of(cls, inference: Inference, observed: Observed | None) -> Accounts:
+    def of(cls, inference: Inference) -> Accounts:
         """Return a log's accounts."""
         log = inference.log
         terms = inference.terms
@@ -50,9 +51,10 @@ class Accounts:
             ceiling = terms.reserve + terms.shift
             cost_at_ceiling = float((terms.reserve + terms.reserve_surplus) * units)
         context = LogContext(log.name, log.layout, inference.incumbent.payment, cost_at_ceiling, ceiling)
+        observed = _observed(inference)
         if observed and observed.paid > 0:
-            return cls(terms, context, observed.money / observed.paid)
-        return cls(terms, context, float(log.auction_scales.mean()))
+            return cls(terms, context, observed, observed.money / observed.paid)
+        return cls(terms, context, observed, float(log.auction_scales.mean()))
 
     def totals(self, modelled: Performance) -> Totals:
         """Return a model's totals, with what changes hands."""
@@ -74,7 +76,7 @@ class Accounts:
         return max(min(left_to_save, self.terms.paid(incumbent.revenue, incumbent.units)), 0.0)
 
 
-def observed(inference: Inference) -> Observed | None:
+def _observed(inference: Inference) -> Observed | None:
     """Return what the logged auctions paid for their capped bids, if the log alone tells."""
     log = inference.log
     terms = inference.terms

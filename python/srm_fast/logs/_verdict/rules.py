@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 
 from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.progress import Progress
-from srm_fast._base.types import OBJECTIVES, Objective
+from srm_fast._base.types import OBJECTIVES
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._running.rule import checked_T
 from srm_fast.logs._inference.incumbent import RankingIncumbent
-from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Recipe, Request
 from srm_fast.logs._verdict.choice import Chooser, automatic_sizes
-from srm_fast.logs._verdict.scores import Score
 from srm_fast.logs._verdict.segment import Segment
 
 #: Designs are compared with at most this many ranks.
@@ -38,31 +36,9 @@ class Recipes:
     sizes: list[int]
 
 
-@dataclass(frozen=True, eq=False)
-class Chosen:
-    """One segment's rules, made from all of its auctions.
-
-    Attributes
-    ----------
-    simple
-        None if no plain auction could be solved.
-    gain_by_T, optimal_gain
-        What the design adds at each T that was tried, and what each objective's optimum adds.
-    """
-
-    designed: Score
-    simple: Score | None
-    gain_by_T: dict[int, Performance]
-    optimal_gain: dict[Objective, float]
-
-    @property
-    def scores(self) -> list[Score]:
-        """The design's score, and the simple rule's if there is one."""
-        return [self.designed, self.simple] if self.simple else [self.designed]
-
-
-def choose_recipes(segments: Sequence[Segment], request: Request, progress: Progress) -> Recipes:
+def choose_recipes(segments: Sequence[Segment], progress: Progress) -> Recipes:
     """Choose on all the segments' held-out auctions together, so that no small one is chosen for its luck."""
+    request = segments[0].request
     sizes = automatic_sizes([segment.inference for segment in segments])
     agents = sum(segment.inference.environment.n for segment in segments)
     first_T = checked_T(request.T, agents) if request.T else min(_T_FOR_CHOOSING, sizes[-1])
@@ -76,14 +52,14 @@ def choose_recipes(segments: Sequence[Segment], request: Request, progress: Prog
 
     affordable = min((segment.whole.sizes_to_score(sizes) for segment in fitted), key=len)
     sizes = sorted({*affordable, *filter(None, [request.T])})
-    designed, sizes = _choose_design(Chooser(fitted, request.objective), request, first_T, sizes, progress)
+    designed, sizes = _choose_design(Chooser(fitted), request, first_T, sizes, progress)
 
     progress("Searching for the best simple rule", None)
-    plain = list(side_by_side(lambda segment: _plain_rules(segment, request), fitted))
+    plain = list(side_by_side(_plain_rules, fitted))
     solved = [segment for segment, candidates in zip(fitted, plain, strict=True) if candidates]
     if not solved:
         return Recipes(designed, {}, sizes)
-    chooser = Chooser(solved, request.objective)
+    chooser = Chooser(solved)
     simple = chooser.best_of([recipe for candidates in plain for recipe in candidates])
     if incumbent.is_plain and chooser.mean_gain(simple) <= 0:
         simple = replace(simple, is_incumbent=True)
@@ -109,27 +85,25 @@ def _choose_design(
     return designed, sizes
 
 
-def _plain_rules(segment: Segment, request: Request) -> list[Recipe]:
+def _plain_rules(segment: Segment) -> list[Recipe]:
     try:
-        return segment.whole.plain_rules(request)
+        return segment.whole.plain_rules(segment.request)
     except ConvergenceError:
         return []
 
 
-def score_rules(segment: Segment, recipes: Recipes) -> Chosen:
+def score_rules(segment: Segment, recipes: Recipes) -> None:
     """Make and score a segment's rules, or raise `ConvergenceError` if its design cannot be solved."""
-    choosing = segment.choosing
-    designed = segment.score(recipes.designed)
-    gain_by_T = {}
+    segment.scores["designed"] = segment.score(recipes.designed)
     for T in recipes.sizes:
         with contextlib.suppress(ConvergenceError):
-            gain_by_T[T] = choosing.held_out(replace(recipes.designed, T=T)).mean
-    simple = None
-    with contextlib.suppress(ConvergenceError):
-        simple = segment.score(recipes.simple[segment]) if segment in recipes.simple else None
-
-    tried = [*gain_by_T.values(), *([simple.estimate] if simple else [])]
-    optimal_gain = {
-        goal: max(choosing.optimal_gain(goal), 0.0, *(gain.of(goal) for gain in tried)) for goal in OBJECTIVES
-    }
-    return Chosen(designed, simple, gain_by_T, optimal_gain)
+            segment.gain_by_T[T] = segment.choosing.held_out(replace(recipes.designed, T=T)).mean
+    tried = list(segment.gain_by_T.values())
+    if segment in recipes.simple:
+        with contextlib.suppress(ConvergenceError):
+            segment.scores["simple"] = segment.score(recipes.simple[segment])
+            tried.append(segment.scores["simple"].estimate)
+    for goal in OBJECTIVES:
+        segment.optimal_gain[goal] = max(
+            segment.choosing.optimal_gain(goal), 0.0, *(gain.of(goal) for gain in tried)
+        )

@@ -11,7 +11,7 @@ from srm_fast._running.either import AnyRule
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit
 from srm_fast.logs._verdict.findings import Allowance, Interval
-from srm_fast.logs._verdict.halves import Gains, Halves, margin_of_error
+from srm_fast.logs._verdict.halves import Gains, margin_of_error
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,23 +56,6 @@ class Score:
     of_halves: Gains
     error: float
     rival: AnyRule | None = None
-
-    @classmethod
-    def of(
-        cls,
-        rule: AnyRule,
-        whole: Fit,
-        halves: Halves,
-        objective: Objective,
-        held_out: Performance | None = None,
-    ) -> Score:
-        """Return a rule's score. One that was made from the log needs its `held_out` gain.
-
-        Its units are still its own: revenue is flat near the best floor, but units follow each half's floor.
-        """
-        in_sample = whole.gain(rule)
-        estimate = held_out._replace(units=in_sample.units) if held_out else in_sample
-        return cls(rule, objective, estimate, in_sample, halves.of_rule(rule), whole.error(rule))
 
     def over(self, rival: Score) -> Score:
         """Return what this rule adds to another."""

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from srm_fast._base.types import Objective
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._economics.rehearsal import Learner, Stage, play, set_stage, solve
 from srm_fast._market.environments import KUnits
@@ -19,58 +17,66 @@ from srm_fast.logs._inference.bid_table import BidTable
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit
 from srm_fast.logs._verdict.findings import ByRule, Stress
+from srm_fast.logs._verdict.segment import Segment
 
 #: A gain must survive these. Multiplier bidders cannot bid a floor, and so lose under every rule.
 _REQUIRED_LEARNERS: tuple[Learner, ...] = ("shader", "inertia", "hedge")
+_MOST_DRAWN = 20_000
 
 
-class Rules(NamedTuple):
-    """The three auctions that are set side by side."""
-
-    incumbent: AnyRule
-    simple: AnyRule | None
-    designed: AnyRule
-
-    def each(self, figure_of: Callable[[AnyRule], float | None], *, in_order: bool = False) -> ByRule:
-        """Return a figure for each rule, or None for one that cannot be solved. Draws must be `in_order`."""
-
-        def figure(rule: AnyRule | None) -> float | None:
-            try:
-                return None if rule is None else figure_of(rule)
-            except ConvergenceError:
-                return None
-
-        environment = self.incumbent.market.environment
-        return ByRule(*(map(figure, self) if in_order else each_in(environment, figure, self)))
-
-
-def stress_tests(whole: Fit, table: BidTable, rules: Rules, objective: Objective) -> Stress:
-    """Return each rule's revenue under each stress. The `table` has the logged bids."""
+def stress_tests(segment: Segment) -> Stress:
+    """Return each rule's revenue under each stress."""
+    whole, table = segment.whole, segment.inference.table
     earned = functools.cache(lambda rule: float(table.revenues(rule, whole.terms.reserve_surplus).mean()))
 
     def unchanged(rule: AnyRule) -> float:
         """The table may be a sample, or lack empty auctions, so it gives only a share of today's revenue."""
-        return whole.incumbent.revenue * earned(rule) / (earned(rules.incumbent) or 1)
+        return whole.incumbent.revenue * earned(rule) / (earned(whole.incumbent_rule) or 1)
 
     return Stress(
-        bids_unchanged=rules.each(unchanged),
-        collusion=rules.each(lambda rule: _from_rings(whole, rule)),
-        risk_averse=rules.each(lambda rule: _revenue(whole.risk_averse(rule))),
-        learners=_learners(whole, rules, objective),
+        bids_unchanged=_by_rule(segment, unchanged),
+        collusion=_by_rule(segment, lambda rule: _from_rings(whole, rule)),
+        risk_averse=_by_rule(segment, lambda rule: _revenue(whole.risk_averse(rule))),
+        learners=_learners(segment),
     )
 
 
-def best_bid_loses(whole: Fit, rule: AnyRule, auctions: int, generator: np.random.Generator) -> float | None:
-    """Return how often, in so many auctions, the best bid loses to a worse one that it could replace."""
-    if not isinstance(whole.market.environment, KUnits):
-        return None
-    if isinstance(rule, PlainRule) and np.ptp(rule.floors) == 0 and np.ptp(rule.preferences) == 0:
-        return 0.0
-    bids = whole.draw_bids(rule, auctions, generator)
-    won = BidTable.drawn(whole.market, bids).run(rule).allocation > 0
-    best = bids.max(axis=1, where=~np.isnan(bids), initial=0)
-    best_winner = bids.max(axis=1, where=won, initial=0)
-    return float(np.mean(won.any(axis=1) & (best_winner < best)))
+def best_bid_loses(segment: Segment) -> ByRule:
+    """Return how often, under each rule, the best bid loses to a worse one that it could replace."""
+    whole = segment.whole
+
+    def upsets(rule: AnyRule) -> float | None:
+        if not isinstance(whole.market.environment, KUnits):
+            return None
+        if isinstance(rule, PlainRule) and np.ptp(rule.floors) == 0 and np.ptp(rule.preferences) == 0:
+            return 0.0
+        bids = whole.draw_bids(rule, segment.inference.auctions_to_draw(_MOST_DRAWN), segment.generator)
+        won = BidTable.drawn(whole.market, bids).run(rule).allocation > 0
+        best = bids.max(axis=1, where=~np.isnan(bids), initial=0)
+        best_winner = bids.max(axis=1, where=won, initial=0)
+        return float(np.mean(won.any(axis=1) & (best_winner < best)))
+
+    return _by_rule(segment, upsets, in_order=True)
+
+
+def _by_rule(
+    segment: Segment, figure_of: Callable[[AnyRule], float | None], *, in_order: bool = False
+) -> ByRule:
+    """Return a figure for each rule, or None for one that cannot be solved. Draws must be `in_order`."""
+    if not segment.scores:
+        return ByRule(None, None, None)
+
+    def figure(rule: AnyRule | None) -> float | None:
+        try:
+            return None if rule is None else figure_of(rule)
+        except ConvergenceError:
+            return None
+
+    simple = segment.scores.get("simple")
+    rules = [segment.whole.incumbent_rule, simple.rule if simple else None, segment.design]
+    return ByRule(
+        *(map(figure, rules) if in_order else each_in(segment.whole.market.environment, figure, rules))
+    )
 
 
 def _revenue(totals: Performance | None) -> float | None:
@@ -87,20 +93,21 @@ def _from_rings(whole: Fit, rule: AnyRule) -> float | None:
     return _revenue(whole.between_rings(rule))
 
 
-def _learners(whole: Fit, rules: Rules, objective: Objective) -> dict[str, ByRule]:
+def _learners(segment: Segment) -> dict[str, ByRule]:
     """Return the objective that each kind of learner settles at, if they start from the incumbent's bids."""
+    whole = segment.whole
     game = whole.game
-    if game is None:
+    if game is None or not segment.scores:
         return {}
-    before = functools.cache(lambda: solve(game, rules.incumbent))
+    before = functools.cache(lambda: solve(game, whole.incumbent_rule))
 
     @functools.cache
     def stage(rule: AnyRule) -> Stage:
-        return set_stage(game, rules.incumbent, before(), rule)
+        return set_stage(game, whole.incumbent_rule, before(), rule)
 
     def settled(learner: Learner, rule: AnyRule) -> float:
         played = play(stage(rule), learner)
         totals = Performance(played.settled, played.settled_welfare, played.settled_units)
-        return whole.with_reserve_surplus(rule, totals).of(objective)
+        return whole.with_reserve_surplus(rule, totals).of(segment.request.objective)
 
-    return {learner: rules.each(functools.partial(settled, learner)) for learner in _REQUIRED_LEARNERS}
+    return {learner: _by_rule(segment, functools.partial(settled, learner)) for learner in _REQUIRED_LEARNERS}

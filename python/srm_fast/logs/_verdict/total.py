@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
 from srm_fast._base.averages import weighted_mean
+from srm_fast._base.pipeline import each_with_progress, side_by_side
+from srm_fast._base.progress import Progress
 from srm_fast._base.text import listing
-from srm_fast._running.either import AnyRule
-from srm_fast._running.highest_bids import highest_bids_of
-from srm_fast._running.mechanism import record_of
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.either import AnyAuction, AnyRule
+from srm_fast._running.highest_bids import plain_rule_of
 from srm_fast._running.segments import joined_auction
-from srm_fast.logs._verdict import money
+from srm_fast.logs._verdict import description, money
 from srm_fast.logs._verdict.findings import (
     Allowance,
     ByRule,
@@ -28,99 +28,74 @@ from srm_fast.logs._verdict.findings import (
     Findings,
     Interval,
     MarketFound,
+    Markups,
     Simple,
     Stress,
+    Totals,
 )
-from srm_fast.logs._verdict.forecaster import Forecaster, is_incumbent
 from srm_fast.logs._verdict.halves import t_quantile
 from srm_fast.logs._verdict.segment import Segment
+from srm_fast.logs._verdict.stress import best_bid_loses, stress_tests
+
+_Figure = TypeVar("_Figure")
+_Auction = TypeVar("_Auction", bound=AnyAuction)
 
 
-class Part(NamedTuple):
-    """One segment, what it shows, and what forecasts any rule in it if a model fits."""
-
-    segment: Segment
-    findings: Findings
-    forecaster: Forecaster | None
-
-    @property
-    def designed(self) -> Evaluation:
-        """The design's figures."""
-        found = self.findings
-        return Evaluation(
-            found.designed, found.gain, found.sampled_gain, found.margin_of_error, found.allowances
-        )
-
-    @property
-    def unchanged(self) -> Evaluation:
-        """The figures of keeping the incumbent."""
-        nothing = Interval(0.0, 0.0, 0.0)
-        return Evaluation(self.findings.incumbent, nothing, nothing, 0.0, [])
-
-
-def add_up(parts: Sequence[Part]) -> Findings:
-    """Return a log's findings. Under the simple rule, a segment without a forecast keeps its auction."""
-    if len(parts) == 1:
-        return parts[0].findings
-    shares = [part.segment.share for part in parts]
-    each = [part.findings for part in parts]
-    forecast = [part for part in parts if part.forecaster]
-    designed = _add_evaluations(parts, [part.designed for part in parts])
-    simple = _simple(parts)
-    incumbent = weighted_mean(shares, [found.incumbent for found in each])
-    sizes = [
-        T for T in (forecast or parts)[0].findings.by_T if all(T in part.findings.by_T for part in forecast)
-    ]
-    by_T = [
-        {T: found.by_T.get(T, getattr(found.incumbent, found.objective)) for T in sizes} for found in each
-    ]
-    markups = [(part.segment.share, part.segment.whole) for part in forecast if part.findings.markups]
-    return replace(
-        each[0],
-        mechanism=joined_auction([found.mechanism for found in each]),
-        has_forecast=bool(forecast),
+def add_up(segments: Sequence[Segment], progress: Progress) -> Findings:
+    """Return a log's findings, but for the plan of a trial."""
+    populations = side_by_side(description.populations, segments)
+    incumbent = _mean(segments, lambda segment: segment.unchanged.totals)
+    designed = _add(segments, lambda segment: segment.designed)
+    return Findings(
+        mechanism=_joined([description.mechanism(segment) for segment in segments]),
+        objective=segments[0].request.objective,
+        has_forecast=any(segment.scores for segment in segments),
         incumbent=incumbent,
         designed=designed.totals,
-        optimal=weighted_mean(shares, [found.optimal for found in each]),
+        optimal=_mean(segments, description.optimum),
         gain=designed.gain,
         sampled_gain=designed.sampled_gain,
         margin_of_error=designed.margin_of_error,
         allowances=designed.allowances,
-        by_T=weighted_mean(shares, by_T),
-        observed=weighted_mean(shares, [found.observed for found in each]),
-        money_per_scale=(incumbent.money or 0) / incumbent.paid
-        if incumbent.paid
-        else each[0].money_per_scale,
-        market=_market(parts),
-        markups=money.markups(markups) if markups else None,
-        best_bid_loses=weighted_mean(shares, [_or_kept(found, found.best_bid_loses, 0.0) for found in each]),
-        auctions=sum(found.auctions for found in each),
-        populations={name: population for found in each for name, population in found.populations.items()},
-        warnings=_warnings(each),
-        notes=_notes(each),
-        simple=simple,
-        stress=_stress(parts),
-        course=_course(parts),
-        _context=weighted_mean(shares, [found._context for found in each]),
+        by_T=_by_T(segments),
+        observed=_mean(segments, lambda segment: segment.accounts.observed),
+        money_per_scale=_money_per_scale(segments, incumbent),
+        market=_market(segments),
+        markups=_markups(segments),
+        best_bid_loses=_best_bid_loses(segments),
+        auctions=sum(segment.inference.log.auctions for segment in segments),
+        populations={name: population for own in populations for name, population in own.items()},
+        set_aside=segments[0].inference.log.set_aside,
+        warnings=_warnings(segments),
+        notes=_notes(segments),
+        simple=_simple(segments),
+        trial=None,
+        stress=_stress(segments, progress),
+        course=_course(segments),
+        _context=_mean(segments, lambda segment: segment.accounts.context),
     )
 
 
-def evaluate(parts: Sequence[Part], rule: AnyRule) -> Evaluation:
-    """Return what a user's rule would earn. In a segment without a forecast, any change may lose all."""
-    evaluations = []
-    for part in parts:
-        if part.forecaster:
-            evaluations.append(part.forecaster.evaluate(rule))
-        else:
-            is_kept = is_incumbent(rule, part.segment.whole)
-            evaluations.append(part.unchanged if is_kept else part.designed)
-    return evaluations[0] if len(parts) == 1 else _add_evaluations(parts, evaluations)
+def evaluate(segments: Sequence[Segment], rule: AnyRule) -> Evaluation:
+    """Return what a user's rule would earn."""
+    return _add(segments, lambda segment: segment.evaluate(rule))
 
 
-def _add_evaluations(parts: Sequence[Part], evaluations: Sequence[Evaluation]) -> Evaluation:
+def _mean(segments: Sequence[Segment], figure_of: Callable[[Segment], _Figure]) -> _Figure:
+    return weighted_mean([segment.share for segment in segments], list(side_by_side(figure_of, segments)))
+
+
+def _joined(auctions: Sequence[_Auction]) -> _Auction:
+    return auctions[0] if len(auctions) == 1 else joined_auction(auctions)
+
+
+def _add(segments: Sequence[Segment], evaluation_of: Callable[[Segment], Evaluation]) -> Evaluation:
     """Return the sum. Errors of sampling are independent, and so partly cancel. Allowances add in full."""
-    shares = np.array([part.segment.share for part in parts])
-    splits = np.array([part.segment.halves.splits if part.segment.halves else 1 for part in parts])
+    evaluations = list(side_by_side(evaluation_of, segments))
+    if len(segments) == 1:
+        return evaluations[0]
+    shares = np.array([segment.share for segment in segments])
+    splits = np.array([segment.halves.splits if segment.halves else 1 for segment in segments])
     variances = (shares * [one.margin_of_error for one in evaluations] / t_quantile(splits)) ** 2
     margin = 0.0
     if variances.any():  # Welch and Satterthwaite's degrees of freedom
@@ -146,82 +121,101 @@ def _add_evaluations(parts: Sequence[Part], evaluations: Sequence[Evaluation]) -
     return Evaluation(summed.totals, narrowed(summed.gain), narrowed(summed.sampled_gain), margin, allowances)
 
 
-def _simple(parts: Sequence[Part]) -> Simple | None:
-    has_rule = [part.findings.simple is not None for part in parts]
-    if not (all(has_rule) or (any(has_rule) and parts[0].segment.inference.incumbent.is_plain)):
-        return None
-    auctions, evaluations, leads = [], [], []
-    floors: dict[str, float] = {}
-    preferences: dict[str, float] = {}
-    for part in parts:
-        if part.forecaster and (simple := part.findings.simple):
-            design_score, simple_score = part.forecaster.scores
-            auctions.append(simple.auction)
-            evaluations.append(part.forecaster.evaluation(simple_score))
-            leads.append(part.forecaster.advantage(design_score, simple_score))
-            floors |= simple.floors
-            preferences |= simple.preferences
-        else:
-            rule = part.segment.whole.incumbent_rule
-            assert isinstance(rule, PlainRule)
-            auctions.append(highest_bids_of(rule, record_of(part.findings.mechanism)))
-            evaluations.append(part.unchanged)
-            leads.append(part.designed)
-            floors |= dict.fromkeys(part.findings.populations, 0.0)
-            preferences |= dict.fromkeys(part.findings.populations, 1.0)
-    total = _add_evaluations(parts, evaluations)
-    advantage = _add_evaluations(parts, leads).gain
-    return Simple(
-        joined_auction(auctions), floors, preferences, total.totals, total.gain, advantage, total.allowances
-    )
+def _by_T(segments: Sequence[Segment]) -> dict[int, float]:
+    """Return the objective at each T that was solved wherever there is a forecast."""
+    objective = segments[0].request.objective
+    tried = [segment.gain_by_T for segment in segments if segment.scores]
+    sizes = [T for T in tried[0] if all(T in gains for gains in tried)] if tried else [segments[0].design.T]
+
+    def totals(segment: Segment) -> dict[int, float]:
+        if not segment.scores:
+            return dict.fromkeys(sizes, getattr(segment.unchanged.totals, objective))
+        return {T: segment.incumbent.plus(segment.gain_by_T[T]).of(objective) for T in sizes}
+
+    return _mean(segments, totals)
 
 
-def _or_kept(found: Findings, by_rule: ByRule, otherwise: float | None) -> ByRule:
-    """Return a segment's figures. Where it has no simple rule or no forecast, the incumbent's stand in."""
-    incumbent = by_rule.incumbent if found.has_forecast else otherwise
-    return ByRule(
-        incumbent,
-        by_rule.simple if found.simple else incumbent,
-        by_rule.designed if found.has_forecast else incumbent,
-    )
+def _money_per_scale(segments: Sequence[Segment], incumbent: Totals) -> float:
+    if len(segments) > 1 and incumbent.paid:
+        return (incumbent.money or 0) / incumbent.paid
+    return segments[0].accounts.money_per_scale
 
 
-def _stress(parts: Sequence[Part]) -> Stress:
-    """Return the sum. A segment in which learners are not tried counts with its forecast."""
-    if not any(part.forecaster for part in parts):
-        return parts[0].findings.stress
-    learners = dict.fromkeys(learner for part in parts for learner in part.findings.stress.learners)
-    stresses = []
-    for part in parts:
-        found, stress = part.findings, part.findings.stress
-        totals = found.incumbent, found.simple.totals if found.simple else found.incumbent, found.designed
-        forecast = ByRule(*(getattr(one, found.objective) for one in totals))
-        tests = stress.bids_unchanged, stress.collusion, stress.risk_averse
-        unchanged, collusion, risk_averse = (_or_kept(found, test, found.incumbent.revenue) for test in tests)
-        settled = {
-            name: _or_kept(found, stress.learners.get(name, forecast), forecast.incumbent)
-            for name in learners
-        }
-        stresses.append(Stress(unchanged, collusion, risk_averse, settled))
-    return weighted_mean([part.segment.share for part in parts], stresses)
-
-
-def _market(parts: Sequence[Part]) -> MarketFound:
+def _market(segments: Sequence[Segment]) -> MarketFound:
     """Return the mean of each share, and whatever holds of any segment."""
-    found = [vars(part.findings.market) for part in parts]
-    mean = weighted_mean([part.segment.share for part in parts], [part.findings.market for part in parts])
+    found = [vars(description.market_found(segment)) for segment in segments]
     flags = {
         name: any(one[name] for one in found) for name, value in found[0].items() if isinstance(value, bool)
     }
-    return replace(mean, **flags)
+    return replace(_mean(segments, description.market_found), **flags)
 
 
-def _course(parts: Sequence[Part]) -> Course | None:
-    """Return the sum, in the state that most of the forecast revenue is in."""
-    courses = [part.findings.course for part in parts if part.findings.course]
-    if len(courses) < len(parts):
+def _markups(segments: Sequence[Segment]) -> Markups | None:
+    fits = [(segment.share, segment.whole) for segment in segments if segment.scores]
+    is_winner_pays = segments[0].inference.incumbent.payment == "winner-pays-bid"
+    return money.markups(fits) if fits and is_winner_pays else None
+
+
+def _simple(segments: Sequence[Segment]) -> Simple | None:
+    """Return the simple rule. A segment that has none keeps its auction, if that is a plain one."""
+    has_rule = ["simple" in segment.scores for segment in segments]
+    if not (all(has_rule) or (any(has_rule) and segments[0].inference.incumbent.is_plain)):
         return None
-    shares = [part.segment.share for part in parts]
+    auction = _joined([description.plain_auction(segment) for segment in segments])
+    rule = plain_rule_of(auction)
+    names = [name for segment in segments for name in segment.populations]
+    total = _add(segments, lambda segment: segment.simple)
+    return Simple(
+        auction=auction,
+        floors=dict(zip(names, rule.floors.tolist(), strict=True)),
+        preferences=dict(zip(names, rule.preferences.tolist(), strict=True)),
+        totals=total.totals,
+        gain=total.gain,
+        advantage=_add(segments, lambda segment: segment.advantage).gain,
+        allowances=total.allowances,
+    )
+
+
+def _or_kept(segment: Segment, by_rule: ByRule, otherwise: float | None) -> ByRule:
+    """Return a segment's figures. Where it has no simple rule or no forecast, the incumbent's stand in."""
+    if not segment.scores:
+        return ByRule(otherwise, otherwise, otherwise)
+    return by_rule if "simple" in segment.scores else replace(by_rule, simple=by_rule.incumbent)
+
+
+def _best_bid_loses(segments: Sequence[Segment]) -> ByRule:
+    if len(segments) == 1:
+        return best_bid_loses(segments[0])
+    return _mean(segments, lambda segment: _or_kept(segment, best_bid_loses(segment), 0.0))
+
+
+def _stress(segments: Sequence[Segment], progress: Progress) -> Stress:
+    """Return the sum. A segment in which learners are not tried counts with its forecast."""
+    stresses = each_with_progress(stress_tests, segments, "Stress testing", progress)
+    if len(segments) == 1 or not any(segment.scores for segment in segments):
+        return stresses[0]
+    learners = dict.fromkeys(learner for stress in stresses for learner in stress.learners)
+    filled_in = []
+    for segment, stress in zip(segments, stresses, strict=True):
+        evaluations = segment.unchanged, segment.simple, segment.designed
+        forecast = ByRule(*(getattr(one.totals, segment.request.objective) for one in evaluations))
+        revenue = segment.unchanged.totals.revenue
+        tests = stress.bids_unchanged, stress.collusion, stress.risk_averse
+        unchanged, collusion, risk_averse = (_or_kept(segment, test, revenue) for test in tests)
+        settled = {
+            name: _or_kept(segment, stress.learners.get(name, forecast), forecast.incumbent)
+            for name in learners
+        }
+        filled_in.append(Stress(unchanged, collusion, risk_averse, settled))
+    return weighted_mean([segment.share for segment in segments], filled_in)
+
+
+def _course(segments: Sequence[Segment]) -> Course | None:
+    """Return the sum, in the state that most of the forecast revenue is in."""
+    courses = [segment.course for segment in segments if segment.course]
+    if not courses:
+        return None
+    shares = [segment.share for segment in segments]
     by_state = defaultdict[CourseState, float](float)
     for share, course in zip(shares, courses, strict=True):
         by_state[course.state] += share * course.forecast_revenue
@@ -235,30 +229,35 @@ def _course(parts: Sequence[Part]) -> Course | None:
     )
 
 
-def _warnings(each: Sequence[Findings]) -> list[Caution]:
-    """Return each kind of warning once, in the words of the first segment that has it."""
-    by_kind: dict[tuple[str, str], list[tuple[Findings, Caution]]] = {}
-    for found in each:
-        for caution in found.warnings:
-            by_kind.setdefault((caution.code, caution.remedy), []).append((found, caution))
+def _warnings(segments: Sequence[Segment]) -> list[Caution]:
+    """Return the warnings. Of several segments', each kind comes once, in the first one's words."""
+    found = [(segment, doubt) for segment in segments for doubt in segment.doubts if doubt.message]
+    if len(segments) == 1:
+        return [Caution(doubt.code, doubt.message, doubt.remedy) for _, doubt in found]
+    by_kind: dict[tuple[str, str], list[tuple[Segment, str]]] = {}
+    for segment, doubt in found:
+        by_kind.setdefault((doubt.code, doubt.remedy), []).append((segment, doubt.message))
     warnings = []
-    for (first, caution), *others in by_kind.values():
-        message = caution.message
-        if len(others) + 1 < len(each) or any(other.message != message for _, other in others):
+    for (code, remedy), ((first, message), *others) in by_kind.items():
+        if len(others) + 1 < len(segments) or any(other != message for _, other in others):
             if not any(repr(name) in message for name in first.populations):
                 message = f"In the auctions of {listing(first.populations, most=3)}: {message}"
-            if names := [name for found, _ in others if found is not first for name in found.populations]:
+            if names := [name for other, _ in others if other is not first for name in other.populations]:
                 message += f" Much the same holds for {listing(dict.fromkeys(names), most=3)}."
-        warnings.append(replace(caution, message=message))
+        warnings.append(Caution(code, message, remedy))
     return warnings
 
 
-def _notes(each: Sequence[Findings]) -> list[str]:
-    """Return how the segments were treated, and the notes that hold for them all."""
-    shared = [note for note in each[0].notes if all(note in found.notes for found in each)]
-    apart = f"The populations form {len(each):,} segments that never meet. Each is fitted and solved apart."
-    if kept := [name for found in each if not found.has_forecast for name in found.populations]:
+def _notes(segments: Sequence[Segment]) -> list[str]:
+    """Return how the segments were treated, if there are several, and the notes that hold for them all."""
+    first, *others = map(description.notes, segments)
+    if not others:
+        return first
+    apart = (
+        f"The populations form {len(segments):,} segments that never meet. Each is fitted and solved apart."
+    )
+    if kept := [name for segment in segments if not segment.scores for name in segment.populations]:
         apart += (
             f" There is no forecast for {listing(kept, most=3)}, so the simple rule changes nothing there."
         )
-    return [apart, *shared]
+    return [apart, *(note for note in first if all(note in notes for notes in others))]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -17,8 +16,7 @@ from srm_fast._economics.sequential import lots_to_plan
 from srm_fast.logs._inference.bid_table import BidTable
 from srm_fast.logs._verdict.findings import TrialPlan
 from srm_fast.logs._verdict.scores import Score
-from srm_fast.logs._verdict.segment import Segment
-from srm_fast.logs._verdict.total import Part
+from srm_fast.logs._verdict.segment import NewRule, Segment
 
 _MOST_DRAWN = 20_000
 #: The turnout is found to within this, and no lower than the least.
@@ -26,33 +24,28 @@ _PRECISION = 0.001
 _LEAST_TURNOUT = 0.02
 
 
-def plan_trial(parts: Sequence[Part], advised: Literal["simple", "designed"]) -> TrialPlan:
+def plan_trial(segments: Sequence[Segment], advised: NewRule) -> TrialPlan:
     """Return the plan for a trial of a rule against the incumbent."""
-    changes = [(part.segment, _score_of(part, advised)) for part in parts]
-    lots = _lots(changes) if parts[0].findings.objective == "revenue" else None
-    return TrialPlan(lots, _break_even_turnout([(segment, score) for segment, score in changes if score]))
+    changes = {
+        segment: score
+        for segment in segments
+        if (score := segment.scores.get(advised)) and score.rule is not segment.whole.incumbent_rule
+    }
+    lots = _lots(segments, changes) if segments[0].request.objective == "revenue" else None
+    return TrialPlan(lots, _break_even_turnout(changes))
 
 
-def _score_of(part: Part, advised: Literal["simple", "designed"]) -> Score | None:
-    """Return the advised rule's score in a segment, or None if nothing is forecast to change there."""
-    if part.forecaster is None or (advised == "simple" and part.findings.simple is None):
-        return None
-    score = part.forecaster.scores[0 if advised == "designed" else 1]
-    return None if score.rule is part.segment.whole.incumbent_rule else score
-
-
-def _lots(changes: Sequence[tuple[Segment, Score | None]]) -> int:
+def _lots(segments: Sequence[Segment], changes: dict[Segment, Score]) -> int:
     """Return the lots to offer. As large a share as in the log will draw no bid."""
-    first, _ = changes[0]
-    with_bids = 1 - (first.course or first.inference.log).deserted
-    means, mean_squares = with_bids * np.sum(list(side_by_side(_moments, changes)), axis=0)
-    gain = sum(segment.share * score.estimate.revenue for segment, score in changes if score)
+    with_bids = 1 - segments[0].deserted
+    moments = side_by_side(lambda segment: _moments(segment, changes.get(segment)), segments)
+    means, mean_squares = with_bids * np.sum(list(moments), axis=0)
+    gain = sum(segment.share * score.estimate.revenue for segment, score in changes.items())
     return lots_to_plan(with_bids * gain, math.sqrt(2 * max(np.sum(mean_squares - means**2), 0)))
 
 
-def _moments(change: tuple[Segment, Score | None]) -> Floats:
+def _moments(segment: Segment, score: Score | None) -> Floats:
     """Return a segment's part of the mean revenue, and of its mean square, under the old rule and the new."""
-    segment, score = change
     whole = segment.whole
     old = new = segment.inference.table.revenues(whole.incumbent_rule, whole.terms.reserve_surplus)
     if score:
@@ -61,20 +54,20 @@ def _moments(change: tuple[Segment, Score | None]) -> Floats:
     return segment.share * np.array([[np.mean(old**power), np.mean(new**power)] for power in (1, 2)])
 
 
-def _break_even_turnout(changes: Sequence[tuple[Segment, Score]]) -> float | None:
+def _break_even_turnout(changes: dict[Segment, Score]) -> float | None:
     """Return the share of bidders who may each stay away, with the rest adapting, before the gain is gone."""
     from scipy import optimize
 
-    def gain_in(turnout: float, change: tuple[Segment, Score]) -> float:
-        segment, score = change
+    def gain_in(turnout: float, segment: Segment) -> float:
+        score = changes[segment]
         gain = score.in_sample if turnout == 1 else segment.whole.gain(score.rule, turnout)
         return segment.share * gain.of(score.objective)
 
     @functools.cache
     def gain(turnout: float) -> float:
-        return sum(side_by_side(functools.partial(gain_in, turnout), changes))
+        return sum(side_by_side(functools.partial(gain_in, turnout), list(changes)))
 
-    if not may_have_floors(changes[0][0].whole.market.environment):
+    if not all(may_have_floors(segment.whole.market.environment) for segment in changes):
         return None
     try:
         if gain(1) <= 0 or gain(_LEAST_TURNOUT) >= 0:

@@ -1,4 +1,4 @@
-"""Reasons to doubt an analysis. Each check takes a `Case` and yields a `Doubt` for each that it finds."""
+"""Reasons to doubt an analysis. Each check takes a `Segment` and yields a `Doubt` for each that it finds."""
 
 from srm_fast.logs._verdict.checks import columns, launch, populations, values
 

@@ -9,8 +9,8 @@ import numpy as np
 from srm_fast._base.naming import argument
 from srm_fast._base.text import plural
 from srm_fast.logs._bids.rows import is_constant
-from srm_fast.logs._verdict.checks.case import Case
 from srm_fast.logs._verdict.scores import Doubt
+from srm_fast.logs._verdict.segment import Segment
 
 #: The share of a population's bids past which one bidder can move its ranks.
 _DOMINANT = 0.25
@@ -20,9 +20,9 @@ _COMMON_REPEATS = 0.25
 _TOLERATED_UPSETS = 0.1
 
 
-def check_repeats(case: Case) -> Iterator[Doubt]:
+def check_repeats(segment: Segment) -> Iterator[Doubt]:
     """Warn if bidders often have several bids in one auction, and the user has not said what those are."""
-    log = case.inference.log
+    log = segment.inference.log
     if log.layout.repeats is None and log.differing_repeats > _COMMON_REPEATS:
         yield Doubt(
             "repeats",
@@ -34,10 +34,10 @@ def check_repeats(case: Case) -> Iterator[Doubt]:
         )
 
 
-def check_winners(case: Case) -> Iterator[Doubt]:
+def check_winners(segment: Segment) -> Iterator[Doubt]:
     """Warn if the best bid often lost, in an auction where it should always win."""
-    winners = case.inference.log.winners
-    if case.inference.best_bids_win and winners and winners.upsets > _TOLERATED_UPSETS * winners.contested:
+    winners = segment.inference.log.winners
+    if segment.inference.best_bids_win and winners and winners.upsets > _TOLERATED_UPSETS * winners.contested:
         yield Doubt(
             "winner",
             f"The best bid did not win in {winners.upsets / winners.contested:.0%} of the contested "
@@ -47,9 +47,9 @@ def check_winners(case: Case) -> Iterator[Doubt]:
         )
 
 
-def check_bidders(case: Case) -> Iterator[Doubt]:
+def check_bidders(segment: Segment) -> Iterator[Doubt]:
     """Warn of a bidder who supplies much of a population. An environment's named bidders are exempt."""
-    inference = case.inference
+    inference = segment.inference
     bidder = inference.log.rows.bidder
     seating = inference.lineups.seating
     if bidder is None or seating.bidders is not None:
@@ -69,9 +69,9 @@ def check_bidders(case: Case) -> Iterator[Doubt]:
             )
 
 
-def check_scales(case: Case) -> Iterator[Doubt]:
+def check_scales(segment: Segment) -> Iterator[Doubt]:
     """Warn of a scale or a reserve that differs between the bids of one auction."""
-    log = case.inference.log
+    log = segment.inference.log
     auction = log.rows.auction.codes
     for kind, column in (("scale", log.scales), ("reserve", log.rows.reserve)):
         if is_constant(column):

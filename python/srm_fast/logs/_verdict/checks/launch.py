@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from srm_fast.logs._verdict.checks.case import Case
 from srm_fast.logs._verdict.scores import Doubt
+from srm_fast.logs._verdict.segment import Segment
 
 
-def check_course(case: Case) -> Iterator[Doubt]:
+def check_course(segment: Segment) -> Iterator[Doubt]:
     """Warn if the live bids are not where the forecast put them."""
-    if case.course and case.course.state != "settled":
+    if segment.course and segment.course.state != "settled":
         yield Doubt(
             "unsettled",
             "Values are inferred as if bidders had settled, and these bids are not where the forecast put "
@@ -21,17 +21,17 @@ def check_course(case: Case) -> Iterator[Doubt]:
         )
 
 
-def check_adaptation(case: Case) -> Iterator[Doubt]:
+def check_adaptation(segment: Segment) -> Iterator[Doubt]:
     """Warn of a gain that the mechanism's own estimates do not show.
 
     Live revenue can meet its forecast while many bids are still the old auction's. Those invert to values
     that nobody has, and a design for such values seems to gain. The earlier estimates are free of that.
     """
-    if case.remembered is None:
+    if segment.remembered is None:
         return
-    for score in case.scores:
+    for score in segment.scores.values():
         claimed = score.interval(score.allowances([])).low
-        earlier = score.in_sample.of(score.objective) + score.move_between(case.whole, case.remembered)
+        earlier = score.in_sample.of(score.objective) + score.move_between(segment.whole, segment.remembered)
         if claimed > max(earlier, 0):
             yield Doubt(
                 "unconfirmed",
@@ -40,15 +40,15 @@ def check_adaptation(case: Case) -> Iterator[Doubt]:
                 "holds for both is claimed.",
                 "Check a later stretch. If the same gain is forecast there, the bids have stopped moving, "
                 "and it is the likelier to be real.",
-                fits=(case.whole, case.remembered),
+                fits=(segment.whole, segment.remembered),
             )
             return
 
 
-def check_earlier_estimate(case: Case) -> Iterator[Doubt]:
+def check_earlier_estimate(segment: Segment) -> Iterator[Doubt]:
     """Allow for the error of an estimate that is kept under the floors, which this log cannot show."""
-    launch = case.inference.incumbent.launch
-    if case.scores and launch and case.inference.floors.any():
-        margin = case.scores[0].margin
+    launch = segment.inference.incumbent.launch
+    if segment.scores and launch and segment.inference.floors.any():
+        margin = segment.scores["designed"].margin
         inherited = math.hypot(margin, launch.margin_of_error) - margin
         yield Doubt("earlier_estimate", below=inherited, above=inherited)

@@ -15,8 +15,8 @@ from srm_fast._economics.estimation.win_curve import COARSE
 from srm_fast.logs._bids.floors import bid_in_words
 from srm_fast.logs._inference.incumbent import actual_payments, implied_payments
 from srm_fast.logs._inference.infer import Inference
-from srm_fast.logs._verdict.checks.case import Case
 from srm_fast.logs._verdict.scores import Doubt
+from srm_fast.logs._verdict.segment import Segment
 
 _FEW_BIDS = 500
 #: Up to so many populations each get their own warning of one kind.
@@ -25,12 +25,12 @@ _MOST_APART = 2
 _MISFIT = 0.03
 
 
-def check_populations(case: Case) -> Iterator[Doubt]:
+def check_populations(segment: Segment) -> Iterator[Doubt]:
     """Yield the warnings about each population. One that many share is given once, for the first."""
-    names = case.whole.market.populations.names
+    names = segment.whole.market.populations.names
     by_kind: dict[tuple[str, str], dict[object, Doubt]] = {}
     for number, name in enumerate(names):
-        for doubt in _check_population(case, number):
+        for doubt in _check_population(segment, number):
             by_kind.setdefault((doubt.code, doubt.remedy), {})[name] = doubt
     for shared in by_kind.values():
         if len(shared) <= _MOST_APART:
@@ -45,16 +45,16 @@ def check_populations(case: Case) -> Iterator[Doubt]:
         )
 
 
-def _check_population(case: Case, number: int) -> Iterator[Doubt]:
-    incumbent = case.inference.incumbent
+def _check_population(segment: Segment, number: int) -> Iterator[Doubt]:
+    incumbent = segment.inference.incumbent
     shades_bids = incumbent.payment != "truthful"
-    population = _PopulationChecks(case.inference, number)
-    yield from population.few_bids(case.T, T_was_chosen=case.request.T is None)
+    population = _PopulationChecks(segment.inference, number)
+    yield from population.few_bids(segment.design.T, T_was_chosen=segment.request.T is None)
     if shades_bids:
         yield from population.rounding()
-    if case.whole.states:  # the rest read each bid as a best response to rivals from any auction
+    if segment.whole.states:  # the rest read each bid as a best response to rivals from any auction
         return
-    unidentified = population.curve.unidentified(case.T)
+    unidentified = population.curve.unidentified(segment.design.T)
     yield from population.unidentified_ranks(unidentified)
     if shades_bids and not unidentified.any():
         yield from population.overpayment()

@@ -12,13 +12,13 @@ from srm_fast._economics.estimation.histogram import Histogram
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._models.independent import IndependentFit
 from srm_fast.logs._models.states import StateFit
-from srm_fast.logs._verdict.checks.case import Case
 from srm_fast.logs._verdict.scores import Doubt
+from srm_fast.logs._verdict.segment import Segment
 
 
-def check_turnout(case: Case) -> Iterator[Doubt]:
+def check_turnout(segment: Segment) -> Iterator[Doubt]:
     """Warn if bidders know the turnout, in an auction where that is not modelled."""
-    if case.inference.structure.has_unmodelled_turnout:
+    if segment.inference.structure.has_unmodelled_turnout:
         yield Doubt(
             "turnout",
             "Bidders seem to know how many came, or when they are alone. Modelling that takes enough "
@@ -30,29 +30,31 @@ def check_turnout(case: Case) -> Iterator[Doubt]:
         )
 
 
-def check_replayed_format(case: Case) -> Iterator[Doubt]:
+def check_replayed_format(segment: Segment) -> Iterator[Doubt]:
     """Warn of a design that was replayed as a truthful one, and is not."""
-    if case.whole.is_replayed and case.request.payment != "truthful":
+    if segment.whole.is_replayed and segment.request.payment != "truthful":
         yield Doubt(
             "dependence",
-            f"An auction's values go together, so the {case.request.payment} design need not earn what the "
-            "truthful one that was replayed does. No gain is claimed.",
+            f"An auction's values go together, so the {segment.request.payment} design need not earn what "
+            "the truthful one that was replayed does. No gain is claimed.",
             f"Set {argument('payment')} to truthful.",
             rules_out_gain=True,
         )
 
 
-def check_tail(case: Case) -> Iterator[Doubt]:
+def check_tail(segment: Segment) -> Iterator[Doubt]:
     """Warn if the design's gain moves beyond its margin of error under a stricter cap."""
-    inference = case.inference
-    if not case.scores or case.whole.is_bounded:  # a bounded fit's highest bids count only by their mean
+    inference = segment.inference
+    if (
+        not segment.scores or segment.whole.is_bounded
+    ):  # a bounded fit's highest bids count only by their mean
         return
     market = inference.inverted.market
     as_logged = IndependentFit(inference, inference.inverted)
     stricter = IndependentFit(inference, inference.incumbent.invert(_under_stricter_cap(inference), market))
-    design = case.scores[0]
+    design = segment.scores["designed"]
     move = design.move_between(as_logged, stricter)
-    reference_amount = inference.terms.reference_amount(case.whole.incumbent, design.objective)
+    reference_amount = segment.reference_amount
     if reference_amount > 0 and abs(move) > max(design.margin, 0.01 * reference_amount):
         yield Doubt(
             "tail",
@@ -65,12 +67,12 @@ def check_tail(case: Case) -> Iterator[Doubt]:
         )
 
 
-def check_hinted_shock(case: Case) -> Iterator[Doubt]:
+def check_hinted_shock(segment: Segment) -> Iterator[Doubt]:
     """Allow for a shock that the log hints at, and does not prove."""
-    shocked = case.inference.structure.hinted_shock
-    if case.scores and shocked:
-        without = StateFit.of(case.inference, replace(shocked, grid=None))
-        yield Doubt("hinted_shock", fits=(without, StateFit.of(case.inference, shocked)))
+    shocked = segment.inference.structure.hinted_shock
+    if segment.scores and shocked:
+        without = StateFit.of(segment.inference, replace(shocked, grid=None))
+        yield Doubt("hinted_shock", fits=(without, StateFit.of(segment.inference, shocked)))
 
 
 def _under_stricter_cap(inference: Inference) -> Histogram:
