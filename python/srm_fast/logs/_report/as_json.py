@@ -4,81 +4,46 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
-from srm_fast._base.types import Floats, JsonObject
-from srm_fast.logs._verdict.findings import Findings, Population, Totals
+import numpy as np
+
+from srm_fast._base.types import JsonObject
+from srm_fast.logs._verdict.findings import Findings, LogContext, Totals
+
+#: The fields that hold a rule or a distribution, and no figure.
+_LEFT_OUT = ("mechanism", "auction", "values")
 
 
 def as_json(findings: Findings) -> JsonObject:
-    """Return the findings in JSON's types."""
+    """Return the findings in JSON's types: their properties, and then their fields."""
     return {
         "verdict": findings.verdict,
         "recommendation": findings.recommendation,
-        "has_forecast": findings.has_forecast,
-        "objective": findings.objective,
         "payment": findings.mechanism.payment,
-        "auctions": findings.auctions,
-        "bids": findings.bids,
-        "capped": sum(population.capped for population in findings.populations.values()),
-        "set_aside": findings.set_aside,
         "T": findings.mechanism.T,
         "floors": findings.floors,
-        "incumbent": _totals(findings, findings.incumbent),
-        "simple": _simple(findings),
-        "designed": _totals(findings, findings.designed),
-        "optimal": _totals(findings, findings.optimal),
-        "gain": dataclasses.asdict(findings.gain),
-        "sampled_gain": dataclasses.asdict(findings.sampled_gain),
-        "margin_of_error": findings.margin_of_error,
-        "allowances": [dataclasses.asdict(allowance) for allowance in findings.allowances],
-        "trial": dataclasses.asdict(findings.trial) if findings.trial else None,
-        "stress": dataclasses.asdict(findings.stress),
-        "course": dataclasses.asdict(findings.course) if findings.course else None,
-        "market": dataclasses.asdict(findings.market),
-        "markups": dataclasses.asdict(findings.markups) if findings.markups else None,
-        "best_bid_loses": dataclasses.asdict(findings.best_bid_loses),
-        "money_per_scale": findings.money_per_scale,
-        "observed": dataclasses.asdict(findings.observed) if findings.observed else None,
+        "bids": findings.bids,
+        "capped": sum(population.capped for population in findings.populations.values()),
         "observed_revenue": findings.observed_revenue,
-        "by_T": {str(T): value for T, value in findings.by_T.items()},
-        "warnings": [dataclasses.asdict(caution) for caution in findings.warnings],
-        "notes": findings.notes,
-        "populations": {name: _population(population) for name, population in findings.populations.items()},
+        **_plain(findings, findings._context),
     }
 
 
-def _totals(findings: Findings, totals: Totals) -> JsonObject:
-    entries = dataclasses.asdict(totals)
-    if findings._context.layout.procurement:
-        entries["savings"] = totals.revenue
-        entries["cost"] = findings._context.cost_at_ceiling - totals.revenue
-    return entries
-
-
-def _simple(findings: Findings) -> JsonObject | None:
-    simple = findings.simple
-    if simple is None:
-        return None
-    return {
-        **_totals(findings, simple.totals),
-        "floors": simple.floors,
-        "preferences": simple.preferences,
-        "gain": dataclasses.asdict(simple.gain),
-        "advantage": dataclasses.asdict(simple.advantage),
-        "allowances": [dataclasses.asdict(allowance) for allowance in simple.allowances],
-    }
-
-
-def _population(population: Population) -> JsonObject:
-    return {
-        "bids": population.bids,
-        "capped": population.capped,
-        "cap": population.cap,
-        "order_statistics": _with_nulls(population.order_statistics),
-        "low": _with_nulls(population.low),
-        "high": _with_nulls(population.high),
-    }
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    return [None if math.isnan(value) else value for value in values.tolist()]
+def _plain(value: object, context: LogContext) -> Any:
+    """Return any part of the findings in JSON's types."""
+    if isinstance(value, np.ndarray):
+        return [None if math.isnan(number) else number for number in value.tolist()]
+    if isinstance(value, list):
+        return [_plain(item, context) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item, context) for key, item in value.items()}
+    if not dataclasses.is_dataclass(value):
+        return value
+    names = [name for name in vars(value) if name not in _LEFT_OUT and not name.startswith("_")]
+    entries = {name: _plain(getattr(value, name), context) for name in names}
+    if isinstance(value, Totals) and context.layout.procurement:
+        entries["savings"] = value.revenue
+        entries["cost"] = context.cost_at_ceiling - value.revenue
+    totals = entries.pop("totals", {})  # the simple rule holds its own directly
+    return totals | entries
