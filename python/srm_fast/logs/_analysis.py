@@ -11,8 +11,8 @@ from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism
 from srm_fast.logs._report.as_json import as_json
 from srm_fast.logs._report.floor_table import write_floor_table
-from srm_fast.logs._report.markup import notebook_display
-from srm_fast.logs._report.text import summary
+from srm_fast.logs._report.markup import as_html
+from srm_fast.logs._report.text import as_text, summary
 from srm_fast.logs._verdict.findings import Evaluation, Findings
 from srm_fast.logs._verdict.segment import Segment
 from srm_fast.logs._verdict.total import evaluate
@@ -155,7 +155,7 @@ class Analysis(Findings):
         return write_floor_table(self, self._reserves, path)
 
     def __repr__(self) -> str:
-        return summary(self)
+        return as_text(summary(self))
 
     def _repr_html_(self) -> str:
-        return notebook_display(self)
+        return as_html(summary(self))

@@ -15,6 +15,7 @@ from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._running.segments import joined_auction, segments_of
 from srm_fast.logs._report import markup, plots
 from srm_fast.logs._report.launch import WHAT_A_ROUND_IS, dips
+from srm_fast.logs._report.text import Paragraph, sections
 from srm_fast.logs._running.launch import USUAL_RAMP, rehearse_launch
 from srm_fast.logs._verdict.findings import Findings, Population
 
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 
 #: A plot has colours for only a few populations, so no more segments are solved for it.
 _MOST_SEGMENTS = 12
+#: A page is read from the top, so these come before the others.
+_FIRST_SECTIONS = ("Since the launch", "Verdict", "Warnings")
+_HELD_OUT = "The new rules are scored on auctions that they were not designed from."
 _Subject = TypeVar("_Subject")
 
 
@@ -38,13 +42,18 @@ th, td { padding: .3rem .9rem; text-align: right; border-bottom: 1px solid #dde1
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 .plots { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(24rem, 100%), 1fr)); gap: 1.2rem }
 .wide { max-width: 40rem }
-figure { margin: 0 } img { width: 100% } figcaption, small { color: #56606b; font-size: .875rem }
+figure { margin: 0 } img { width: 100% } figcaption, small, .caption { color: #56606b; font-size: .875rem }
 """
 
 
 def page(findings: Findings) -> str:
     """Return the whole document. It loads nothing and runs nothing."""
     title = markup.escape(f"Auction design from {os.path.basename(findings._context.name)}")
+    shown = sections(findings)
+    if findings.has_forecast:
+        shown["Comparison"].append(Paragraph([_HELD_OUT], "caption"))
+    headings = dict.fromkeys([*_FIRST_SECTIONS, *shown])
+    parts = [f"<h2>{heading}</h2>{markup.as_html(shown[heading])}" for heading in headings if shown[heading]]
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -52,13 +61,8 @@ def page(findings: Findings) -> str:
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>
-{markup.conclusion(findings)}
-{markup.market(findings)}
-<h2>Comparison</h2>
-{markup.comparison(findings)}
+{"".join(parts)}
 {_forecast(findings) if findings.has_forecast else ""}
-<h2>Notes</h2>
-{markup.notes(findings)}
 <p><small>Made by srm-fast {_core.version()}.</small></p>
 </body></html>
 """
@@ -80,9 +84,7 @@ def _forecast(findings: Findings) -> str:
         *_equilibrium_figures(findings),
         _figure(plots.loss, findings, "More ranks lose less, and need more past bids at run time."),
     ]
-    return f"""<h2>What could go wrong</h2>
-{markup.stresses(findings)}
-<h2>The launch</h2>
+    return f"""<h2>The launch</h2>
 {_launch(findings)}
 <h2>Values and the mechanism</h2>
 <div class="plots">{"".join(figures)}</div>

@@ -1,9 +1,10 @@
-"""An analysis's conclusions in words, and the order in which the terminal shows everything."""
+"""An analysis's conclusions in words, and the one list of blocks that every report of it shows."""
 
 from __future__ import annotations
 
 import textwrap
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 from srm_fast._base.naming import argument
 from srm_fast._base.text import printable, table
@@ -20,25 +21,60 @@ _LEAST_FALL = 0.0005
 _LEAST_DESERTION = 0.02
 
 
-def summary(findings: Findings) -> str:
-    """Return all that the terminal shows. The decision comes first, and then the details behind it."""
-    paragraphs = [
-        wrapped(*facts.reading(findings), facts.market(findings)),
-        f"{table(tables.comparison(findings))}\n{wrapped(units_of_measure(findings))}",
-        *(wrapped(f"Warning: {caution.message} {caution.remedy}") for caution in findings.warnings),
-        wrapped(verdict(findings), recommendation(findings)),
+class Paragraph(NamedTuple):
+    """Lines of plain text. The `style` is their class on the page. A caption goes with the block above."""
+
+    lines: Sequence[str]
+    style: str = ""
+
+
+#: A paragraph, or the rows of a table.
+Block: TypeAlias = Paragraph | list[list[str]]
+
+
+def sections(findings: Findings) -> dict[str, list[Block]]:
+    """Return what the terminal, a notebook and the page all show, by title. A section may be empty."""
+    course = findings.course
+    warnings = [
+        Paragraph([f"Warning: {caution.message} {caution.remedy}"], "box warning")
+        for caution in findings.warnings
     ]
+    mood = {"a gain": "gain", "a loss": "loss"}.get(findings.verdict, "")
+    shown: dict[str, list[Block]] = {
+        "Since the launch": [Paragraph([on_course(course, findings._context.layout)], "box")]
+        if course
+        else [],
+        "The log": [Paragraph([*facts.reading(findings), facts.market(findings)])],
+        "Comparison": [tables.comparison(findings), Paragraph([units_of_measure(findings)], "caption")],
+        "Warnings": [*warnings],
+        "Verdict": [Paragraph([verdict(findings), recommendation(findings)], f"box verdict {mood}")],
+    }
+    notes = findings.notes
     if findings.has_forecast:
-        paragraphs += [
-            wrapped(facts.simple_rule(findings), facts.designed_rule(findings)),
-            *([table(floors)] if (floors := tables.floors(findings)) else []),
-            table(tables.stresses(findings)),
-            wrapped(facts.assumptions(findings), *findings.notes),
-        ]
-    elif findings.notes:
-        paragraphs.append(wrapped(*findings.notes))
-    if findings.course:
-        paragraphs.insert(0, wrapped(on_course(findings.course, findings._context.layout)))
+        rules = Paragraph([facts.simple_rule(findings), facts.designed_rule(findings)])
+        floors = tables.floors(findings)
+        shown["The new rules"] = [rules, floors] if floors else [rules]
+        shown["What could go wrong"] = [tables.stresses(findings)]
+        notes = [facts.assumptions(findings), *notes]
+    shown["Notes"] = [Paragraph(notes)] if notes else []
+    return shown
+
+
+def summary(findings: Findings) -> list[Block]:
+    """Return the sections without their titles. The decision comes early, and then the details behind it."""
+    return [block for blocks in sections(findings).values() for block in blocks]
+
+
+def as_text(blocks: Iterable[Block]) -> str:
+    """Return blocks as the terminal shows them."""
+    paragraphs = []
+    for block in blocks:
+        if not isinstance(block, Paragraph):
+            paragraphs.append(table(block))
+        elif block.style == "caption":
+            paragraphs[-1] += f"\n{wrapped(*block.lines)}"
+        else:
+            paragraphs.append(wrapped(*block.lines))
     return "\n\n".join(paragraphs)
 
 
