@@ -15,8 +15,7 @@ import polars as pl
 from srm_fast._base.labels import label_text
 from srm_fast._base.naming import argument
 from srm_fast._base.text import first_line, listing
-from srm_fast.logs._formats.sheet_marks import UNCOMPUTED, sheet_marks
-from srm_fast.logs._formats.sheet_sizes import MOST_CELLS, Size, sheet_sizes
+from srm_fast.logs._formats.sheets import MOST_CELLS, UNCOMPUTED, Sheet, survey
 from srm_fast.logs._formats.table import HEADER_ROWS, ROW, HeaderRow, Table, header_row, numbered
 
 
@@ -33,7 +32,8 @@ class Workbook(Table):
     """The sheet of a workbook that has the wanted columns. Rows are numbered as the sheet shows them."""
 
     def __init__(self, name: str, content: bytes, wanted: Sequence[str], sheet: str | None) -> None:
-        too_sparse = {title: size for title, size in sheet_sizes(name, content).items() if size.is_too_sparse}
+        sheets = survey(name, content)
+        too_sparse = {title: found for title, found in sheets.items() if found.is_too_sparse}
         # Every sheet of an ods file is loaded as it is opened.
         if too_sparse and "content.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist():
             raise _stray_cell(name, too_sparse)
@@ -50,13 +50,15 @@ class Workbook(Table):
             as_booleans = load(dtypes="boolean").to_polars()
         except fastexcel.FastExcelError as error:
             raise ValueError(f"{name} cannot be read as a workbook: {first_line(error)}") from None
+        if header.sheet not in sheets:
+            raise ValueError(f"{name} cannot be read as a workbook (sheet {header.sheet!r}); save it as CSV")
         super().__init__(name, header.names)
         if too_sparse and not sheet:
             self.notes.append(f"Sheet {listing(too_sparse)} has a stray cell far out, and was passed over.")
         self._header_row = header.row
         #: The numbers of each column that also holds text.
         self._stored: dict[int, pl.Series] = {}
-        self._marks = sheet_marks(name, content, header.sheet)
+        self._sheet = sheets[header.sheet]
         #: For each column of the table, which of the sheet's it is.
         self._sheet_columns = [column.absolute_index for column in text_view.selected_columns]
         columns = []
@@ -79,7 +81,7 @@ class Workbook(Table):
         first = self._header_row.index + 1
         return {
             row - first: fault
-            for (row, column), fault in sorted(self._marks.faults.items())
+            for (row, column), fault in sorted(self._sheet.faults.items())
             if column == self._sheet_columns[position] and row >= first
         }
 
@@ -96,7 +98,7 @@ class Workbook(Table):
         first = self._header_row.index + 1
         for position in described:
             source_row = np.arange(self._frame.height)
-            for rows, columns in self._marks.merged:
+            for rows, columns in self._sheet.merged:
                 if columns.start == self._sheet_columns[position] and rows.start >= first:
                     source_row[rows.start - first : rows.stop - first] = rows.start - first
             self._frame = self._frame.with_columns(self._frame[str(position)].gather(source_row))
@@ -132,7 +134,7 @@ def _find_header(
     book: fastexcel.ExcelReader,
     wanted: Sequence[str],
     sheet: str | None,
-    too_sparse: dict[str, Size],
+    too_sparse: dict[str, Sheet],
 ) -> _Header:
     """Return the header of `sheet`, or by default of the one sheet that has the most wanted names."""
     if sheet is not None and sheet not in book.sheet_names:
@@ -155,7 +157,7 @@ def _find_header(
     return _Header(best, row, names=[cell or "" for cell in tops[best][row.index]])
 
 
-def _stray_cell(name: str, too_sparse: dict[str, Size]) -> ValueError:
+def _stray_cell(name: str, too_sparse: dict[str, Sheet]) -> ValueError:
     title, size = next(iter(too_sparse.items()))
     return ValueError(
         f"{name}: sheet {title!r} reaches row {size.rows:,} and column {size.columns:,}, and is nearly all "
