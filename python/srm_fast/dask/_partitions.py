@@ -18,9 +18,9 @@ from srm_fast._base import files
 from srm_fast.logs import Dialect, Layout
 from srm_fast.logs._bids.batches import sharded_hashes
 from srm_fast.logs._bids.reader import RowReader
-from srm_fast.logs._formats.parquet import PartOfFolder, parquet_files
+from srm_fast.logs._formats.sources import parts_of
 
-#: A folder of Parquet files, one file, or a list of files.
+#: A folder of files, one file, or a list of files.
 PartitionedLog: TypeAlias = files.PathLike | Sequence[files.PathLike]
 #: The hashes of a partition's auctions, cut into `_SHARDS` parts that can be compared apart.
 Hashes: TypeAlias = list[NDArray[np.uint64]]
@@ -31,9 +31,7 @@ def files_of(source: object) -> list[files.PathLike]:
     """Return the absolute path of each partition."""
     if isinstance(source, str | os.PathLike):
         name = os.path.abspath(files.local_path(source))
-        return (
-            [PartOfFolder(path, name) for path in parquet_files(name)[0]] if os.path.isdir(name) else [name]
-        )
+        return [*parts_of(name)[0]] if os.path.isdir(name) else [name]
     if (
         isinstance(source, Sequence)
         and source

@@ -48,7 +48,7 @@ def design(
     Parameters
     ----------
     source
-        A folder of Parquet files, or a list of files of any readable kind.
+        A folder of Parquet, CSV or JSON Lines files, or a list of files of any readable kind.
     layout, dialect, previous, rng, **options
         As for `logs.design`. `rng` also draws the sample.
     sample_rows

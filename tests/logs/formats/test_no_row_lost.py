@@ -18,7 +18,7 @@ from scipy import sparse
 import srm_fast as srm
 from srm_fast import logs
 from srm_fast.logs._bids.log import Log
-from srm_fast.logs._formats import parquet
+from srm_fast.logs._formats import folders
 from srm_fast.logs._formats.compression import zstd
 
 LOG = pl.DataFrame(
@@ -89,7 +89,70 @@ def test_a_table_that_keeps_its_old_files_is_refused_by_name(mark, kind, tmp_pat
 def test_parts_are_in_one_order_on_every_system(monkeypatch):
     monkeypatch.setattr(os, "sep", "\\")
     parts = ["a\\2.parquet", "a\\10.parquet", "a1\\0.parquet", "aB\\0.parquet"]
-    assert sorted(reversed(parts), key=parquet._with_padded_numbers) == parts
+    assert sorted(reversed(parts), key=folders._with_padded_numbers) == parts
+
+
+WRITERS = {"csv": pl.DataFrame.write_csv, "jsonl": pl.DataFrame.write_ndjson}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_a_folder_with_a_file_from_each_worker_is_one_log(suffix, tmp_path):
+    write, folder = WRITERS[suffix], tmp_path / "log"
+    folder.mkdir()
+    write(LOG[:200], folder / f"worker 2.{suffix}")
+    write(LOG[200:400].select(reversed(LOG.columns)), folder / f"worker 10.{suffix}")
+    (folder / f"worker 11.{suffix}.1.gz").write_bytes(gzip.compress(write(LOG[400:]).encode()))
+    write(LOG[:0], folder / f"worker 3.{suffix}")
+    (folder / f"worker 4.{suffix}").touch()
+    write(LOG, folder / f"all.{suffix}.bak")
+    log = read(folder)
+    assert_whole(log)
+    assert log.notes[0].endswith(f"passed over: 'all.{suffix}.bak'.")
+    logs.run_to_file(PLAIN, folder, tmp_path / "out.csv")
+    assert pl.read_csv(tmp_path / "out.csv").select(LOG.columns).equals(LOG)
+    assert srm.dask.summarize(folder).bids == {"local": 300, "national": 300}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_text_files_take_columns_from_hive_folders(suffix, tmp_path):
+    for (name,), part in LOG.group_by("population"):
+        (tmp_path / f"population={name}").mkdir()
+        WRITERS[suffix](part.drop("population"), tmp_path / f"population={name}/0.{suffix}")
+    assert_whole(read(tmp_path))
+    assert_whole(read(tmp_path, where="population != 'other'"))
+
+
+@pytest.mark.parametrize("where", [None, "auction > 0"])
+@pytest.mark.parametrize(("suffix", "row"), [("csv", 4), ("jsonl", 3)])
+def test_a_bad_cell_in_a_folder_is_named_by_its_own_file(suffix, row, where, tmp_path):
+    (tmp_path / f"a.{suffix}").write_text(WRITERS[suffix](LOG[:300]) + "\n\n")
+    WRITERS[suffix](LOG[300:304].with_columns(bid=pl.Series([1, 2, -3, 4])), tmp_path / f"b.{suffix}")
+    WRITERS[suffix](LOG[304:], tmp_path / f"c.{suffix}")
+    with pytest.raises(ValueError, match=rf"b\.{suffix}, row {row}, column 'bid'"):
+        read(tmp_path, where=where)
+
+
+def test_each_text_file_has_its_own_header_and_its_skipped_rows_are_counted(tmp_path):
+    (tmp_path / "a.csv").write_text("Bids\n" + LOG[:300].write_csv() + ",,\n")
+    (tmp_path / "b.tsv").write_text(LOG[300:].rename({"bid": "BID"}).write_csv(separator="\t") + "\t\t\n")
+    log = read(tmp_path)
+    assert_whole(log)
+    assert log.set_aside == {"rows above the header": 1, "blank rows": 2}
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("b.csv", "auction,bid\n1,2\n", "b.csv differs from the first in 'population'"),
+        ("b.csv", "auction,population,bid,bid\n1,a,2,3\n", "two columns share a name"),
+        ("b.jsonl", '{"auction": 1, "bid": 2}\n', "both JSON Lines and CSV"),
+    ],
+)
+def test_files_that_do_not_make_one_log_are_refused(name, content, message, tmp_path):
+    LOG.write_csv(tmp_path / "a.csv")
+    (tmp_path / name).write_text(content)
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path)
 
 
 def test_a_repeated_stata_label_costs_only_its_own_column(tmp_path):

@@ -36,6 +36,7 @@ class Filtered(Table):
     def __init__(self, table: Table, condition: pl.Expr, decimal: str | None, *, keeps_others: bool) -> None:
         super().__init__(table.name, table.header)
         self.notes = table.notes
+        self.rows_before = table.rows_before
         self.comma_is_likely = table.comma_is_likely
         self._table = table
         self._condition = condition

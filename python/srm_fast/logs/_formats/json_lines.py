@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import itertools
 import json
 from collections.abc import Generator, Iterator, Sequence
 from typing import Any
@@ -13,6 +14,7 @@ import polars as pl
 from srm_fast._base.limits import MAX_LINE, MAX_TABLE
 from srm_fast._base.series import numbers_among, of_objects
 from srm_fast.logs._formats.compression import Content, line_too_long
+from srm_fast.logs._formats.folders import hive_cells
 from srm_fast.logs._formats.table import CHUNK_ROWS, ROW, Table, numbered
 
 _TYPES = {int: pl.Int64, float: pl.Float64, bool: pl.Boolean}
@@ -26,29 +28,34 @@ def is_json_lines(content: Content) -> bool:
 
 
 class JsonLines(Table):
-    """The table whose rows are a file's objects, numbered from 1. A key that one lacks is empty."""
+    """The table whose rows are the objects in some files, numbered from 1. A key that one lacks is empty."""
 
-    def __init__(self, content: Content) -> None:
-        self._content = content
+    def __init__(self, name: str, contents: Sequence[Content], folder: str | None = None) -> None:
+        super().__init__(name, [])
+        self._contents = contents
+        self._folder = folder
         self._height = 0
         keys: dict[str, object] = {}
-        for record in self._records():
-            keys.update(record)
-            self._height += 1
-        super().__init__(content.name, list(keys))
+        for content in contents:
+            self.rows_before[content.name] = self._height
+            for record in self._records(content):
+                keys.update(record)
+                self._height += 1
+        self.header = list(keys)
         self._columns: dict[int, pl.Series] = {}
         #: The numbers of each column that also holds text.
         self._stored: dict[int, pl.Series] = {}
 
-    def _records(self) -> Iterator[dict[str, Any]]:
-        with contextlib.closing(_parsed_lines(self._content)) as lines:
+    def _records(self, content: Content) -> Iterator[dict[str, Any]]:
+        added = hive_cells(content.name, self._folder) if self._folder else {}
+        with contextlib.closing(_parsed_lines(content)) as lines:
             for number, record in lines:
                 if not isinstance(record, dict):
                     raise ValueError(
-                        f"{self._content.name}, line {number} is not a JSON object, as each line of "
+                        f"{content.name}, line {number} is not a JSON object, as each line of "
                         "JSON Lines must be"
                     )
-                yield record
+                yield added | record if added else record
 
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         """Yield the columns at `positions`, or all, some rows at a time."""
@@ -64,7 +71,7 @@ class JsonLines(Table):
 
     def _load(self, places: list[int]) -> None:
         cells: dict[str, list[Any]] = {self.header[place]: [] for place in places}
-        for record in self._records() if places else []:
+        for record in itertools.chain.from_iterable(map(self._records, self._contents)) if places else []:
             for key, column in cells.items():
                 column.append(record.get(key))
         for place, column in zip(places, cells.values(), strict=True):

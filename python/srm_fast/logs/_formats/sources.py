@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, TypeAlias
 import polars as pl
 
 from srm_fast._base import files
+from srm_fast._base.text import listing
 from srm_fast.logs._formats.compression import Content
 from srm_fast.logs._formats.delimited import Delimited
+from srm_fast.logs._formats.folders import PARQUET_MAGIC, DelimitedFiles, PartOfFolder, files_in
 from srm_fast.logs._formats.frames import Frame, is_pandas
 from srm_fast.logs._formats.json_lines import JsonLines, is_json_lines
-from srm_fast.logs._formats.parquet import PARQUET_MAGIC, Parquet, PartOfFolder
+from srm_fast.logs._formats.parquet import Parquet, row_count
 from srm_fast.logs._formats.stata import read_stata
 from srm_fast.logs._formats.table import FORMATS_READ, Table
 
@@ -72,13 +74,40 @@ def open_table(source: LogSource, wanted: Sequence[str], encoding: str | None, s
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"a log is a path, or a pandas or polars frame, not {source!r:.60}")
     if isinstance(source, PartOfFolder):
-        return Parquet(source.path, [source.path], source.folder)
+        return _open_parts(source.path, [source], wanted, encoding)
     path = files.local_path(source)
     if os.path.isdir(path):
-        return Parquet.of_folder(path)
+        parts, others = parts_of(path)
+        table = _open_parts(path, parts, wanted, encoding)
+        if others:
+            names = listing(os.path.relpath(other, path) for other in others)
+            table.notes.append(
+                f"Files in the folder that are not {parts[0].format} were passed over: {names}."
+            )
+        return table
     # A pipe can be read only once, so its bytes are kept.
     content = Content(path, path if os.path.isfile(path) else Path(path).read_bytes())
     return _open_file(content, wanted, encoding, sheet)
+
+
+def parts_of(folder: str) -> tuple[list[PartOfFolder], list[str]]:
+    """Return the files of a folder's log that are not empty, and the paths of those in other formats."""
+    format, paths, others = files_in(folder)
+    size = row_count if format == "Parquet" else os.path.getsize
+    filled = [path for path in paths if size(path)] or paths[:1]
+    return [PartOfFolder(path, folder, format) for path in filled], others
+
+
+def _open_parts(
+    name: str, parts: Sequence[PartOfFolder], wanted: Sequence[str], encoding: str | None
+) -> Table:
+    first = parts[0]
+    paths = [part.path for part in parts]
+    if first.format == "Parquet":
+        return Parquet(name, paths, first.folder)
+    if first.format == "JSON Lines":
+        return JsonLines(name, [Content(path, path) for path in paths], first.folder)
+    return DelimitedFiles(name, paths, first.folder, wanted, encoding)
 
 
 def _open_file(content: Content, wanted: Sequence[str], encoding: str | None, sheet: str | None) -> Table:
@@ -92,7 +121,7 @@ def _open_file(content: Content, wanted: Sequence[str], encoding: str | None, sh
     if re.match(_STATA, head):
         return read_stata(content)
     if re.match(_TEXT_START + rb"\{", head) and is_json_lines(content):
-        return JsonLines(content)
+        return JsonLines(content.name, [content])
     for kind, signature in _OTHER_FORMATS.items():
         if re.match(signature, head, re.DOTALL):
             raise ValueError(f"{content.name} is {kind}, which is not read; save it as {FORMATS_READ}")

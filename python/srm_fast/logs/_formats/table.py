@@ -41,6 +41,8 @@ class Table(abc.ABC):
         self.notes: list[str] = []
         #: Whether "1.234" could as well be a thousand and more.
         self.comma_is_likely = False
+        #: If the rows come from several files in turn, how many are before each.
+        self.rows_before: dict[str, int] = {}
 
     @abc.abstractmethod
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
@@ -83,8 +85,10 @@ class Table(abc.ABC):
         return position
 
     def bad_cell(self, row: int, position: int, problem: str) -> ValueError:
-        """Return an error that names a cell."""
-        return ValueError(f"{self.name}, row {row}, column {self.header[position]!r}: {problem}")
+        """Return an error that names a cell, in its own file."""
+        begun = [(name, before) for name, before in self.rows_before.items() if before < row]
+        name, before = begun[-1] if begun else (self.name, 0)
+        return ValueError(f"{name}, row {row - before}, column {self.header[position]!r}: {problem}")
 
     def _rows_with_data(self, chunk: pl.DataFrame) -> pl.DataFrame:
         """Return the chunk without blank rows and repeats of the header, and count those as skipped."""
