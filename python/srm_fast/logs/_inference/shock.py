@@ -2,10 +2,9 @@
 
 The shock is unobserved auction heterogeneity, in the multiplicative model of Krasnokutskaya (2011).
 
-
 A shock multiplies a bid's distance from an *origin*. On a grid of the distances' logarithms, a bid's cell is
-then its shock's plus its private part's. The model is Krasnokutskaya's (2011). Each class of turnouts has its
-own shocks, since better lots may draw more bidders.
+then its shock's plus its private part's. Each class of turnouts has its own shocks, since better lots may
+draw more bidders.
 """
 
 from __future__ import annotations

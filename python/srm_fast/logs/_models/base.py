@@ -11,6 +11,8 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import PAYMENTS, Flags, Floats, Objective, Payment
 from srm_fast._economics.play.game import Game
+from srm_fast._economics.play.plain import PlainEquilibrium
+from srm_fast._economics.play.states import StateEquilibrium
 from srm_fast._market.distributions import Steps
 from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market
@@ -24,6 +26,8 @@ from srm_fast.logs._inference.performance import Performance
 
 #: A risk-averse winner's utility is her profit to this power.
 UTILITY_EXPONENT = 0.5
+#: The share of the usual effort that simulated weights get in half of a log.
+EFFORT_IN_A_HALF = 1 / 8
 #: A solver miscounts units by up to this share, which costs money where the reserve surplus is large.
 _UNITS_ERROR = 0.003
 
@@ -194,6 +198,9 @@ class Fit(ABC):
         if not rule.floors.any() and abs(totals.units - every_unit) < _UNITS_ERROR * every_unit:
             totals = totals._replace(units=every_unit)
         return totals.with_reserve_surplus(self.terms.reserve_surplus)
+
+    def _totals_of(self, rule: AnyRule, solved: PlainEquilibrium | StateEquilibrium) -> Performance:
+        return self.with_reserve_surplus(rule, Performance(solved.revenue, solved.welfare, solved.units))
 
     @cached_property
     def _every_unit(self) -> float:

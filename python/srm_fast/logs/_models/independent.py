@@ -29,10 +29,8 @@ from srm_fast.logs._bids.floors import rounded_down
 from srm_fast.logs._inference.incumbent import InvertedBids
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import NO_GAIN, Performance
-from srm_fast.logs._models.base import UTILITY_EXPONENT, Fit, Recipe, Request, Winners
+from srm_fast.logs._models.base import EFFORT_IN_A_HALF, UTILITY_EXPONENT, Fit, Recipe, Request, Winners
 
-#: The share of the usual effort that simulated weights get in half of a log.
-_EFFORT_IN_A_HALF = 1 / 8
 _REMEMBERED = 4
 
 
@@ -61,7 +59,7 @@ class IndependentFit(Fit):
 
     def refit(self, inference: Inference, block_weights: Floats, generator: np.random.Generator) -> Self:
         """Return the fit to some blocks. Its seed is new, which puts simulation's noise into the spread."""
-        effort = Effort(seed=int(generator.integers(2**63)), share=_EFFORT_IN_A_HALF)
+        effort = Effort(seed=int(generator.integers(2**63)), share=EFFORT_IN_A_HALF)
         market = inference.lineups.market(block_weights, generator)
         inverted = inference.incumbent.invert(inference.bids.histogram(block_weights), market, effort)
         return type(self)(inference, inverted, self, effort)
@@ -251,9 +249,6 @@ class IndependentFit(Fit):
         if len(self._solved) < _REMEMBERED:
             self._solved[key] = solved
         return solved
-
-    def _totals_of(self, rule: PlainRule, solved: PlainEquilibrium) -> Performance:
-        return self.with_reserve_surplus(rule, Performance(solved.revenue, solved.welfare, solved.units))
 
     @cached_property
     def _solved_incumbent(self) -> Performance:

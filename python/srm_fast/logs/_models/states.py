@@ -23,7 +23,7 @@ from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._inference.states import FittedStates
 from srm_fast.logs._inference.structure import Estimator
-from srm_fast.logs._models.base import UTILITY_EXPONENT, Fit, Recipe, Request, Winners
+from srm_fast.logs._models.base import EFFORT_IN_A_HALF, UTILITY_EXPONENT, Fit, Recipe, Request, Winners
 
 #: For revenue a rule may favour the weak. For welfare a plain one may undo their bolder bidding.
 _PREFERENCE_LEVELS = {"revenue": (0.0, 0.5, 1.0), "welfare": (0.0, -0.25, -0.5)}
@@ -32,7 +32,6 @@ _ERROR_OF_RANKS = 0.25
 #: So many neighbouring shocks are solved as one: for a whole log, and for half of it.
 _MERGED = 2
 _MERGED_IN_A_HALF = 4
-_EFFORT_IN_A_HALF = 1 / 8
 
 
 class StateFit(Fit):
@@ -69,33 +68,24 @@ class StateFit(Fit):
         """Return the states of some blocks."""
         estimator = inference.structure.states
         assert estimator is not None
-        effort = Effort(seed=int(generator.integers(2**63)), share=_EFFORT_IN_A_HALF)
+        effort = Effort(seed=int(generator.integers(2**63)), share=EFFORT_IN_A_HALF)
         fitted = estimator.fit(block_weights, inference.lineups.market(block_weights, generator), effort)
         return type(self)(inference, fitted, _MERGED_IN_A_HALF)
 
     def designs(self, request: Request, T: int) -> list[Recipe]:
         """Return a design for each level of preference for the weak. For welfare there is only one."""
-        preference_levels = (
-            _PREFERENCE_LEVELS["revenue"]
-            if request.objective == "revenue" and len(self.values) > 1
-            else [0.0]
-        )
-        floor_factor = float(request.wants_floors)
-        return [
-            Recipe(request.objective, request.payment, T, floor_factor, preference_level=preference_level)
-            for preference_level in preference_levels
-        ]
+        return self._recipes(request, T, request.wants_floors, has_preferences=request.objective == "revenue")
 
     def plain_rules(self, request: Request) -> list[Recipe]:
         """Return a plain auction for each level of preference for the weak."""
-        preference_levels = (
-            _PREFERENCE_LEVELS[request.objective] if len(self.values) > 1 and not self.terms.shift else [0.0]
-        )
-        floor_factor = float(request.allows_floors)
-        return [
-            Recipe(request.objective, request.payment, None, floor_factor, preference_level=preference_level)
-            for preference_level in preference_levels
-        ]
+        return self._recipes(request, None, request.allows_floors, has_preferences=not self.terms.shift)
+
+    def _recipes(
+        self, request: Request, T: int | None, has_floors: bool, *, has_preferences: bool
+    ) -> list[Recipe]:
+        levels = _PREFERENCE_LEVELS[request.objective] if has_preferences and len(self.values) > 1 else [0.0]
+        recipe = Recipe(request.objective, request.payment, T, floor_factor=float(has_floors))
+        return [replace(recipe, preference_level=level) for level in levels]
 
     def sizes_to_score(self, sizes: list[int]) -> list[int]:
         """Return every other size, down from the largest that the solver can afford."""
@@ -165,9 +155,6 @@ class StateFit(Fit):
     @cached_property
     def _before(self) -> StateEquilibrium:
         return self._game.solve(self.incumbent_rule)
-
-    def _totals_of(self, rule: AnyRule, solved: StateEquilibrium) -> Performance:
-        return self.with_reserve_surplus(rule, Performance(solved.revenue, solved.welfare, solved.units))
 
     def _capped(self, totals: Performance) -> Performance:
         """Return totals without what the incumbent's winners pay above the log's highest bid."""
