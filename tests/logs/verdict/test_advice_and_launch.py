@@ -218,6 +218,15 @@ def test_lots_that_were_as_often_deserted_before_are_on_course(tmp_path):
         assert_allclose(figures, per_auction * 10_000 / lots, rtol=0.03)
 
 
+def test_empty_lots_show_that_lone_bids_under_the_floor_were_left_out():
+    market = Plain(stats.uniform(), (1,) * 14 + (2,), "truthful")
+    mechanism = design(market.log(10_000), payment="truthful", bootstrap=10).mechanism
+    live = market.log(10_000, seed=1).filter(pl.col("bid") >= mechanism.floors[0])
+    course = design(with_empty_lots(live, 10_000), previous=mechanism, bootstrap=10).course
+    assert course.state == "settled"
+    assert_allclose(course.revenue, logs.run(mechanism, live, rng=0)["payment"].sum() / 10_000, rtol=0.01)
+
+
 def test_a_stray_empty_lot_does_not_stand_for_all_that_are_left_out(unequal):
     mechanism = unequal.mechanism
     log = live_log(mechanism, srm.equilibrium(mechanism, MARKET.values).sample(10_000, 0)[1])

@@ -218,10 +218,10 @@ def on_course(course: Course, layout: Layout) -> str:
     if course.old_revenue is not None:
         figures += f" and {amount(course.old_revenue)} before the launch"
     sentences = [conclusion[course.state], f"Live {name} per auction: {figures}."]
-    if course.deserted > course.forecast_deserted + _LEAST_DESERTION:
+    if course.state != "settled" and course.deserted > course.forecast_deserted + _LEAST_DESERTION:
         sentences.append(
-            f"That counts the {course.deserted:.0%} of lots that drew no bid, against "
-            f"{course.forecast_deserted:.0%} in the log before the launch."
+            f"That counts the {course.deserted:.0%} of lots that drew no bid, against the "
+            f"{course.forecast_deserted:.0%} that the forecast allows for."
         )
     if min(course.forecast_eligible.values()) < 1 or min(course.eligible.values()) < 1:
         shares = ", ".join(

@@ -90,13 +90,15 @@ def _compare(segment: Segment, live: _Live, with_bids: float) -> Course:
     inference, remembered = segment.inference, segment.remembered
     assert remembered is not None
     launch = inference.incumbent.launch
-    deserted = max(1 - with_bids, 0.0)
     # A log may leave out its deserted lots, so the forecast is held to no more of them than this one shows.
-    forecast_deserted = min(launch.old_deserted if launch else 0.0, deserted)
+    forecast_deserted = min(launch.old_deserted if launch else 0.0, inference.log.deserted)
     forecast_with_bids = 1 - forecast_deserted
     revenue = with_bids * live.revenue
-    desertion_error = live.revenue * math.sqrt(deserted / live.auctions)
-    noise = 2 * with_bids * math.hypot(live.standard_error, desertion_error)
+    error_from_empty_lots = live.revenue * math.sqrt(inference.log.deserted / inference.log.auctions)
+    noise = 2 * with_bids * math.hypot(live.standard_error, error_from_empty_lots)
+    eligible = live.eligible
+    if inference.incumbent.log_omits_ineligible:  # a bidder who stayed away looks like one under her floor
+        eligible = np.minimum(eligible * with_bids / forecast_with_bids, 1)
 
     per_auction = remembered.incumbent.with_reserve_surplus(-inference.terms.reserve_surplus).revenue
     expected = forecast_with_bids * per_auction
@@ -107,7 +109,7 @@ def _compare(segment: Segment, live: _Live, with_bids: float) -> Course:
     revenue_allowance = max(_REVENUE_TOLERANCE * reference_amount, launch.margin_of_error if launch else 0)
     share_allowance = _SHARE_TOLERANCE + 1 / np.sqrt(inference.log.auctions * remembered.market.attendance)
     revenue_agrees = abs(revenue - expected) <= forecast_with_bids * revenue_allowance + noise
-    shares_agree = np.all(np.abs(live.eligible - live.forecast_eligible) <= share_allowance)
+    shares_agree = np.all(np.abs(eligible - live.forecast_eligible) <= share_allowance)
     state: CourseState = "settled" if revenue_agrees and shares_agree else "still adapting"
     # A design that was never meant to earn more, such as one for welfare, is judged by its forecast alone.
     if old_revenue is not None and not revenue_agrees and revenue + noise < min(old_revenue, expected):
@@ -119,9 +121,9 @@ def _compare(segment: Segment, live: _Live, with_bids: float) -> Course:
         revenue=revenue,
         forecast_revenue=expected,
         old_revenue=old_revenue,
-        eligible=dict(zip(names, live.eligible.tolist(), strict=True)),
+        eligible=dict(zip(names, eligible.tolist(), strict=True)),
         forecast_eligible=dict(zip(names, live.forecast_eligible.tolist(), strict=True)),
-        deserted=deserted,
+        deserted=max(1 - with_bids, 0.0),
         forecast_deserted=forecast_deserted,
     )
 

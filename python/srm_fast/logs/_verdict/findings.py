@@ -256,7 +256,8 @@ class Course:
     eligible, forecast_eligible
         The share of each population that clears its floor.
     deserted, forecast_deserted
-        The share of the lots that drew no bid, and as much of it as was usual before the launch.
+        The share of the lots that drew no bid, and the share that the forecast allows for. The first is a
+        rough estimate if the log leaves out the bids under the floors.
     """
 
     state: CourseState

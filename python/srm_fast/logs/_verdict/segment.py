@@ -77,8 +77,10 @@ class Segment:
 
     @property
     def deserted(self) -> float:
-        """The share of the log's lots that drew no bid."""
-        return self.course.deserted if self.course else self.inference.log.deserted
+        """The share of the log's lots that drew no bid. If the log cannot tell, the forecast stands."""
+        if self.course and self.inference.incumbent.log_omits_ineligible:
+            return self.course.forecast_deserted
+        return self.inference.log.deserted
 
     @cached_property
     def remembered(self) -> Fit | None:
