@@ -61,7 +61,10 @@ def with_one_decimal_mark(
 
 
 def _revealed_mark(path: files.PathLike, layout: Layout, dialect: Dialect, fresh: bool) -> str | None:
-    return RowReader(path, layout, dialect, fresh=fresh).revealed_decimal_mark()
+    # A condition that lacks its columns is refused when the rows are read, unless a mechanism remembers it.
+    return RowReader(
+        path, layout, dialect, fresh=fresh, remembered_where=layout.where
+    ).revealed_decimal_mark()
 
 
 def auction_hashes(reader: RowReader, auctions: pl.Series) -> Hashes:

@@ -267,11 +267,92 @@ def test_a_row_that_a_condition_cannot_judge_is_counted_apart():
         ("population = local", "no column 'local'.*'single' quotation marks"),
         ("bid > AVG(bid)", "each row by its own cells"),
         ("bid + 1", "cannot be used"),
+        ("bid > 1 garbage", "not a condition in SQL"),
+        ("population = 'local", "not a condition in SQL"),
+        ("random() < 0.5", "cannot use RANDOM"),
+        ("row_number() OVER () < 5", "cannot use ROW_NUMBER"),
+        ("bid > lag/**/(bid)", "cannot use LAG"),
+        ('"sum"(bid) > 1', "each row by its own cells"),
+        ("now() > '2024-01-01'", "cannot use NOW"),
+        ("lpad(population, 99999999999, 'x') = ''", "cannot use LPAD"),
+        ("bid" + " + 1" * 5000 + " > 0", "over 500 names and signs"),
+        ("bid > $1", "out of place"),
     ],
 )
 def test_a_bad_condition_is_refused(where, message):
     with pytest.raises(ValueError, match=message):
         read(LOG, where=where)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        "bid IN (SELECT secret FROM read_csv('{}'))",
+        "EXISTS (FROM read_csv('{}'))",
+        "bid IN (FROM '{}')",
+        "population = E'\\'' OR bid IN (SELECT secret FROM read_csv('{}')) --'",
+        "bid > 0 /* ' */ OR bid IN (sElEcT secret FROM read_csv('{}')) /* ' */",
+    ],
+)
+def test_a_condition_opens_no_other_file(where, tmp_path):
+    (tmp_path / "other.csv").write_text("hidden_title\n1\n")
+    with pytest.raises(ValueError, match=r"own cells|not a condition in SQL") as refusal:
+        read(LOG, where=where.format(tmp_path / "other.csv"))
+    assert "hidden_title" not in str(refusal.value)
+
+
+def test_a_condition_may_be_long():
+    assert len(read(LOG, where=" OR ".join(f"auction = {number}" for number in range(100))).bids) == 200
+    assert len(read(LOG, where=f"auction IN {tuple(range(100, 5000))}").bids) == 400
+
+
+@pytest.mark.parametrize(
+    ("where", "auctions"),
+    [
+        ("time >= '2024-01-03 18:00:00'", 300 - 18),
+        ("time >= '2024-01-03T18:00'", 300 - 18),
+        ("time > TIMESTAMP '2024-01-03 18:00:00'", 300 - 19),
+        ("time <= '2024-01-04'", 25),
+        ("time IN ('2024-01-03', '2024-01-03 01:00:00.000')", 2),
+        ("time LIKE '2024-01-04%'", 24),
+        ("EXTRACT(hour FROM time) = 23", 12),
+        ("CAST(time AS DATE) = '2024-01-04'", 24),
+        ("in_paris < '2024-01-03 05:00'", 4),
+        ("in_paris < '2024-01-03 05:00+01:00'", 4),
+        ("in_paris < '2024-01-03T05:00Z'", 5),
+        ("id % 2 = 0", 150),
+        (f"id = {2**60 + 7}", 1),
+        ("LOWER(TRIM(population)) != 'select' AND ABS(auction) < 1e1 -- the first ten", 10),
+    ],
+)
+def test_a_condition_keeps_the_same_rows_in_every_format(where, auctions, tmp_path):
+    time = pl.datetime(2024, 1, 3) + pl.duration(hours="auction")
+    in_paris = time.dt.replace_time_zone("UTC").dt.convert_time_zone("Europe/Paris")
+    log = LOG.with_columns(time=time, in_paris=in_paris, id=2**60 + pl.col("auction"))
+    log.write_csv(tmp_path / "bids.csv")
+    log.write_parquet(tmp_path / "bids.parquet")
+    log.write_ndjson(tmp_path / "bids.jsonl")
+    for source in (log, log.to_pandas(), *tmp_path.iterdir()):
+        assert read(source, where=where).auctions == auctions, source
+
+
+def test_a_run_says_when_its_condition_keeps_no_row_and_refuses_one_without_columns():
+    with pytest.warns(UserWarning, match="No row of .* meets Layout.where"):
+        logs.run(PLAIN, LOG, layout=logs.Layout(population="population", where="bid < 0"))
+    with pytest.raises(ValueError, match="no column 'staus'"):
+        logs.run(PLAIN, LOG, layout=logs.Layout(population="population", where="staus = 'void'"))
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("last", [4, 9])
+def test_rows_that_a_stray_quotation_mark_swallows_are_pointed_out(line_end, last, tmp_path):
+    notes = {3: '"Heavy pipe', last: 'pipe 8"'}
+    rows = [f"{number}\t1.5\t{notes.get(number, 'plain')}" for number in range(10)]
+    (tmp_path / "bids.tsv").write_bytes(line_end.join(["auction\tbid\tnote", *rows]).encode())
+    (note,) = read(tmp_path / "bids.tsv").notes
+    assert note.startswith(f"Row 5, column 'note': a quotation mark makes one cell of {last - 2} lines")
+    (tmp_path / "bids.tsv").write_text('auction\tbid\tnote\n1\t2\t"two\nlines"\n')
+    assert read(tmp_path / "bids.tsv").notes == []
 
 
 @pytest.mark.filterwarnings("ignore:Samples for population")

@@ -66,7 +66,8 @@ class Log:
         usual_repeats: Repeats = "best",
     ) -> Log:
         """Read a log. One that comes from a mechanism keeps the regression in that mechanism's `record`."""
-        reader = RowReader(source, layout, dialect, fresh=record is None)
+        where = record.layout.where if record else None
+        reader = RowReader(source, layout, dialect, fresh=record is None, remembered_where=where)
         name = reader.table.name
         rows = reader.read_all()
         refuse_pairs(name, rows, reader.layout)

@@ -19,10 +19,11 @@ from srm_fast._record.layout import POPULATION_SEPARATOR, Layout, column_names, 
 from srm_fast.logs._bids.columns import completed_layout, split_list
 from srm_fast.logs._bids.covariates import Covariates
 from srm_fast.logs._bids.rows import Rows, margins
-from srm_fast.logs._formats.condition import Filtered, parse_condition
+from srm_fast.logs._formats.condition import Filtered
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.numbers import Numbers, mostly_numbers
 from srm_fast.logs._formats.sources import LogSource, open_table
+from srm_fast.logs._formats.sql import Condition
 from srm_fast.logs._formats.table import LEFT_OUT, ROW, Table
 
 #: The population of every bid in a log that names none.
@@ -53,17 +54,23 @@ class RowReader:
         fresh: bool,
         needs_bidder: bool = True,
         keeps_every_row: bool = False,
+        remembered_where: str | None = None,
     ) -> None:
         """Unless the layout is `fresh`, a mechanism has settled its population and kinds of covariate.
 
         If it `keeps_every_row`, those that fail the layout's condition stay in the chunks, as absent bidders.
+        A log need not have the columns of a condition that is the `remembered_where` of a mechanism.
         """
         dialect = checks.instance(dialect or Dialect(), "dialect", Dialect)
         wanted = [part for name in column_names(layout) for part in (name, *split_list(name))]
-        condition = None if layout.where is None else parse_condition(layout.where)
+        condition = None if layout.where is None else Condition(layout.where)
         self.table = open_table(source, wanted, dialect.encoding, dialect.sheet)
-        named = [] if condition is None else condition.meta.root_names()
-        if named and not fresh and all(self.table.find(name) is None for name in named):
+        named = [] if condition is None else condition.columns
+        if (
+            named
+            and layout.where == remembered_where
+            and all(self.table.find(name) is None for name in named)
+        ):
             self.table.notes.append(
                 f"The log has no column {listing(named)}, so no row fails {layout.where!r}."
             )

@@ -14,47 +14,44 @@ from srm_fast._base.labels import label_text
 from srm_fast._base.naming import argument
 from srm_fast._base.text import first_line
 from srm_fast.logs._formats.numbers import Numbers, mostly_numbers
-from srm_fast.logs._formats.table import LEFT_OUT, TEXT_TYPES, Table
+from srm_fast.logs._formats.sql import TIME, Condition
+from srm_fast.logs._formats.table import LEFT_OUT, ROW, TEXT_TYPES, Table
 
-_Reading: TypeAlias = Literal["number", "text", "boolean", "as stored"]
+_Reading: TypeAlias = Literal["number", "text", "boolean", "time", "as stored"]
 #: So many ways to read a condition's columns are tried, the likeliest first.
 _MOST_READINGS = 256
-
-
-def parse_condition(where: str) -> pl.Expr:
-    """Return a condition in SQL as an expression of polars."""
-    try:
-        return pl.sql_expr(where)
-    except pl.exceptions.PolarsError as error:
-        problem = first_line(error)
-        raise ValueError(f"{argument('Layout.where')} is not a condition in SQL: {problem}") from None
+#: A float cannot hold every whole number from here on.
+_LONG = 2.0**53
+_TIME_FORMATS = ("%F %T%.f", "%F %R", "%F", "%F %T%.f%#z", "%F %R%#z")
 
 
 class Filtered(Table):
     """A table's rows that meet a condition. If it `keeps_others`, they stay too, flagged in `LEFT_OUT`."""
 
-    def __init__(self, table: Table, condition: pl.Expr, decimal: str | None, *, keeps_others: bool) -> None:
+    def __init__(
+        self, table: Table, condition: Condition, decimal: str | None, *, keeps_others: bool
+    ) -> None:
         super().__init__(table.name, table.header)
         self.notes = table.notes
         self.comma_is_likely = table.comma_is_likely
         self._table = table
-        self._condition = condition
         self._keeps_others = keeps_others
         #: How many rows the latest pass flagged.
         self.others_kept = 0
         flag = f"{argument('Layout.where')}. If it is a value, put it in 'single' quotation marks"
         #: Where each column that the condition names is.
-        self.position_of = {name: table.require(name, flag) for name in condition.meta.root_names()}
+        self.position_of = {name: table.require(name, flag) for name in condition.columns}
         table.prepare(list(self.position_of.values()), [])
-        self._readings = self._settle_readings()
+        self._in_utc = condition.names_a_zone
+        self._readings, self._condition = self._settle_readings(condition)
         numeric = [self.position_of[name] for name, reading in self._readings.items() if reading == "number"]
         self._numbers = Numbers(table, numeric, decimal)
 
-    def _settle_readings(self) -> dict[str, _Reading]:
-        """Return how to read each column: as its first cells suggest, if the condition allows."""
+    def _settle_readings(self, condition: Condition) -> tuple[dict[str, _Reading], pl.Expr]:
+        """Return how to read each column, as its first cells suggest if it can be, and what to evaluate."""
         first_chunk = next(self._table.chunks(sorted({0, *self.position_of.values()})))
         columns = {name: first_chunk[str(position)] for name, position in self.position_of.items()}
-        types = {"number": pl.Float64, "text": pl.String, "boolean": pl.Boolean}
+        types = {"number": pl.Float64, "text": pl.String, "boolean": pl.Boolean, "time": pl.Datetime}
         problem = None
         for readings in itertools.islice(
             itertools.product(*map(_readings_of, columns.values())), _MOST_READINGS
@@ -63,14 +60,11 @@ class Filtered(Table):
                 pl.Series(name, [None], types.get(reading, column.dtype))
                 for (name, column), reading in zip(columns.items(), readings, strict=True)
             ]
+            expression = condition.with_times if "time" in readings else condition.as_written
             try:
-                row = pl.DataFrame(empty_row)
-                if row.select(self._condition).to_series().dtype != pl.Boolean:
-                    problem = problem or "it is not true or false"
-                elif columns and not self._condition.meta.is_row_separable(schema=row.schema):
-                    problem = "it must judge each row by its own cells"
-                else:
-                    return dict(zip(columns, readings, strict=True))
+                if pl.DataFrame(empty_row).select(expression).to_series().dtype == pl.Boolean:
+                    return dict(zip(columns, readings, strict=True)), expression
+                problem = problem or "it is not true or false"
             except pl.exceptions.PolarsError as error:
                 problem = problem or first_line(error)
         raise ValueError(f"{argument('Layout.where')} cannot be used: {problem}")
@@ -80,6 +74,7 @@ class Filtered(Table):
         table = copy.copy(self._table)
         table.skipped = Counter()  # so that a pass which is under way keeps its own count
         left_out = Counter[str]()
+        keeps_any = False
         flag = argument("Layout.where")
         for chunk in table.chunks(
             None if positions is None else sorted({*positions, *self.position_of.values()})
@@ -95,6 +90,9 @@ class Filtered(Table):
                 if self._keeps_others
                 else chunk.filter(is_kept)
             )
+            keeps_any |= is_kept.any()
+        if left_out.total() and not keeps_any:
+            self.note(f"No row of {self.name} meets {flag}.")
 
     def _meets(self, chunk: pl.DataFrame) -> pl.Series:
         cells = (
@@ -111,10 +109,19 @@ class Filtered(Table):
     def _cells(self, chunk: pl.DataFrame, name: str) -> pl.Series:
         position, reading = self.position_of[name], self._readings[name]
         if reading == "number":
-            return pl.Series(self._numbers.read(chunk, position), nan_to_null=True)
+            numbers = pl.Series(self._numbers.read(chunk, position), nan_to_null=True)
+            if not (numbers.abs() >= _LONG).any():
+                return numbers
+            whole = label_text(chunk[str(position)]).cast(pl.Int128, strict=False)
+            return whole if whole.null_count() == numbers.null_count() else numbers
         if reading == "as stored":
             return chunk[str(position)]
         text = label_text(chunk[str(position)]).replace("", None)
+        if reading == "time":
+            times = _times(text, self._in_utc)
+            for row in (times.is_null() & text.is_not_null()).arg_true().head(1):
+                raise self.bad_cell(chunk[ROW][row], position, f"{text[row]!r:.60} is not a time")
+            return times
         return text if reading == "text" else text.str.to_lowercase().is_in(["true", "1"])
 
     def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
@@ -126,7 +133,19 @@ class Filtered(Table):
         self._table.prepare(described, measured)
 
 
+def _times(text: pl.Series, in_utc: bool) -> pl.Series:
+    """Return ISO times, with null for other text. An offset from UTC is applied if `in_utc`, or dropped."""
+    text = text.str.replace("T", " ").str.replace(
+        r"(:\d\d(?:\.\d+)?) ?(Z|[+-][\d:]+)$", "$1$2" if in_utc else "$1"
+    )
+    parsed = (text.str.to_datetime(form, time_unit="us", strict=False) for form in _TIME_FORMATS)
+    return pl.select(pl.coalesce(times.dt.replace_time_zone(None) for times in parsed)).to_series()
+
+
 def _readings_of(column: pl.Series) -> list[_Reading]:
+    filled = label_text(column).replace("", None).drop_nulls()
+    if len(filled) and filled.str.contains(f"^{TIME}$").all():
+        return ["time", "text"]
     if column.dtype not in (*TEXT_TYPES, pl.Null):
         return ["number" if column.dtype.is_float() else "as stored", "text"]
     if column.cast(pl.String).str.to_lowercase().drop_nulls().is_in(["true", "false"]).all():

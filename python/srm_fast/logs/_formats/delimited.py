@@ -116,6 +116,8 @@ class Delimited(Table):
                 frame = self._quickly(block, positions)
                 if frame is None:
                     frame = pl.DataFrame(list(self._carefully(block, text, row)), schema, orient="row")
+                if '"' in block and frame.height < 1 + max(map(block[:-1].count, "\n\r")):
+                    self._note_rows_in_cells(frame, row)
                 yield self._rows_with_data(numbered(frame, row))
                 row += frame.height
         if row == first_row:
@@ -137,6 +139,18 @@ class Delimited(Table):
             raise ValueError(
                 f"{self.name}: from row {row}, rows have far fewer cells than the header's {width:,}"
             )
+
+    def _note_rows_in_cells(self, frame: pl.DataFrame, first_row: int) -> None:
+        """Point out a quoted cell whose lines look like rows, as those after a stray quotation mark do."""
+        for cells in frame:
+            breaks = cells.str.count_matches(r"[\r\n]+")
+            rows = cells.str.count_matches(self._delimiter, literal=True) // max(len(self.header) - 1, 1)
+            for place in ((breaks > 0) & (2 * rows >= breaks)).arg_true().head(1):
+                self.note(
+                    f"Row {first_row + place}, column {self.header[int(cells.name)]!r}: a quotation mark "
+                    f"makes one cell of {breaks[place] + 1:,} lines that look like rows. "
+                    "If they are rows, remove it."
+                )
 
     def _quickly(self, block: str, positions: Sequence[int] | None) -> pl.DataFrame | None:
         """Return at least some columns of a block as polars reads them, or None if it is too irregular."""

@@ -82,6 +82,11 @@ class Table(abc.ABC):
             )
         return position
 
+    def note(self, text: str) -> None:
+        """Keep a note for the user, once however many passes find it."""
+        if text not in self.notes:
+            self.notes.append(text)
+
     def bad_cell(self, row: int, position: int, problem: str) -> ValueError:
         """Return an error that names a cell."""
         return ValueError(f"{self.name}, row {row}, column {self.header[position]!r}: {problem}")

@@ -127,7 +127,14 @@ class Intake:
 
     def open(self, source: LogSource, *, is_for_samples: bool = False) -> RowReader:
         """Open a log. It may lack the bidder column that the mechanism remembers, but not a new one."""
-        reader = RowReader(source, self.layout, self.dialect, fresh=False, keeps_every_row=True)
+        reader = RowReader(
+            source,
+            self.layout,
+            self.dialect,
+            fresh=False,
+            keeps_every_row=True,
+            remembered_where=self.record.layout.where,
+        )
         bidder = self.layout.bidder
         if bidder is not None and bidder != self.record.layout.bidder and not is_for_samples:
             reader.table.require(bidder, argument("Layout.bidder"))
