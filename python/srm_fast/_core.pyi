@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "Contrast",
     "Environment",
     "Mechanism",
     "PlainEquilibrium",
@@ -45,6 +46,29 @@ class RowError(ValueError):
     problem: str
 
 class WorkLimitError(RowError): ...
+
+@final
+class Contrast:
+    gain: float
+    control_paid: float
+    gain_variance: float
+    paid_variance: float
+    covariance: float
+    freedom: float
+    fewest: int
+    weights: list[float]
+    share_movement: float
+    def __new__(
+        cls,
+        *,
+        arms: Sequence[int],
+        arm: NDArray[np.int32],
+        period: NDArray[np.int32] | None,
+        cluster: NDArray[np.int32] | None,
+        revenue: NDArray[np.float64],
+        paid: NDArray[np.float64],
+        shares: Sequence[float] | None,
+    ) -> Self: ...
 
 @final
 class Environment:

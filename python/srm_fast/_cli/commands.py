@@ -231,8 +231,15 @@ def compare(
     share: Annotated[
         str | None, option("Trial", "SHARE", "Each tested arm's chance of a lot: 0.1, or a=0.1,b=0.2.")
     ] = None,
+    period: Annotated[
+        str | None, option("Trial", "COLUMN", "Shares are constant within it. Default: period, if present.")
+    ] = None,
+    complete: Annotated[bool, option("Trial", None, "Every lot is in the log.", "--complete")] = False,
+    payment: Annotated[
+        Payment, option("Market", "FORMAT", "winner-pays-bid (the default), all-pay or truthful.")
+    ] = "winner-pays-bid",
     paid: Annotated[
-        str | None, option("Trial", "COLUMN", "The payments. Default: payment, or else the best bids.")
+        str | None, option("Trial", "COLUMN", "The payments. Default: payment, or else from the bids.")
     ] = None,
     cluster: Annotated[
         str | None, option("Trial", "COLUMN", "Lots that move together, such as a day's.")
@@ -284,7 +291,10 @@ def compare(
         arm=arm,
         control=control,
         share=None if share is None else options.parse_shares(share),
+        period=period,
+        complete=complete,
         paid=paid,
+        payment=payment,
         cluster=cluster,
         planned=planned,
         units=1 if units is None else units,

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import get_args
 
 from srm_fast._base import checks
 from srm_fast._base.naming import argument
-from srm_fast._base.types import JsonObject
-from srm_fast._economics.sequential import USUAL_PLAN
+from srm_fast._base.types import JsonObject, Payment
 from srm_fast._record.layout import Layout, has_fitted_scale
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.sources import LogSource
+from srm_fast.logs._inference.sequential import USUAL_PLAN
 from srm_fast.logs._report.trial import trial_as_json, trial_display, trial_summary
-from srm_fast.logs._trial.arms import arm_names, control_of, shares_of
+from srm_fast.logs._trial.arms import Arms
 from srm_fast.logs._trial.gains import judge_trial
 from srm_fast.logs._trial.lots import LotReader
 from srm_fast.logs._trial.results import TrialResults
@@ -28,10 +29,12 @@ class Comparison(TrialResults):
     arms, control
         Each `Arm` by name, and the name of the one that the others are measured from.
     decision
-        ``"adopt"`` the `best` arm; ``"stop"``, since every arm loses or any gain is too small to find;
+        ``"adopt"`` the `best` arm; ``"stop"``, since every arm loses or any gain would take too long to find;
         ``"go on"`` for about `more_auctions` lots; or, after a warning, ``"cannot tell"``.
     best, more_auctions
         The tested arm that does best, and the further lots that would tell if its gain stays as it seems.
+    more_clusters
+        If lots come in clusters, how many new ones those further lots must come from.
     planned
         The number of lots at which the intervals are narrowest, beside ordinary ones.
     set_aside
@@ -64,7 +67,10 @@ def compare(
     arm: str,
     control: object = None,
     share: float | Mapping[object, float] | None = None,
+    period: str | None = None,
+    complete: bool = False,
     paid: str | None = None,
+    payment: Payment = "winner-pays-bid",
     cluster: str | None = None,
     planned: int | None = None,
     units: int = 1,
@@ -89,9 +95,17 @@ def compare(
     share
         The chance with which a lot was dealt to each tested arm: one number, or one for each name. It is
         checked against the arms' sizes, and stands in for lots that are missing because they drew no bid.
+    period
+        A column within each of whose values the shares are constant, such as the stage of a ramp. Arms are
+        compared within it. By default it is "period", if the log has that and it is not the `cluster`.
+    complete
+        Whether every lot that was offered is known to be in the log.
     paid
         The column of payments: each row's own, or its lot's price on every row. By default it is "payment",
-        as `run` writes it. Without one, a lot's best eligible bids pay what they bid.
+        as `run` writes it. A column that fits neither reading is an error.
+    payment
+        The auction's format: "winner-pays-bid", "truthful" for a second price, or "all-pay". Without a column
+        of payments, it prices each lot from its eligible bids.
     cluster
         A column whose lots move together, or were dealt together, such as a site or a day.
     planned
@@ -124,13 +138,18 @@ def compare(
             f"a scale that is fitted to the bids would hide what a rule does to them; give "
             f"{argument('Layout.scale')} in place of {argument('Layout.covariates')}, or neither"
         )
-    for name, column in (("arm", arm), ("paid", paid or ""), ("cluster", cluster or "")):
-        checks.instance(column, argument(name), str)
+    named = {"arm": arm, "period": period, "cluster": cluster}
+    columns = {
+        role: checks.instance(column, argument(role), str)
+        for role, column in named.items()
+        if column is not None or role == "arm"
+    }
+    checks.instance(paid or "", argument("paid"), str)
+    checks.choice(payment, argument("payment"), get_args(Payment))
+    complete = checks.boolean(complete, argument("complete"))
     planned = checks.integer(USUAL_PLAN if planned is None else planned, argument("planned"), 1)
     units = checks.integer(units, argument("units"), 1)
 
-    lots = LotReader(source, layout, dialect, arm, paid, cluster, units).read()
-    names = arm_names(lots)
-    number = control_of(names, control)
-    shares = None if share is None else shares_of(names, number, share)
-    return Comparison(**vars(judge_trial(lots, names, number, shares, planned)))
+    reader = LotReader(source, layout, dialect, columns=columns, paid=paid, payment=payment, units=units)
+    lots = reader.read().mixed()
+    return Comparison(**vars(judge_trial(lots, Arms(lots, control, share, complete), planned)))

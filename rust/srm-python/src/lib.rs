@@ -12,6 +12,7 @@ mod output;
 mod play;
 mod samples;
 mod states;
+mod trial;
 mod turns;
 
 use pyo3::prelude::*;
@@ -35,6 +36,7 @@ mod _core {
         play::{PlainEquilibrium, Play, Rule, Values},
         samples::{Samples, rank},
         states::{expect_shocks, hidden_bids, solve_states},
+        trial::Contrast,
     };
 
     #[pymodule_init]

@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from trial_logs import codes, prices
 
 from srm_fast import logs, plot
 
@@ -47,16 +48,6 @@ def trial(market, lots=20_000, share=0.5, seed=0):
         return MARKETS[market][0](FLOOR * (rng.random(lots) < share), rng)
 
 
-def codes(found):
-    return [warning.code for warning in found.warnings]
-
-
-def prices(amounts, arms, **columns):
-    """A log with one row for each lot, in which a price of zero is a lot that drew no bid."""
-    bids = np.where(amounts > 0, amounts, np.nan)
-    return pl.DataFrame({"auction": np.arange(len(bids)), "arm": arms, "bid": bids, **columns}).fill_nan(None)
-
-
 @pytest.mark.parametrize("market", MARKETS)
 def test_the_interval_holds_the_true_gain_with_or_without_the_empty_lots(market):
     _, truth, decision = MARKETS[market]
@@ -82,49 +73,6 @@ def test_sizes_that_contradict_the_shares_claim_nothing(share, empty_lots):
     log = trial("neutral")
     found = logs.compare(log if empty_lots == "logged" else log.drop_nulls(), arm="floor", share=share)
     assert (codes(found), found.arms["0.4"].verdict) == (["shares"], "no detectable gain")
-
-
-def false_verdicts(draw, trials, **options):
-    """The share of trials with no true difference in which any of 40 looks finds one."""
-    found = 0
-    for seed in range(trials):
-        log = draw(np.random.default_rng(seed))
-        looks = (log[: len(log) * look // 40] for look in range(1, 41))
-        results = (logs.compare(look, arm="arm", control="a", **options) for look in looks)
-        found += any(result.arms["b"].verdict != "no detectable gain" for result in results)
-    return found / trials
-
-
-def long_tail(rng):
-    return prices(
-        rng.lognormal(0, 1.5, 8000) * (rng.random(8000) < 0.8), rng.choice(["a", "b"], 8000, p=[0.8, 0.2])
-    )
-
-
-def by_day(rng):
-    day = np.arange(8000) // 40
-    arms = np.array([rng.permutation(["a", "b"]) for _ in range(100)]).ravel()
-    return prices(rng.lognormal(0, 0.5, 200)[day] * rng.integers(0, 4, 8000), arms[day], day=day)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("draw", "options"), [(long_tail, {}), (by_day, {"cluster": "day"})])
-def test_forty_looks_seldom_find_a_difference_that_is_not_there(draw, options):
-    assert false_verdicts(draw, 200, **options) <= 0.05
-
-
-def test_clusters_are_what_keeps_a_trial_by_day_honest():
-    assert false_verdicts(by_day, 6, cluster="day") == 0
-    assert false_verdicts(by_day, 6) > 0.5
-
-
-def test_the_reach_is_robbins_mixture():
-    rng = np.random.default_rng(0)
-    amounts, arms = rng.integers(0, 9, 50_000).astype(float), rng.choice(["a", "b"], 50_000)
-    gain = logs.compare(prices(amounts, arms), arm="arm", planned=50_000).arms["b"].gain
-    standard_error = np.sqrt(sum(amounts[arms == arm].var() / np.sum(arms == arm) for arm in "ab"))
-    assert_allclose(gain.value, amounts[arms == "b"].mean() - amounts[arms == "a"].mean())
-    assert_allclose((gain.high - gain.value) / standard_error, 3.04, atol=0.01)
 
 
 def test_a_dip_that_is_closing_is_seen_and_is_no_reason_to_stop():
@@ -163,6 +111,27 @@ LOTS = {"auction": [1, 1, 1, 2, 3, 3, 4, 4], "arm": list("aaaabbbb"), "bid": [5,
             [0.5, 1],
         ),
         ({"who": list("xxyzxyxx")}, {"bidder": "who", "repeats": "sum"}, {}, [7, 11.25], [0.5, 1]),
+        ({}, {}, {"payment": "all-pay"}, [10.5, 12.25], [0.5, 1]),
+        ({"payment": [5, 9, 7, 0, 6, 2, 8, 8.5]}, {}, {"payment": "all-pay"}, [10.5, 12.25], [0.5, 1]),
+        ({"payment": [21, 21, 21, 0, 8, 8, 9, 9]}, {}, {"payment": "all-pay"}, [10.5, 8.5], [0.5, 1]),
+        ({}, {}, {"payment": "truthful"}, [3.5, 5], [0.5, 1]),
+        ({}, {"reserve": 3, "outside": 0}, {"payment": "truthful"}, [3.5, 5.5], [0.5, 1]),
+        ({}, {"reserve": 1, "outside": 0}, {"payment": "truthful", "units": 2}, [5, 2], [1, 2]),
+        ({}, {"procurement": True, "reserve": 8.2}, {"payment": "truthful"}, [0.6, 1.1], [0.5, 1]),
+        (
+            {"who": list("xxyzxyxx"), "payment": [9, 9, 0, 0, 6, 0, 8.5, 8.5]},
+            {"bidder": "who", "repeats": "best"},
+            {},
+            [4.5, 7.25],
+            [0.5, 1],
+        ),
+        (
+            {"who": list("xxyzxyxx"), "payment": [5, 9, 0, 0, 6, 0, 8, 8.5]},
+            {"bidder": "who", "repeats": "sum"},
+            {},
+            [7, 11.25],
+            [0.5, 1],
+        ),
     ],
 )
 def test_a_lot_s_price(columns, layout, options, revenues, units, tmp_path):
@@ -210,6 +179,28 @@ def test_an_arm_s_own_reserve_is_not_taken_for_what_a_lot_is_worth():
         ({"arm": list("aaaaaaaa")}, {}, "from 2 to 64 arms"),
         ({"payment": [0, -1, 0, 0, 0, 0, 0, 0]}, {}, "row 1, column 'payment': it is negative"),
         ({"payment": [0, 9, 0, 0, None, None, None, None]}, {}, "is empty in every row of arm 'b'"),
+        ({"payment": [9, 9, None, 0, 6, 6, 8.5, 8.5]}, {}, "auction '1' differ.*auction '1' would then pay"),
+        ({"payment": [9, 9, 9, 0, 6, 0, 0, 8.5]}, {}, "auction '3' differ.*auction '1' would then pay"),
+        ({"payment": [0, 9, 0, 0, 6, 2, 0, 8.5]}, {}, "auction '3' would then pay for more units"),
+        (
+            {"payment": [9, 9, None, 0, 6, 6, 8.5, 8.5], "allocation": [0, 1, 0, 0, 1, 0, 0, 1]},
+            {},
+            "auction '1' differ",
+        ),
+        ({}, {"layout": logs.Layout(where="bid > 99")}, "no lot is left.*do not meet Layout.where: 7"),
+        ({}, {"layout": logs.Layout(where="staus = 'void'")}, "no column 'staus'"),
+        ({}, {"period": "stage"}, "no column 'stage'"),
+        ({}, {"payment": "dutch"}, "payment"),
+        (
+            {"bid": [5, 9, 7, 4, 6, 2, 8, 8.5]},
+            {"layout": logs.Layout(procurement=True), "payment": "truthful"},
+            "auction '2' has no losing bid",
+        ),
+        (
+            {"bid": [5, 9, 7, 4, 6, 2, 8, 8.5]},
+            {"layout": logs.Layout(procurement=True), "share": 0.5},
+            "not free. Say what one costs with Layout.outside",
+        ),
         ({}, {"control": "c"}, "control names 'c', and the arms are 'a', 'b'"),
         ({}, {"share": 1.2}, "each must be positive"),
         ({}, {"paid": "price"}, "no column 'price'"),

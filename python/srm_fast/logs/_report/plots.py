@@ -252,7 +252,8 @@ def trial(comparison: TrialResults, ax: Axes | None = None) -> Axes:
     lines = []
     for place, (colour, (name, arm)) in enumerate(zip(_COLOURS, tested.items(), strict=False)):
         assert arm.gain is not None
-        ax.axhspan(arm.gain.low / paid, arm.gain.high / paid, color=colour, alpha=0.15, linewidth=0)
+        if arm.relative_gain:
+            ax.axhspan(arm.relative_gain.low, arm.relative_gain.high, color=colour, alpha=0.15, linewidth=0)
         lines.append((name, ax.axhline(arm.gain.value / paid, color=colour, linewidth=1)))
         middles = (np.arange(len(arm.stretches)) + 0.5 + 0.08 * place) / max(len(arm.stretches), 1)
         gains = np.array([stretch.value for stretch in arm.stretches]) / paid

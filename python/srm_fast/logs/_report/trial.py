@@ -13,8 +13,7 @@ from srm_fast.logs._report import markup
 from srm_fast.logs._report.figures import amount, name_of, revenue_is_money, unit_of
 from srm_fast.logs._report.text import wrapped
 from srm_fast.logs._trial.gains import is_closing
-from srm_fast.logs._trial.results import TrialResults
-from srm_fast.logs._verdict.findings import Interval
+from srm_fast.logs._trial.results import Arm, TrialResults
 
 
 def trial_summary(results: TrialResults) -> str:
@@ -46,12 +45,13 @@ def trial_display(results: TrialResults) -> str:
 def trial_as_json(results: TrialResults) -> JsonObject:
     """Return the results in JSON's types."""
     arms = {name: dataclasses.asdict(arm) for name, arm in results.arms.items()}
-    for key in ("gain", "verdict", "stretches"):
+    for key in ("gain", "verdict", "stretches", "relative_gain"):
         del arms[results.control][key]
     return {
         "decision": results.decision,
         "best": results.best,
         "more_auctions": results.more_auctions,
+        "more_clusters": results.more_clusters,
         "control": results.control,
         "planned": results.planned,
         "arms": arms,
@@ -69,14 +69,11 @@ def _reading(results: TrialResults) -> list[str]:
     return [*lines, *results.notes]
 
 
-def _change(results: TrialResults, difference: float) -> str:
-    """Return a difference as a share of what the control pays, or as an amount if that is nothing."""
-    paid = results.arms[results.control].paid
-    return f"{difference / paid:+.1%}" if paid else f"{difference:+.4g}"
-
-
-def _span(results: TrialResults, gain: Interval) -> str:
-    return f"{_change(results, gain.low)} to {_change(results, gain.high)}"
+def _gain(arm: Arm) -> list[str]:
+    """Return an arm's gain and the ends of its interval: as percentages if it has those, or as amounts."""
+    if arm.relative_gain:
+        return [f"{figure:+.1%}" for figure in dataclasses.astuple(arm.relative_gain)]
+    return [f"{figure:+.4g}" for figure in dataclasses.astuple(arm.gain)] if arm.gain else ["", "", ""]
 
 
 def _arms(results: TrialResults) -> list[list[str]]:
@@ -94,51 +91,45 @@ def _arms(results: TrialResults) -> list[list[str]]:
         *rows,
         ["contracts awarded" if layout.procurement else "units sold", *(f"{arm.units:.3f}" for arm in arms)],
         ["bids", *(f"{arm.bids:.2f}" for arm in arms)],
-        ["gain", *(_change(results, arm.gain.value) if arm.gain else "" for arm in arms)],
-        ["95% interval", *(_span(results, arm.gain) if arm.gain else "" for arm in arms)],
+        ["gain", *(_gain(arm)[0] for arm in arms)],
+        ["95% interval", *(" to ".join(filter(None, _gain(arm)[1:])) for arm in arms)],
     ]
 
 
 def _units_of_measure(results: TrialResults) -> str:
     return (
-        f"Figures are in units of {unit_of(results._layout)}, and gains are shares of what is paid under the "
+        f"Figures are in units of {unit_of(results._layout)}, and percentages are of what is paid under the "
         f"control. The intervals hold however often you look. They are narrowest for {results.planned:,} "
         f"lots ({argument('planned')} changes that)."
     )
 
 
 def _stretches(results: TrialResults) -> list[list[str]]:
+    paid = results.arms[results.control].paid
     rows = [
-        [printable(name), *(_change(results, stretch.value) for stretch in arm.stretches)]
+        [printable(name), *(f"{stretch.value / paid:+.1%}" for stretch in arm.stretches)]
         for name, arm in results.arms.items()
-        if arm.stretches
+        if arm.stretches and arm.relative_gain
     ]
-    return (
-        [
-            [
-                "gain by eighth of the log",
-                *map(str, range(1, len(rows[0]))),
-            ],
-            *rows,
-        ]
-        if rows
-        else []
-    )
+    return [["gain by eighth of the log", *map(str, range(1, len(rows[0])))], *rows] if rows else []
 
 
 def _decision(results: TrialResults) -> str:
     best = results.arms[results.best]
-    assert best.gain is not None
     name = repr(results.best)
-    found = f"{_change(results, best.gain.value)} ({_span(results, best.gain)})"
+    gain, low, high = _gain(best)
+    found = f"{gain} ({low} to {high})"
     if results.decision == "adopt":
         return f"Decision: adopt {name}. Its gain is {found}."
     if results.decision == "cannot tell":
         return "Decision: this log cannot tell. Mend what is warned of, and compare again."
     if results.decision == "stop":
         subject = f"Arm {name}" if len(results.arms) == 2 else f"Even the best arm, {name},"
-        reason = "" if best.verdict == "a loss" else " Any gain is too small to find."
+        too_short = f" The trial was too short to tell a gain of under {high} from none."
+        reason = "" if best.verdict == "a loss" else too_short
         return f"Decision: stop, and keep {results.control!r}. {subject} gives {found}.{reason}"
     rising = " It is rising, as it does while bidders adapt." if is_closing(best.stretches) else ""
     more = f"about {results.more_auctions:,} more lots"
+    if results.more_clusters:
+        more = f"about {results.more_clusters:,} more clusters, since more lots in the same ones cannot tell"
     return f"Decision: go on, for {more}. So far {name} gives {found}.{rising}"

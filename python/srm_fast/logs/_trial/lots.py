@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,22 +13,21 @@ import polars as pl
 from srm_fast._base.labels import Labels
 from srm_fast._base.naming import argument
 from srm_fast._base.pipeline import in_parallel
-from srm_fast._base.types import Floats
-from srm_fast._record.layout import Layout, direction_of, lacks_ceiling
+from srm_fast._base.types import Flags, Floats, Integers, Payment
+from srm_fast._record.layout import Layout, direction_of, lacks_ceiling, several
 from srm_fast.logs._bids.batches import SplitAuctionFinder, whole_auctions
 from srm_fast.logs._bids.log import without_zeros
 from srm_fast.logs._bids.reader import RowReader
-from srm_fast.logs._bids.repeats import chosen_repeats, merge_repeats
-from srm_fast.logs._bids.rows import Rows, is_constant
+from srm_fast.logs._bids.repeats import Merged, chosen_repeats, merge_repeats
+from srm_fast.logs._bids.rows import is_constant
 from srm_fast.logs._bids.seating import Codes, places_within
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._formats.table import ROW
 from srm_fast.logs._running.outcome_columns import outcome_names
+from srm_fast.logs._trial.prices import Sales, joined, sales_by_bids, sales_by_lot, sales_by_row
 
-#: Counted to tell a column of each row's payment from one that repeats its lot's price on every row.
-_UNEQUAL = "rows whose payment is not their whole lot's"
-_REPEATED = "lots with more payments than units"
+_USUAL_PERIOD = "period"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +49,7 @@ class Lots:
     name: str
     layout: Layout
     arm: Labels
+    period: Codes | None
     cluster: Codes | None
     revenue: Floats
     paid: Floats
@@ -60,14 +60,29 @@ class Lots:
     set_aside: dict[str, int]
     notes: list[str]
 
+    def mixed(self) -> Lots:
+        """Return the lots as they are or, if the log is sorted by arm, with each arm's spread evenly."""
+        period = (
+            np.zeros(len(self.revenue), np.int64) if self.period is None else self.period.astype(np.int64)
+        )
+        cells = period * len(self.arm.names) + self.arm.codes
+        sizes = np.bincount(cells)
+        starts = np.flatnonzero(np.diff(cells, prepend=-1))
+        if len(starts) > np.count_nonzero(sizes):
+            return self
+        way_through = (places_within(sizes[cells[starts]]) + 0.5) / sizes[cells]
+        order = np.lexsort((way_through, period))
+        columns: dict[str, Any] = {
+            name: field[order] for name, field in vars(self).items() if isinstance(field, np.ndarray)
+        }
+        note = "The log is sorted by arm, so it cannot show whether the shares moved."
+        arm = Labels(self.arm.codes[order], self.arm.names)
+        return replace(self, **columns, arm=arm, notes=[*self.notes, note])
+
 
 class _Amounts(NamedTuple):
-    """A number for each lot. The price and units are given both ways that payments may be logged."""
+    """A number for each lot."""
 
-    price: Floats
-    units: Floats
-    price_if_repeated: Floats
-    units_if_repeated: Floats
     bids: Floats
     logged_bids: Floats
     has_payments: Floats
@@ -77,11 +92,11 @@ class _Amounts(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """Some whole lots, and `counts` of what was seen in their rows."""
+    """Some whole lots. `sales` has each way to read their prices, and `counts` the rows that take no part."""
 
     names: pl.Series
-    arm: Labels
-    cluster: Labels | None
+    labels: dict[str, Labels]
+    sales: list[Sales]
     amounts: _Amounts
     counts: Counter[str]
 
@@ -94,19 +109,24 @@ class LotReader:
         source: LogSource,
         layout: Layout,
         dialect: Dialect | None,
-        arm: str,
+        *,
+        columns: dict[str, str],
         paid: str | None,
-        cluster: str | None,
+        payment: Payment,
         units: int,
     ) -> None:
+        """`columns` names those of the "arm", and perhaps of the "period" and the "cluster"."""
         # Who bid matters only where a bidder's rows must be merged.
         bare = replace(layout, population=None, winner=None)
         self._reader = reader = RowReader(
             source, bare, dialect, fresh=False, needs_bidder=bool(layout.repeats)
         )
         self._units = units
-        self._arm = reader.also(arm, argument("arm"))
-        self._cluster = None if cluster is None else reader.also(cluster, argument("cluster"))
+        self._payment = payment
+        self._label_positions = {role: reader.also(name, argument(role)) for role, name in columns.items()}
+        usual_period = None if "period" in columns else reader.table.find(_USUAL_PERIOD)
+        if usual_period is not None and usual_period not in self._label_positions.values():
+            self._label_positions["period"] = reader.also(_USUAL_PERIOD, argument("period"))
         written = outcome_names(reader.layout)
         self._paid = self._amounts([paid] if paid else written[2::3], required=paid is not None)
         self._allocation = self._amounts(written[1::3], required=False) if self._paid else []
@@ -149,13 +169,11 @@ class LotReader:
 
         has_bid = ~np.isnan(rows.bid)
         bids = np.bincount(rows.auction.codes, rows.present, lots).astype(float)
-        prices = (
-            self._stated_prices(chunk, lot_of_row, bids, counts)
-            if self._paid
-            else self._best_bids(rows, bids)
-        )
+        if self._paid:
+            sales = self._stated_sales(chunk, merged, lot_of_row, bids)
+        else:
+            sales = [sales_by_bids(rows, bids, layout, self._payment, self._units)]
         amounts = _Amounts(
-            *prices,
             bids=bids,
             logged_bids=np.bincount(rows.auction.codes, has_bid, lots).astype(float),
             has_payments=self._has_payments(chunk, lot_of_row, lots),
@@ -163,62 +181,45 @@ class LotReader:
             reserve=of_lots(rows.reserve),
             outside=of_lots(rows.reserve if rows.outside is None else rows.outside),
         )
-        arm = self._labels(chunk, self._arm, lot_of_row, rows.auction.names)
-        cluster = (
-            None
-            if self._cluster is None
-            else self._labels(chunk, self._cluster, lot_of_row, rows.auction.names)
-        )
-        if not is_lot.all():
-            amounts = _Amounts._make(column[is_lot] for column in amounts)
-            arm, cluster = arm[is_lot], cluster and cluster[is_lot]
-        return _Part(rows.auction.names, arm, cluster, amounts, counts)
+        labels = {
+            role: self._labels(chunk, position, lot_of_row, rows.auction.names)
+            for role, position in self._label_positions.items()
+        }
+        if not is_lot.all() or np.any(lot_of_row[1:] < lot_of_row[:-1]):
+            kept = _in_order(lot_of_row, is_lot)
+            amounts = _Amounts._make(column[kept] for column in amounts)
+            labels = {role: column[kept] for role, column in labels.items()}
+            sales = [Sales(price[kept], units[kept], misfit) for price, units, misfit in sales]
+        return _Part(rows.auction.names, labels, sales, amounts, counts)
 
-    def _best_bids(self, rows: Rows, bids: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return each lot's price and units if its best eligible bids won, and paid what they bid."""
-        present = np.flatnonzero(rows.present)
-        lot = rows.auction.codes[present]
-        sign = direction_of(self._reader.layout)
-        merits = sign * rows.bid[present]
-        if self._units == 1:
-            best = np.full(len(bids), -np.inf)
-            np.maximum.at(best, lot, merits)
-            price = np.where(bids > 0, sign * best, 0)
-        else:
-            best_first = np.lexsort((-merits, lot))
-            wins = places_within(bids.astype(np.int64)) < self._units
-            price = sign * np.bincount(lot[best_first], merits[best_first] * wins, len(bids)).astype(float)
-        units = np.minimum(bids, self._units)
-        return price, units, price, units
+    def _stated_sales(self, chunk: pl.DataFrame, merged: Merged, lot: Codes, bids: Floats) -> list[Sales]:
+        """Return the sales if each row has its own payment, and if it has its lot's price."""
+        rows = merged.rows
+        payments = self._cells(chunk, self._paid)
+        prices = payments.sum(axis=1)
+        payments = payments.ravel()
+        allocations = self._cells(chunk, self._allocation).ravel() if self._allocation else None
+        if merged.carrier is not None:
+            counts = merged.carrier == np.arange(len(rows))
+            if self._reader.layout.repeats == "sum":  # a bidder's line items share her payment
+                payments = np.bincount(merged.carrier, payments, len(rows)).astype(float)
+            payments = payments * counts
+            allocations = None if allocations is None else allocations * counts
+        by_row = sales_by_row(rows, payments, allocations, self._payment, self._units)
+        units = by_row.units if self._allocation else np.clip(bids, 1, self._units)
+        return [by_row, sales_by_lot(rows, lot, prices, units)]
 
-    def _stated_prices(
-        self, chunk: pl.DataFrame, lot: Codes, bids: Floats, counts: Counter[str]
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return each lot's price and units from the column of payments. An empty cell is nothing."""
+    def _cells(self, chunk: pl.DataFrame, positions: list[int]) -> Floats:
+        """Return some columns of amounts, with a column for each of bids. An empty cell is nothing."""
         reader = self._reader
-
-        def total(by_row: Floats) -> Floats:
-            return np.bincount(lot, by_row, len(bids)).astype(float)
-
-        def amounts(position: int) -> Floats:
+        cells = np.zeros((chunk.height, len(several(reader.layout.bid))))
+        for place, position in enumerate(positions):
             numbers = reader.numbers(chunk, position)
             if (numbers < 0).any():
-                raise reader.table.bad_cell(
-                    chunk[ROW][int(np.argmax(numbers < 0))], position, "it is negative"
-                )
-            return np.nan_to_num(numbers)
-
-        payments = np.array([amounts(position) for position in self._paid])
-        by_row = payments.sum(axis=0)
-        price = total(by_row)
-        payers = total(np.count_nonzero(payments, axis=0).astype(float))
-        units = total(sum(map(amounts, self._allocation), np.zeros(len(lot)))) if self._allocation else payers
-        any_payment = np.zeros(len(bids))
-        any_payment[lot] = by_row
-        counts[_UNEQUAL] = int(np.count_nonzero(by_row != any_payment[lot]))
-        counts[_REPEATED] = int(np.count_nonzero(payers > self._units))
-        units_if_repeated = units if self._allocation else np.clip(bids, 1, self._units) * (price > 0)
-        return price, units, any_payment, units_if_repeated
+                row = chunk[ROW][int(np.argmax(numbers < 0))]
+                raise reader.table.bad_cell(row, position, "it is negative")
+            cells[:, place] = np.nan_to_num(numbers)
+        return cells
 
     def _has_payments(self, chunk: pl.DataFrame, lot: Codes, lots: int) -> Floats:
         """Return 1 for each lot that has any cell of payments filled in, or needs none."""
@@ -246,22 +247,41 @@ class LotReader:
             raise self._reader.table.bad_cell(chunk[ROW][row], position, problem)
         return Labels(of_lots, of_rows.names)
 
+    def _sales(self, parts: list[_Part]) -> tuple[Sales, str]:
+        """Return the one reading that fits every lot, and what it takes a lot's price to be."""
+        readings = [joined(reading) for reading in zip(*(part.sales for part in parts), strict=True)]
+        if not self._paid:
+            best = "its best eligible bid" if self._units == 1 else f"its {self._units:,} best eligible bids"
+            sources = {"all-pay": "the sum of its eligible bids", "truthful": "set by its best losing bid"}
+            return readings[0], sources.get(self._payment, best)
+        by_row, by_lot = readings
+        table = self._reader.table
+        column = f"column {table.header[self._paid[0]]!r}"
+        if by_row.misfit is None:
+            return by_row, f"the sum of its rows in {column}"
+        if by_lot.misfit is None:
+            return by_lot, f"in {column}, which repeats it on each of its rows"
+        raise ValueError(
+            f"{column} of {table.name} does not hold each lot's price on all of its rows, since those of "
+            f"auction {by_lot.misfit!r:.60} differ. Nor does it hold each row's own payment, since auction "
+            f"{by_row.misfit!r:.60} would then pay for more units than it has. Mend those rows, or set "
+            f"{argument('units')}, {argument('payment')} or {argument('Layout.repeats')}"
+        )
+
     def _joined(self, parts: list[_Part]) -> Lots:
         table = self._reader.table
         layout = self._reader.layout
         amounts = _Amounts._make(map(np.concatenate, zip(*(part.amounts for part in parts), strict=True)))
         counts = sum((part.counts for part in parts), Counter(table.skipped))
-        price, units = amounts.price, amounts.units
-        source = "its best eligible bid" if self._units == 1 else f"its {self._units:,} best eligible bids"
-        if self._paid:
-            source = f"the sum of its rows in column {table.header[self._paid[0]]!r}"
-        if counts.pop(_REPEATED, 0) and not counts[_UNEQUAL]:
-            price, units = amounts.price_if_repeated, amounts.units_if_repeated
-            source = f"in column {table.header[self._paid[0]]!r}, which repeats it on each of its rows"
-        counts.pop(_UNEQUAL, 0)
         counts.pop("empty bids", 0)  # they mark the lots that drew none
+        (price, units, _), source = self._sales(parts)
+        notes = [f"A lot's price is {source}.", *table.notes]
 
-        arm = Labels.concat([part.arm for part in parts])
+        labels = {role: Labels.concat([part.labels[role] for part in parts]) for role in parts[0].labels}
+        if "period" in labels:
+            column = table.header[self._label_positions["period"]]
+            notes.append(f"Arms are compared within each value of column {column!r}.")
+        arm = labels["arm"]
         for number in np.flatnonzero(np.bincount(arm.codes, amounts.has_payments) == 0):
             raise ValueError(
                 f"column {table.header[self._paid[0]]!r} of {table.name} is empty in every row of arm "
@@ -282,9 +302,8 @@ class LotReader:
             name=table.name,
             layout=layout,
             arm=arm,
-            cluster=None
-            if self._cluster is None
-            else Labels.concat([p.cluster for p in parts if p.cluster]).codes,
+            period=labels["period"].codes if "period" in labels else None,
+            cluster=labels["cluster"].codes if "cluster" in labels else None,
             revenue=np.where(is_sold, direction * (price - amounts.outside * units) / amounts.scale, 0),
             paid=np.where(is_sold, price / amounts.scale, 0),
             units=units,
@@ -292,5 +311,17 @@ class LotReader:
             logged_bids=amounts.logged_bids,
             reserve=amounts.reserve / amounts.scale,
             set_aside=without_zeros(counts),
-            notes=[f"A lot's price is {source}.", *table.notes],
+            notes=notes,
         )
+
+
+def _in_order(lot_of_row: Codes, is_lot: Flags) -> Integers:
+    """Return the lots in the order of one row of each, taken at random.
+
+    By their first rows, the lots with more bids would come sooner, and an arm's share would seem to move.
+    """
+    rows = np.random.default_rng(0).permutation(len(lot_of_row))
+    place = np.empty(len(is_lot), np.int64)
+    place[lot_of_row[rows]] = rows
+    order = np.argsort(place)
+    return order[is_lot[order]]

@@ -30,6 +30,9 @@ class Arm:
         and where that lies. Both are None for the control.
     stretches
         The gain in each of a few equal stretches of the log, in order, with ordinary 95% intervals.
+    relative_gain
+        The gain as a share of what the control pays, with an interval that allows for the noise in both. It
+        is None for the control, and while what the control pays cannot be told from nothing.
     """
 
     auctions: int
@@ -40,6 +43,7 @@ class Arm:
     gain: Interval | None
     verdict: Verdict | None
     stretches: list[Interval]
+    relative_gain: Interval | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,3 +60,4 @@ class TrialResults:
     warnings: list[Caution]
     notes: list[str]
     _layout: Layout
+    more_clusters: int | None = None

@@ -13,9 +13,9 @@ from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats
 from srm_fast._economics.floors import may_have_floors
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast._economics.sequential import lots_to_plan
 from srm_fast.logs._bids.log import NO_ELIGIBLE_BID
 from srm_fast.logs._inference.bid_table import BidTable
+from srm_fast.logs._inference.sequential import lots_to_plan
 from srm_fast.logs._verdict.findings import TrialPlan
 from srm_fast.logs._verdict.scores import Score
 from srm_fast.logs._verdict.segment import Segment
