@@ -10,7 +10,7 @@ from srm_fast._economics.play.game import Game
 from srm_fast._economics.play.plain import solve_plain
 from srm_fast._economics.rehearsal import ROUNDS, STEP, play, set_stage
 from srm_fast._running.highest_bids import PlainRule
-from srm_fast._running.mechanism import rule_of
+from srm_fast._running.mechanism import ranking_rule_of
 
 VALUES = [srm.distribution(stats.uniform(0, 1)), srm.distribution(stats.uniform(0, 2))]
 T = 16
@@ -20,7 +20,7 @@ HEDGE_MEMORY = 6
 @pytest.fixture(scope="module")
 def stage():
     """The grids and the first bids, which both sides start from."""
-    after = rule_of(srm.design(VALUES, srm.KUnits(2), T=T, floors="best"))
+    after = ranking_rule_of(srm.design(VALUES, srm.KUnits(2), T=T, floors="best"))
     game = Game(after.market, VALUES)
     before = PlainRule.without_floors(after.market, after.payment)
     return set_stage(game, before, solve_plain(game, before), after)

@@ -8,14 +8,14 @@ from scipy import integrate, stats
 
 import srm_fast as srm
 from srm_fast import logs
-from srm_fast._economics.play.state_design import StateDesigner
-from srm_fast._economics.play.states import StateGame
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.distributions.steps import means_between
 from srm_fast._market.lineups import Lineups
 from srm_fast._record.states import QUANTILES, States
-from srm_fast._running.mechanism import rule_of
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.mechanism import ranking_rule_of
+from srm_fast._running.rule import PlainRule
+from srm_fast.logs._solvers.state_design import StateDesigner
+from srm_fast.logs._solvers.state_game import StateGame
 
 GRID = np.linspace(0, 1, 4001)
 
@@ -160,7 +160,7 @@ class Shocked:
         )
 
     def truth(self, analysis):
-        rule = rule_of(analysis.mechanism)
+        rule = ranking_rule_of(analysis.mechanism)
         pooled = StateDesigner(self.game(rule.market), reserve_surplus=0).values[0]
         return self.gain(rule), pooled.order_statistics(rule.T)
 

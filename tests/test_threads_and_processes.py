@@ -138,8 +138,8 @@ def test_a_missing_extra_gives_the_install_command(module, missing):
 def endless_calls():
     rng = np.random.default_rng(0)
     packing, scores = (
-        srm.SetPacking(rng.random((400, 150)) < 0.03, work_limit=2**62),
-        rng.uniform(1, 2, (64, 400)),
+        srm.SetPacking(rng.random((1500, 400)) < 0.015, work_limit=2**62),
+        rng.uniform(1, 2, (64, 1500)),
     )
     small = srm.Mechanism(falling(rng, 20, 64), srm.Matching(rng.random((20, 10)) < 0.3))
     return {

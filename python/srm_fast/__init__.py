@@ -39,6 +39,7 @@ from srm_fast._market.environments import (
     Positions,
     PublicGood,
     SetPacking,
+    WithQuality,
 )
 from srm_fast._running.either import load
 from srm_fast._running.highest_bids import HighestBids
@@ -77,6 +78,7 @@ __all__ = [
     "Samples",
     "SetPacking",
     "Stream",
+    "WithQuality",
     "WorkLimitError",
     "design",
     "design_plain",

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 
 import srm_fast as srm
-from srm_fast._base.labels import Labels
 from srm_fast._base.pipeline import in_parallel
+from srm_fast.logs._formats.labels import Labels
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -10,7 +10,7 @@ from srm_fast._economics.play.game import Game
 from srm_fast._economics.play.plain import solve_plain
 from srm_fast._market.environments.largest_sets import largest_sets
 from srm_fast._market.market import Market
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import PlainRule
 
 
 def test_only_an_exact_solver_of_a_downward_closed_system_is_listed():

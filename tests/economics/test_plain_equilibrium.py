@@ -12,7 +12,7 @@ from srm_fast._economics.play.game import Game
 from srm_fast._economics.play.plain import solve_plain
 from srm_fast._market.distributions.steps import Steps
 from srm_fast._market.market import Market
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import PlainRule
 
 UNIT = srm.distribution(stats.uniform())
 DUEL = [UNIT, srm.distribution(stats.uniform(0, 2))]

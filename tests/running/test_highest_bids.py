@@ -95,7 +95,7 @@ def test_bad_arguments(arguments, message):
 
 
 def test_bad_bids():
-    with pytest.raises(ValueError, match=r"bids\[1\] is -1"):
+    with pytest.raises(ValueError, match=r"bids\[0, 1\] is -1"):
         srm.HighestBids(srm.KUnits(2)).run([1, -1])
     with pytest.raises(ValueError, match="no feasible set"):
         srm.HighestBids(srm.KUnits(2, exact=True), floors=1).run([0.5, 0.5])

@@ -148,7 +148,6 @@ def test_what_is_wrong_is_named():
             r"bidders has shape \(2,\); expected \(60, 4\) or \(4,\)",
         ),
         (lambda: mechanism.run(BIDS, bidders=[1, 2, 3, 0.5]), r"bidders\[3\] is 0.5; an id is an integer"),
-        (lambda: mechanism.run(BIDS, bidders=list("abcd")), "bidders must hold integer ids"),
         (lambda: srm.Pool({0: [1.0]}, bidders=[1]), "bidders must be one with the same labels"),
     ]:
         with pytest.raises((ValueError, TypeError), match=message):

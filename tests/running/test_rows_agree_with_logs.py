@@ -16,8 +16,8 @@ from srm_fast import logs
 from srm_fast._market.distributions import Steps
 from srm_fast._record.record import LogRecord
 from srm_fast._record.regression import QuantityEffect, Regression
-from srm_fast._running.highest_bids import highest_bids_of, plain_rule_of
-from srm_fast._running.mechanism import mechanism_of, rule_of
+from srm_fast._running.highest_bids import HighestBids
+from srm_fast._running.mechanism import Mechanism, ranking_rule_of
 
 DAY = datetime.date(2024, 2, 28)
 NOON = datetime.datetime(2024, 2, 28, 12, 0, 0, 500_000)
@@ -104,12 +104,12 @@ def test_rows_and_logs_agree(seed):
     rows = given("bid"), given("population")
     with warnings.catch_warnings(action="ignore"):
         if seed % 2:
-            rule = highest_bids_of(plain_rule_of(srm.HighestBids(srm.KUnits(2), **options)), record)
+            rule = HighestBids._of(srm.HighestBids(srm.KUnits(2), **options)._rule, record)
             served = rule.run_rows(*rows, auctions=given("auction"), rng=seed, **terms)
             audited = logs.run(rule, log, rng=seed)
         else:
-            rule = mechanism_of(
-                rule_of(srm.Mechanism([2.0, 1.0], srm.KUnits(2), **options | {"floors": 0})), record
+            rule = Mechanism._of(
+                ranking_rule_of(srm.Mechanism([2.0, 1.0], srm.KUnits(2), **options | {"floors": 0})), record
             )
             served = rule.run_rows(
                 *rows, rule.pool(*rows, **terms), auctions=given("auction"), rng=seed, **terms

@@ -40,16 +40,27 @@ def rows(value: object, name: str, n: int, *, may_stay_single: bool = False) -> 
     return array
 
 
-def shaped(value: object, name: str, *axes: str) -> Floats:
-    """Return a parameter as floats, with one axis for each name in `axes` and none empty."""
-    declared_shape = getattr(value, "shape", ())
-    if math.prod(declared_shape) > MAX_TABLE:
-        raise ValueError(f"{name} has shape {declared_shape}; the limit is {MAX_TABLE:,} entries")
+def shaped(value: object, name: str, *axes: str, may_vary: bool = False) -> Floats:
+    """Return a parameter as floats, with one axis for each name in `axes` and none empty.
+
+    If it `may_vary`, it may have one more before those, for auctions.
+    """
+    _require_few(getattr(value, "shape", ()), name)
     array = floats(value, name)
-    if array.ndim != len(axes) or array.size == 0:
-        expected = f"({axes[0]},)" if len(axes) == 1 else f"({', '.join(axes)})"
-        raise ValueError(f"{name} has shape {array.shape}; expected {expected}, and not empty")
+    _require_axes(array.shape, name, axes, may_vary)
     return array
+
+
+def _require_few(shape: tuple[int, ...], name: str) -> None:
+    if math.prod(shape) > MAX_TABLE:
+        raise ValueError(f"{name} has shape {shape}; the limit is {MAX_TABLE:,} entries")
+
+
+def _require_axes(shape: tuple[int, ...], name: str, axes: tuple[str, ...], may_vary: bool) -> None:
+    allowed = [axes, ("m", *axes)] if may_vary else [axes]
+    if len(shape) not in map(len, allowed) or 0 in shape:
+        expected = " or ".join(str(names).replace("'", "") if names else "a number" for names in allowed)
+        raise ValueError(f"{name} has shape {shape}; expected {expected}, and not empty")
 
 
 def each(good: Flags, array: Floats, name: str, rule: str) -> None:
@@ -75,9 +86,13 @@ def quantiles(value: object) -> Floats:
     return q
 
 
-def flags(value: object, name: str, *axes: str) -> Flags:
+def flags(value: object, name: str, *axes: str, may_vary: bool = False) -> Flags:
     """Return a table of booleans, or of zeros and ones, as booleans."""
-    array = shaped(value, name, *axes)
+    if type(value) is np.ndarray and value.dtype == bool:
+        _require_few(value.shape, name)
+        _require_axes(value.shape, name, axes, may_vary)
+        return np.ascontiguousarray(value)
+    array = shaped(value, name, *axes, may_vary=may_vary)
     each((array == 0) | (array == 1), array, name, "entries must be True or False (or 1 or 0)")
     return np.asarray(array == 1)
 

@@ -34,7 +34,7 @@ def to_floats(value: object, name: str, *, may_stay_single: bool = False) -> Flo
         floats: Floats = np.require(array, dtype, ["C", "A", "E"])
     if is_masked is not None:
         floats = np.where(is_masked, np.nan, floats)
-    if not _holds_only_floats(value):
+    if not type_of_cells(value).startswith(("float", "double")):
         _refuse_rounded_integers(value, floats, name)
     return floats
 
@@ -108,12 +108,41 @@ def _not_rectangular(name: str, error: Exception) -> ValueError:
     return ValueError(f"{name} must be a rectangular array of real numbers ({error})")
 
 
-def _holds_only_floats(value: Any) -> bool:
-    """Whether an array or a column of NumPy, pandas, polars or Arrow has a floating type."""
+def type_of_cells(given: Any) -> str:
+    """Return the name, in lower case, of the type that NumPy, pandas, polars or Arrow gives a column."""
     for attribute in ("dtype", "type"):
-        if hasattr(type(value), attribute):
-            return str(getattr(value, attribute)).lower().startswith(("float", "double"))
-    return False
+        if hasattr(type(given), attribute):
+            return str(getattr(given, attribute)).lower()
+    return ""
+
+
+def narrow_float_of(column: object) -> type[np.floating[Any]] | None:
+    """Return a column's type if that is a float of 16 or 32 bits, which conversions may widen."""
+    kind = type_of_cells(column)
+    if kind.startswith(("float16", "halffloat")):
+        return np.float16
+    return np.float32 if kind == "float" or kind.startswith(("float32", "float[")) else None
+
+
+def cells_of(column: Any) -> list[Any]:
+    """Return a list, or a column of NumPy, pandas, polars or Arrow, as objects that keep every digit."""
+    column = without_dictionaries(column)
+    if narrow := narrow_float_of(column):
+        return list(to_floats(column, "a column").astype(narrow))
+    if isinstance(column, np.ndarray) and column.dtype.kind == "M":
+        column = column.astype("datetime64[us]")
+    for method in ("to_pylist", "to_list", "tolist"):
+        if hasattr(type(column), method):
+            return getattr(column, method)()
+    return list(column)
+
+
+def column_names(table: Any) -> list[object]:
+    """Return the names of a frame's columns, or of the entries of one of pandas' rows; else none."""
+    for attribute in ("column_names", "columns", "iloc"):
+        if hasattr(type(table), attribute):
+            return list(table.axes[-1] if attribute == "iloc" else getattr(table, attribute))
+    return []
 
 
 def _refuse_rounded_integers(given: object, floats: Floats, name: str) -> None:

@@ -1,142 +1,96 @@
-"""Reads cells as labels: the names of auctions, populations and bidders."""
+"""Reads cells as labels: the names of auctions, populations and bidders.
+
+This is the one definition of a label. A log's columns reach it through polars, and a service's come here as
+they are.
+"""
 
 from __future__ import annotations
 
-import json
+import contextlib
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from srm_fast import _core
+from srm_fast._base.conversion import cells_of
+from srm_fast._base.types import Label
 
 #: What a spreadsheet would take for the start of a formula.
 FORMULA = r"\s*[=+\-@]|[\t\r]"
-#: Text that tidying may change: it has padding, a leading apostrophe, or more than ASCII.
-_UNTIDY = r"^[\s']|\s$|[^\x00-\x7f]"
 
 
-def without_extension(column: pl.Series) -> pl.Series:
-    """Return a column in one of polars's own types. A pandas period becomes text, such as "2024-01"."""
-    if not isinstance(column.dtype, pl.Extension):
-        return column
-    stored = column.ext.storage()
-    if column.dtype.ext_name() != "pandas.period":
-        return stored
-    try:
-        import pandas as pd
-    except ImportError:
-        raise ValueError("a column holds pandas periods, which only pandas can read: install it") from None
-    frequency = json.loads(column.dtype.ext_metadata() or "{}").get("freq")
-    spelled = {count: str(pd.Period(ordinal=count, freq=frequency)) for count in stored.drop_nulls().unique()}
-    return stored.replace_strict(spelled, default=None, return_dtype=pl.String)
+def cell_text(cell: object) -> str | None:
+    """Return an object as the text that a file would keep, or None if it is missing. 7 and 7.0 are "7"."""
+    if cell is None or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).lower()
+    if isinstance(cell, float | np.floating):
+        return None if np.isnan(cell) else str(cell).removesuffix(".0")
+    if isinstance(cell, np.datetime64):
+        return cell_text(cell.astype("datetime64[us]").item())
+    return cell.hex() if isinstance(cell, bytes) else str(cell)
 
 
-def label_text(column: pl.Series) -> pl.Series:
-    """Return cells as labels. The number 7 is "7" whether it was stored as an integer or a float."""
-    column = without_extension(column)
-    if column.dtype.is_float():
-        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0").fill_null("")
-    if column.dtype == pl.Time:  # casting would drop the fraction of a second
-        column = column.dt.to_string("%H:%M:%S%.f")
-    if column.dtype in (pl.Binary, pl.Duration):
-        column = column.bin.encode("hex") if column.dtype == pl.Binary else column.dt.to_string()
-    text = column.cast(pl.String).fill_null("")
-    if column.dtype.is_numeric() or _is_tidy(text):
-        return text
-    # An apostrophe before a formula is how spreadsheets, and our own output, mark it as text.
-    return text.str.replace(f"^'({FORMULA})", "$1").str.strip_chars().str.normalize("NFC")
+def tidied(text: str) -> str:
+    """Return text without padding, or the apostrophe with which a spreadsheet marks a formula as text."""
+    if text.startswith("'") and re.match(FORMULA, text[1:]):
+        text = text[1:]
+    return unicodedata.normalize("NFC", text.strip())
 
 
-def _is_tidy(text: pl.Series) -> bool:
-    joined: str = text.str.join("").item()
-    if joined.isascii() and not any(mark in joined for mark in " \t\n\v\f\r'"):  # far faster than a pattern
-        return True
-    return not text.str.contains(_UNTIDY).any()
+def is_tidy(joined: str) -> bool:
+    """Whether some texts surely need no tidying, given all of them `joined`."""
+    return joined.isascii() and not any(mark in joined for mark in " \t\n\v\f\r'")
 
 
-def starting_oddly(text: pl.Series) -> pl.Series:
-    """Flag the cells that start with a space, a sign or more than ASCII. It is far faster than a pattern."""
-    first = text.first() or ""
-    least, beyond = ("0", ":") if str(first) < ":" else ("A", "\x7f")
-    if not ((text < least).any() or (text >= beyond).any()):  # all are numbers, or all are words
-        return pl.repeat(False, len(text), eager=True)
-    return (text < "0") | ((text >= ":") & (text < "A")) | (text >= "\x7f")
+def read_labels(column: object) -> tuple[NDArray[np.int32], list[str | None]]:
+    """Return each cell's number among the distinct labels, and those. A missing cell's label is None."""
+    codes, cells = _core.number_cells(cells_of(column))
+    with contextlib.suppress(TypeError):
+        if is_tidy("".join(cells)):
+            return codes, cells
+    merged, labels = _core.number_cells([text and tidied(text) for text in map(cell_text, cells)])
+    return merged[codes], labels
 
 
-@dataclass(frozen=True)
-class Labels:
-    """A column of text, as numbers into its distinct values in order of first appearance."""
+class Vocabulary:
+    """Some known labels. A file keeps labels as text, so 7 and "7" are one, unless both are known."""
 
-    codes: NDArray[np.int32]
-    names: pl.Series
+    def __init__(self, labels: Sequence[Label]) -> None:
+        self.texts = list(map(str, labels))
+        #: The place of each label that needs no converting.
+        self.exact: dict[Any, int] = {text: place for place, text in enumerate(self.texts)}
+        for place, label in enumerate(labels):
+            with contextlib.suppress(ValueError):
+                if label in (int(label), str(int(label))):
+                    self.exact[int(label)] = place
+        self.exact |= {label: place for place, label in enumerate(labels)}
+        self._in_any_format = {_in_any_format(text): place for place, text in enumerate(self.texts)}
 
-    @classmethod
-    def of(cls, text: pl.Series) -> Labels:
-        """Return the labels of a column of text without nulls."""
-        codes, first_rows = _core.number_distinct(text.hash().to_numpy())
-        if len(first_rows) == len(text):
-            return cls(codes, text)
-        names = text.gather(first_rows)
-        if not names.gather(codes.view(np.uint32)).equals(text):  # two names share a hash
-            names = text.unique(maintain_order=True)
-            codes = text.replace_strict(
-                names, pl.int_range(len(names), dtype=pl.Int32, eager=True)
-            ).to_numpy()
-        return cls(codes, names)
+    def places(self, cells: Iterable[object], *, takes_equals: bool = False) -> NDArray[np.int32]:
+        """Return each cell's place, as it is or as another format spells it, or -1.
 
-    @classmethod
-    def read(cls, column: pl.Series) -> Labels:
-        """Return the labels of cells of any type. Only the distinct ones are turned into text, and tidied."""
-        if column.dtype in (pl.Int64, pl.Int32) and not column.has_nulls():
-            codes, first_rows = _core.number_distinct(column.cast(pl.Int64).to_numpy().view(np.uint64))
-            return cls(codes, column.gather(first_rows).cast(pl.String))
-        if column.dtype != pl.String:
-            return cls.of(label_text(column))
-        raw = cls.of(column.fill_null(""))
-        if _is_tidy(raw.names):
-            return raw
-        merged = cls.of(label_text(raw.names))
-        return cls(merged.codes[raw.codes], merged.names)
+        If it `takes_equals`, a cell may also name a label that Python takes as equal, as True does 1.
+        """
+        return np.array([self._place(cell, takes_equals) for cell in cells], np.int32)
 
-    @classmethod
-    def concat(cls, parts: Sequence[Labels]) -> Labels:
-        """Join consecutive parts of a column."""
-        merged = cls.of(pl.concat([part.names for part in parts]))
-        starts = np.cumsum([0, *(len(part.names) for part in parts)])
-        codes = [merged.codes[start:][part.codes] for start, part in zip(starts, parts, strict=False)]
-        return cls(np.concatenate(codes), merged.names)
-
-    def __getitem__(self, rows: NDArray[np.bool_] | NDArray[np.int64] | slice) -> Labels:
-        """Return some rows, with only the names that they use, sorted so as to forget the rows' order."""
-        codes = self.codes[rows]
-        is_used = np.zeros(len(self.names), bool)
-        is_used[codes] = True
-        used = np.flatnonzero(is_used)
-        used = used[self.names.gather(used).arg_sort().to_numpy()]
-        renumbered = np.empty(len(self.names), np.int32)
-        renumbered[used] = np.arange(len(used))
-        return Labels(renumbered[codes], self.names.gather(used))
-
-    def name(self, row: int | np.integer) -> str:
-        """Return one row's label."""
-        return self.names[int(self.codes[row])]
-
-    def index_in(self, known: Sequence[str]) -> NDArray[np.int32]:
-        """Return where each row's label is in `known`, or -1. Failing that, as another format spells it."""
-        places = {_in_any_format(name): place for place, name in enumerate(known)}
-        exact = {name: place for place, name in enumerate(known)}
-        found = [
-            exact[name] if name in exact else places.get(_in_any_format(name), -1) for name in self.names
-        ]
-        return np.array(found, np.int32)[self.codes]
+    def _place(self, cell: object, takes_equals: bool) -> int:
+        if type(cell) in (str, int) and cell in self.exact:
+            return self.exact[cell]
+        text = tidied(cell_text(cell) or "")
+        place = self.exact.get(text, self._in_any_format.get(_in_any_format(text), -1))
+        may_be_equal = place < 0 and takes_equals and isinstance(cell, Hashable)
+        return self.exact.get(cell, -1) if may_be_equal else place
 
 
 def _in_any_format(label: str) -> str:
-    """Return a label without what formats disagree on: the case of "True", and a time's trailing zeros."""
+    """Return a label without what formats disagree on: the case of "True", and padding with zeros."""
     if label.lower() in ("true", "false"):
         return label.lower()
+    label = re.sub(r"^(-?[\d.]+e-?)\+?0*(?=\d+$)", r"\1", label)
     return re.sub(r"(?<=\d\d:\d\d:\d\d)(\.\d*?[1-9])?\.?0*(?=$|[+-])", r"\1", label).removesuffix(" 00:00:00")

@@ -21,7 +21,7 @@ from srm_fast._market.distributions import Distribution
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Market, may_need_everyone
 from srm_fast._market.populations import DistributionsLike
-from srm_fast._running.mechanism import Mechanism, mechanism_of
+from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.rule import RankingRule, checked_floors, checked_T
 
 #: Where T is chosen: the share of the optimum that may be lost, and the most ranks to try.
@@ -90,7 +90,7 @@ def design(
     market = Market.of(environment, populations, lineups)
     values = market.populations.distributions(distributions)
     designer = Designer(values, market, objective, payment, requested_floors(floors, market))
-    return mechanism_of(designer.smallest_rule(tolerance, max_T) if T is None else designer.rule(T))
+    return Mechanism._of(designer.smallest_rule(tolerance, max_T) if T is None else designer.rule(T))
 
 
 def requested_floors(given: ArrayLike | Literal["best"] | None, market: Market) -> Floats | Literal["best"]:

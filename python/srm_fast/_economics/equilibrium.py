@@ -18,8 +18,8 @@ from srm_fast._economics.sampling import draw_auctions
 from srm_fast._economics.strategy import Strategy
 from srm_fast._market.market import Effort
 from srm_fast._market.populations import DistributionsLike, Populations
-from srm_fast._running.highest_bids import HighestBids, plain_rule_of
-from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast._running.highest_bids import HighestBids
+from srm_fast._running.mechanism import Mechanism, ranking_rule_of
 from srm_fast._running.rule import RankingRule
 
 
@@ -185,10 +185,10 @@ def equilibrium(
     revenue  0.166667
     """
     if isinstance(mechanism, HighestBids):
-        plain = plain_rule_of(mechanism)
+        plain = mechanism._rule
         game = Game(plain.market, plain.market.populations.distributions(distributions))
         return solve_plain(game, plain, effort=Effort(draws, seeds.seed(rng)))
-    rule = rule_of(mechanism)
+    rule = ranking_rule_of(mechanism)
     values = rule.market.populations.distributions(distributions)
     solved = forecast(rule, values, Effort(draws, seeds.seed(rng)))
     welfare = solved.total("welfare")

@@ -47,7 +47,7 @@ def monopoly_price(values: Distribution, reserve_surplus: float = 0) -> float:
 def may_have_floors(environment: Environment) -> bool:
     """Whether some set is feasible however many bidders are under their floors."""
     try:
-        environment.maximize(np.full(environment.n, np.nan), rng=0)
+        environment.maximize(np.full((environment._auctions or 1, environment.n), np.nan), rng=0)
     except _core.RowError:
         return False
     return True

@@ -30,7 +30,7 @@ from srm_fast._market.distributions.base import open_uniform
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Effort, Market, has_formula
 from srm_fast._market.populations import DistributionsLike
-from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast._running.mechanism import Mechanism, ranking_rule_of
 
 #: Trials are so many that this number may be expected to fail at the stated confidence. Allowing
 #: half of it lets a number of bids that only just falls short pass about once in fifteen times.
@@ -221,7 +221,7 @@ def _past_play(
     """Return the strategy that each population's past bids come from."""
     if incumbent is None:
         return [Strategy(distribution, np.array([1.0, 0.0]), payment) for distribution in truth]
-    rule = rule_of(incumbent, "incumbent")
+    rule = ranking_rule_of(incumbent, "incumbent")
     if rule.market.populations.of_agent != market.populations.of_agent:
         raise ValueError("incumbent has other agents or populations; pass populations=incumbent.populations")
     strategies = forecast(rule, truth).strategies()

@@ -16,7 +16,7 @@ from srm_fast._economics.equilibrium import equilibrium, strategies_of
 from srm_fast._economics.strategy import Strategy, log_allocation
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.populations import DistributionsLike
-from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast._running.mechanism import Mechanism, ranking_rule_of
 
 #: Maps an agent and an array of quantiles to her bids.
 BidFunction: TypeAlias = Callable[[int, Floats], ArrayLike]
@@ -84,7 +84,7 @@ def regret(
         strategy = solved.bid
     if not callable(strategy):
         raise TypeError(f"strategy must be a function of (agent, q), not {strategy!r:.60}")
-    rule = rule_of(mechanism)
+    rule = ranking_rule_of(mechanism)
     edges = np.union1d(arcsine_grid(_QUANTILES_TRIED), solved.eligible)
     quantiles = (edges[:-1] + edges[1:]) / 2
     masses = np.diff(edges)

@@ -17,10 +17,10 @@ from srm_fast._economics.play.plain import PlainEquilibrium, solve_plain
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.market import Effort, Market
 from srm_fast._market.populations import DistributionsLike
-from srm_fast._running.either import AnyRule, rule_of_either
+from srm_fast._running.either import rule_of
 from srm_fast._running.highest_bids import HighestBids
-from srm_fast._running.mechanism import Mechanism, mechanism_of
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.mechanism import Mechanism
+from srm_fast._running.rule import AnyRule, PlainRule
 
 Learner: TypeAlias = Literal["shader", "inertia", "hedge", "multiplier"]
 
@@ -172,13 +172,9 @@ def rehearse(
     >>> print(f"{launch.revenue[0]:.3f} at first, and {launch.settled:.3f} in the end")
     0.091 at first, and 0.625 in the end
     """
-    after = rule_of_either(rule, "rule")
+    after = rule_of(rule, "rule")
     market = after.market
-    old = (
-        PlainRule.without_floors(market, after.payment)
-        if before is None
-        else rule_of_either(before, "before")
-    )
+    old = PlainRule.without_floors(market, after.payment) if before is None else rule_of(before, "before")
     _require_same_market(old.market, market)
     learner = checks.choice(learner, "learner", LEARNERS)
     ramp = checks.integer(ramp, "ramp", 0, _MOST_ROUNDS)
@@ -246,7 +242,7 @@ def solve(game: Game, rule: AnyRule, seed: int = 0) -> Equilibrium | PlainEquili
     if isinstance(rule, PlainRule):
         return solve_plain(game, rule, effort=Effort(seed=seed))
     by_agent = [game.distributions[population] for population in game.market.populations.of_agent]
-    return equilibrium(mechanism_of(rule), by_agent, rng=seed)
+    return equilibrium(Mechanism._of(rule), by_agent, rng=seed)
 
 
 def _crowd(game: Game, solved: Equilibrium | PlainEquilibrium, shares: Floats) -> Crowd:

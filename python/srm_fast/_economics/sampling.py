@@ -34,7 +34,8 @@ def draw_auctions(
             values[start : start + step, members] = distribution.value(quantiles)
             bids[start : start + step, members] = bid(members[0], quantiles)
     if not market.lineups.present.all():
-        absent = ~market.lineups.draw(m, generator)
+        is_in_step = m == market.environment._auctions  # then row i is for auction i
+        absent = ~(market.lineups.present if is_in_step else market.lineups.draw(m, generator))
         values[absent] = np.nan
         bids[absent] = np.nan
     return values, bids

@@ -16,24 +16,31 @@ from srm_fast._base.types import Flags, Floats
 
 @dataclass(frozen=True, eq=False)
 class Lineups:
-    """The distinct sets of agents who attend an auction, and how often each was seen."""
+    """Some typical auctions: who attends each, and how often it was seen.
+
+    If the environment differs by auction, row i is its auction i. Otherwise equal rows are counted as one.
+    """
 
     present: Flags
     counts: Floats
 
     @classmethod
-    def of(cls, lineups: ArrayLike | Lineups | None, n: int) -> Lineups:
-        """Check a table with a row of flags for each auction. None means that everyone always attends."""
+    def of(cls, lineups: ArrayLike | Lineups | None, n: int, auctions: int | None = None) -> Lineups:
+        """Check a table with a row of flags for each auction. None means that everyone always attends.
+
+        `auctions` is how many the environment has, if they differ.
+        """
         if isinstance(lineups, Lineups):
             return lineups
         if lineups is None:
-            return cls(np.ones((1, n), bool), np.ones(1))
+            return cls(np.ones((auctions or 1, n), bool), np.ones(auctions or 1))
         present = checks.flags(lineups, "lineups", "auctions", "n")
-        if present.shape[1] != n:
+        if present.shape != (auctions or len(present), n):
+            rows = f", and a row for each of the environment's {auctions:,} auctions" if auctions else ""
             raise ValueError(
-                f"lineups has shape {present.shape}; expected a column for each of the {n} agents"
+                f"lineups has shape {present.shape}; expected a column for each of the {n} agents{rows}"
             )
-        return cls.count(present)
+        return cls(present.copy(), np.ones(auctions)) if auctions else cls.count(present)
 
     @classmethod
     def count(cls, present: Flags) -> Lineups:

@@ -77,7 +77,11 @@ class Market:
         """Check a public function's arguments, and return the market that they describe."""
         if not isinstance(environment, Environment):
             raise TypeError(f"environment must be an environment such as KUnits(n), not {environment!r:.60}")
-        return cls(environment, Populations(populations, environment.n), Lineups.of(lineups, environment.n))
+        return cls(
+            environment,
+            Populations(populations, environment.n),
+            Lineups.of(lineups, environment.n, environment._auctions),
+        )
 
     @classmethod
     def joined(cls, segments: Sequence[Market]) -> Market:
@@ -188,6 +192,12 @@ def with_seats(environment: Environment, seats: int) -> KUnits:
     """Return the same units as a `KUnits` has, for another number of agents."""
     units = checks.instance(environment, "an environment whose seats can change", KUnits)
     return KUnits(seats, units.k, exact=units.exact)
+
+
+def require_plainly_fixed(environment: Environment, user: str) -> None:
+    """Refuse an environment that differs by auction or has qualities, which the `user` cannot take."""
+    if not environment._is_plainly_fixed:
+        raise ValueError(f"{user} cannot take auctions that differ, or qualities, as {environment!r} has")
 
 
 def has_formula(environment: Environment) -> bool:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from srm_fast._base import checks
+from srm_fast._base.conversion import column_names
 from srm_fast._base.text import listing, plural
 from srm_fast._base.types import DistributionLike, Floats, Label
 from srm_fast._base.warnings import EstimationWarning
@@ -40,6 +42,22 @@ class Populations:
         self.members: list[list[int]] = [[] for _ in self.names]
         for agent, population in enumerate(self.of_agent):
             self.members[population].append(agent)
+
+    def table(self, given: object, name: str, *, may_stay_single: bool = False) -> Floats:
+        """Return an argument that has a column for each agent, as `checks.rows` does."""
+        self.require_order(column_names(given), name)
+        return checks.rows(given, name, len(self.labels), may_stay_single=may_stay_single)
+
+    def require_order(self, columns: Sequence[object], name: str) -> None:
+        """Refuse `columns` that are named after the populations, but are not in the agents' order."""
+        if not columns:
+            return
+        found, expected = list(map(str, columns)), list(map(str, self.labels))
+        if found != expected and set(found) == set(expected):
+            raise ValueError(
+                f"{name} has the columns {listing(found)}, and the agents are {listing(expected)}; put its "
+                "columns in the agents' order"
+            )
 
     def sorted_bids(self, bids: Floats) -> list[Floats]:
         """Return each population's bids from an (m, n) array, lowest first and without the absent."""

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
 from srm_fast._base.conversion import EXACT_INTEGERS, data_and_mask
+from srm_fast._base.labels import read_labels
 from srm_fast._base.types import Integers
 
 #: The id that the core takes for a bidder who is not known, and so is taken to have made no other bid.
@@ -20,6 +24,9 @@ def checked_bidders(given: ArrayLike, shape: tuple[int, ...], name: str = "bidde
         ids = array.astype(np.int64, copy=False)
         if is_masked is not None:
             ids = np.where(is_masked, UNKNOWN_BIDDER, ids)
+    elif array.dtype.kind in "OSTU":
+        cells = np.array(given, object) if is_masked is None else np.where(is_masked, np.array(None), array)
+        ids = _from_names(cells.ravel()).reshape(array.shape)
     else:
         ids = _from_floats(given, name)
     if ids.shape not in (shape, shape[-1:]):
@@ -28,13 +35,22 @@ def checked_bidders(given: ArrayLike, shape: tuple[int, ...], name: str = "bidde
     return np.require(ids, np.int64, ["C", "A", "E"])
 
 
+def _from_names(column: object) -> Integers:
+    """Return the ids of labels. One that spells an integer is that integer, and any other is hashed."""
+
+    def id_of(label: str | None) -> int:
+        if not label:
+            return UNKNOWN_BIDDER
+        if re.fullmatch(r"0|-?[1-9][0-9]{0,18}", label) and abs(int(label)) < 2**63:
+            return int(label)
+        return int.from_bytes(hashlib.blake2b(label.encode(), digest_size=8).digest(), "little", signed=True)
+
+    codes, labels = read_labels(column)
+    return np.array([id_of(label) for label in labels], np.int64)[codes]
+
+
 def _from_floats(given: ArrayLike, name: str) -> Integers:
-    try:
-        numbers = checks.floats(given, name)
-    except TypeError:
-        raise TypeError(
-            f"{name} must hold integer ids; number any names first, the same way in every call"
-        ) from None
+    numbers = checks.floats(given, name)
     is_unknown = np.isnan(numbers)
     is_exact = (numbers == np.floor(numbers)) & (np.abs(numbers) < EXACT_INTEGERS)
     checks.each(

@@ -5,15 +5,14 @@ from __future__ import annotations
 from typing import TypeAlias
 
 from srm_fast._base import files
+from srm_fast._market.market import require_plainly_fixed
 from srm_fast._record.record import LogRecord
 from srm_fast._running import saving
-from srm_fast._running.highest_bids import HighestBids, plain_rule_of
-from srm_fast._running.mechanism import Mechanism, record_of, rule_of
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.highest_bids import HighestBids
+from srm_fast._running.mechanism import Mechanism
+from srm_fast._running.rule import AnyRule
 from srm_fast._running.stream import Stream
 
-AnyRule: TypeAlias = PlainRule | RankingRule
 AnyAuction: TypeAlias = HighestBids | Mechanism
 
 
@@ -47,18 +46,20 @@ def load_auction(path: files.PathLike) -> AnyAuction:
     return HighestBids.load(path) if is_plain else Mechanism.load(path)
 
 
-def rule_of_either(auction: object, name: str) -> AnyRule:
+def auction_of(rule: AnyRule, record: LogRecord | None = None) -> AnyAuction:
+    """Return the auction that runs a rule, and remembers a log if there is a `record`."""
+    return (HighestBids if rule.is_plain else Mechanism)._of(rule, record)
+
+
+def rule_of(auction: object, name: str = "mechanism") -> AnyRule:
     """Return a `Mechanism`'s rule or a `HighestBids`'s. Anything else is refused as the argument `name`."""
-    if isinstance(auction, HighestBids):
-        return plain_rule_of(auction)
-    if isinstance(auction, Mechanism):
-        return rule_of(auction)
-    raise TypeError(f"{name} must be a Mechanism or HighestBids, not {auction!r:.60}")
+    if not isinstance(auction, AnyAuction):
+        raise TypeError(f"{name} must be a Mechanism or HighestBids, not {auction!r:.60}")
+    return auction._rule
 
 
-def record_of_either(auction: AnyAuction) -> LogRecord:
+def record_of(auction: AnyAuction, name: str = "mechanism") -> LogRecord:
     """Return what an auction remembers of its log, or the default columns if it was built by hand."""
-    rule = rule_of_either(auction, "mechanism")
-    if isinstance(auction, Mechanism):
-        return record_of(auction)
-    return auction._record or LogRecord.default(rule.market, saving.PLAIN_RECORD_VERSION)
+    rule = rule_of(auction, name)
+    require_plainly_fixed(rule.market.environment, "a log")
+    return auction._record or LogRecord.default(rule.market, saving.record_version(rule, None))

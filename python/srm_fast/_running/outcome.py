@@ -19,7 +19,7 @@ class Outcome:
     Attributes
     ----------
     allocation
-        Who is served; for `Positions`, each agent's slot weight.
+        Who is served; for `Positions` and `WithQuality`, each agent's share.
     payments
         What each agent pays.
     ranks
@@ -27,6 +27,8 @@ class Outcome:
     seed, offset
         ``mechanism.run(bids, samples, rng=seed, offset=offset)`` gives this outcome again, on any
         machine and in any later release.
+    items
+        In a `Matching`, each agent's item, or -1. In any other environment it is None.
     new_labels
         From ``run_rows``, how many bids had an unknown label, and got the rule of the rare populations' pool.
     """
@@ -36,6 +38,7 @@ class Outcome:
     ranks: NDArray[np.int32]
     seed: int
     offset: int
+    items: NDArray[np.int32] | None = None
     new_labels: ClassVar[int] = 0
     _is_of_rows: ClassVar[bool] = False
 

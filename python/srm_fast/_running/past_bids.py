@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks
+from srm_fast._base.conversion import column_names
 from srm_fast._base.limits import MAX_POOL
 from srm_fast._base.text import listing
 from srm_fast._base.types import Flags, Floats, Integers, Label
 from srm_fast._running.bidders import UNKNOWN_BIDDER, checked_bidders
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule
 
 #: A table with a column for each agent, one array for all, or an array for each population's label.
 PastBidsLike: TypeAlias = ArrayLike | Mapping[Label, ArrayLike]
@@ -78,6 +79,8 @@ class PastBids:
 
     name: str
     parts: MadeBids | dict[Label, MadeBids]
+    #: The names of the columns, if it was a frame.
+    columns: Sequence[object] = ()
 
     @classmethod
     def copy(cls, past: PastBidsLike, bidders: PastBidsLike | None, name: str) -> PastBids:
@@ -89,7 +92,7 @@ class PastBids:
         if not isinstance(past, Mapping):
             if isinstance(bidders, Mapping):
                 raise ValueError(f"bidders is a mapping, so {name} must be one too")
-            return cls(name, _copied(past, bidders, name, "bidders", may_be_table=True))
+            return cls(name, _copied(past, bidders, name, "bidders", may_be_table=True), column_names(past))
         if bidders is not None and not (isinstance(bidders, Mapping) and bidders.keys() == past.keys()):
             raise ValueError(f"{name} is a mapping, so bidders must be one with the same labels")
         parts = {}
@@ -108,7 +111,7 @@ class PastBids:
         """Whether one array stands for every population."""
         return isinstance(self.parts, MadeBids) and self.parts.bids.ndim == 1
 
-    def eligible(self, rule: RankingRule) -> list[MadeBids]:
+    def eligible(self, rule: AnyRule) -> list[MadeBids]:
         """Return each population's eligible bids, in their order."""
         populations = rule.market.populations
         if isinstance(self.parts, dict):
@@ -119,7 +122,8 @@ class PastBids:
         elif self.is_for_everyone:
             by_population = [self.parts] * len(populations.names)
         else:
-            checks.rows(self.parts.bids, self.name, len(populations.labels))
+            populations.require_order(self.columns, self.name)
+            populations.table(self.parts.bids, self.name)
             return self.parts.split(populations.of_agent, rule.floors)
         return [made.eligible(floor) for made, floor in zip(by_population, rule.floors, strict=True)]
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks
+from srm_fast._base.labels import Vocabulary, cell_text, tidied
 from srm_fast._base.text import listing
 from srm_fast._base.types import Floats, Label
 from srm_fast._market.market import Market
@@ -17,10 +18,10 @@ from srm_fast._record.layout import Layout
 from srm_fast._record.record import LogRecord, groups_of_labels
 from srm_fast._record.regression import Regression
 from srm_fast._running import row_columns
-from srm_fast._running.row_columns import Vocabulary, Wholes
+from srm_fast._running.row_columns import Wholes
 
-#: What the core takes: the seats, and the bids, labels, auctions, scales and reserves.
-Columns: TypeAlias = tuple[_core.Seats, Any, Any, Any, Any, Any]
+#: What the core takes: the seats, and the bids, labels, auctions, scales, reserves and description.
+Columns: TypeAlias = tuple[_core.Seats, Any, Any, Any, Any, Any, Any]
 #: A mapping from names to columns, or a frame.
 CovariateColumns: TypeAlias = Mapping[str, ArrayLike]
 
@@ -43,6 +44,9 @@ class RowTerms:
         if record and record.bidders:
             names, members = list(record.bidders), [[agent] for agent in range(len(record.bidders))]
         self._record = record
+        self._environment = market.environment
+        #: Whether rows must describe their auctions.
+        self._varies = market.environment._auctions is not None
         self._layout = layout = record.layout if record else Layout()
         pooled = record.pooled if record else {}
         self._labels = Vocabulary([*names, *pooled])
@@ -69,6 +73,8 @@ class RowTerms:
         self, bids: object, populations: object, auctions: object, scale: object, reserve: object
     ) -> Columns | None:
         """Return the columns unchecked, for the core to take if they are plain; or None if they cannot be."""
+        if self._varies:
+            return None
         seats = self._seats_by_integer
         if type(populations) is list and populations and type(populations[0]) is str:
             try:
@@ -82,7 +88,7 @@ class RowTerms:
             if self._computes_with_scale:
                 return None
             scale, reserve = self._scale_and_reserve(scale, reserve)
-        return seats, bids, populations, auctions, scale, reserve
+        return seats, bids, populations, auctions, scale, reserve, None
 
     def checked(
         self,
@@ -106,7 +112,7 @@ class RowTerms:
         if covariates is not None and regression is None:
             raise ValueError("covariates was given, but the mechanism was designed without any")
         if not self._has_terms and scale is None and reserve is None:
-            return (seats, amounts, labels, numbers, None, None), new_labels
+            return (seats, amounts, labels, numbers, None, None, None), new_labels
 
         scale, reserve = self._scale_and_reserve(scale, reserve)
         scales = row_columns.reals(scale, "scale", length, for_core=not self._computes_with_scale)
@@ -119,26 +125,50 @@ class RowTerms:
             reserves = row_columns.reals(
                 self._record.implied_ceiling * np.asarray(scales, float), "scale", length
             )
-        return (seats, amounts, labels, numbers, scales, reserves), new_labels
+        return (seats, amounts, labels, numbers, scales, reserves, None), new_labels
+
+    def described(self, columns: Columns, given: Mapping[str, object]) -> Columns:
+        """Return checked columns with those that are `given` to describe the auctions, by their names."""
+        parts = self._environment._parts
+        for name, column in given.items():
+            if column is not None and name not in parts:
+                remedy = "; wrap it in WithQuality" if name == "quality" else ""
+                raise ValueError(f"{name} was given, but {self._environment!r} has no such part{remedy}")
+            if column is None and name in parts and parts[name].auctions is not None:
+                raise ValueError(
+                    f"{self._environment!r} differs from auction to auction, so rows need {name}"
+                )
+        if all(column is None for column in given.values()):
+            return columns
+        length = len(columns[1])
+        amounts = [
+            None if given[name] is None else row_columns.reals(given[name], name, length)
+            for name in ("units", "capacity", "sizes", "quality")
+        ]
+        if given["items"] is None:
+            return *columns[:-1], (amounts, None, 0)
+        return *columns[:-1], (
+            amounts,
+            row_columns.lists(given["items"], "items", length),
+            parts["items"].width,
+        )
 
     def _groups_of(self, populations: object, bids: Floats) -> tuple[Wholes, int]:
         """Return each bid's group, and how many bids have a new label. An absent bidder's may be anything."""
-        places = self._labels.places(populations, "populations", len(bids))
-        if self._record is None and np.min(places, initial=0) < 0:
-            places = np.where(
-                np.less(places, 0), self._labels.places_of_equals(populations, len(bids)), places
-            )
-        new = np.flatnonzero(np.less(places, 0) & ~np.isnan(bids))
+        codes, cells = row_columns.distinct_cells(populations, "populations", len(bids))
+        places = self._labels.places(cells, takes_equals=self._record is None)
+        groups = self._groups[places][codes]
+        new = np.flatnonzero(places.min(initial=0) < 0 and (places < 0)[codes] & ~np.isnan(bids))
         if len(new):
-            labels = row_columns.read_labels(populations, "populations", len(bids))
-            is_refused = (labels.names == "").to_numpy()[labels.codes[new]] | (not self._is_pooled)
+            labels = [tidied(cell_text(cell) or "") for cell in cells]
+            of_new = np.broadcast_to(codes, len(bids))[new]
+            is_refused = np.array([not (label and self._is_pooled) for label in labels])[of_new]
             if is_refused.any():
-                entry = new[is_refused.argmax()]
+                first = is_refused.argmax()
                 raise ValueError(
-                    f"populations[{entry}] is {labels.name(entry) or None!r:.60}, which is not one of "
-                    f"{listing(self._labels.texts)}"
+                    f"populations[{new[first]}] is {labels[of_new[first]] or None!r:.60}, which is not one "
+                    f"of {listing(self._labels.texts)}"
                 )
-        groups = self._groups[places]
         return groups if np.ndim(groups) else int(groups), len(new)
 
     def _fitted_scales(
@@ -161,7 +191,7 @@ class RowTerms:
                 np.isfinite(quantities[name]), quantities[name], argument, "a covariate must be finite"
             )
         places = {
-            name: categories.places(covariates[name], f"covariates[{name!r}]", length)
+            name: row_columns.places(categories, covariates[name], f"covariates[{name!r}]", length)
             for name, categories in self._categories.items()
         }
         return regression.scales(quantities, places)

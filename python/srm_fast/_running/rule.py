@@ -1,9 +1,10 @@
-"""A mechanism's checked parts, by population. This is what the other layers work with."""
+"""The checked parts of a mechanism or a plain auction, by population. The other layers work with these."""
 
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +14,38 @@ from srm_fast._base import checks
 from srm_fast._base.limits import MAX_T, MAX_TABLE
 from srm_fast._base.naming import argument
 from srm_fast._base.types import PAYMENTS, Floats, Integers, Payment
+from srm_fast._market.environments import Environment
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market, is_monotone, require_monotone
 from srm_fast._running.ironing import ironed_weights, ironing_blocks
 
 
+class _Rule:
+    """Who is served, and who pays what."""
+
+    market: Market
+    payment: Payment
+    floors: Floats
+    is_plain = False
+
+    @property
+    def has_floors(self) -> bool:
+        """Whether any population has a floor."""
+        return bool(self.floors.any())
+
+    def compile(self: AnyRule, environment: Environment | None = None) -> _core.Mechanism:  # type: ignore[misc]
+        """Return the Rust object that runs auctions by this rule, in its own environment or another."""
+        solver = (environment or self.market.environment)._core
+        of_agent = self.market.populations.of_agent
+        surrogates = np.ascontiguousarray(self.surrogates)
+        floors = self.floors[of_agent].tolist()
+        return _core.Mechanism(
+            solver, surrogates, of_agent, self.payment, floors, self._blocks, self.is_plain
+        )
+
+
 @dataclass(frozen=True, eq=False)
-class RankingRule:
-    """Who is served, and who pays what.
+class RankingRule(_Rule):
+    """The highest surrogates win.
 
     Attributes
     ----------
@@ -50,11 +76,6 @@ class RankingRule:
         """The number of ranks."""
         return self.surrogates.shape[1]
 
-    @property
-    def has_floors(self) -> bool:
-        """Whether any population has a floor."""
-        return bool(self.floors.any())
-
     def weights(self, effort: Effort = USUAL_EFFORT, eligible_shares: Floats | None = None) -> Floats:
         """Return the characteristic weights, of shape (batches, populations, T), as `Market.weights` does.
 
@@ -82,14 +103,58 @@ class RankingRule:
     def _ironed(self, raw_weights: Floats) -> Floats:
         return raw_weights if self._blocks is None else ironed_weights(raw_weights, self._blocks)
 
-    def compile(self) -> _core.Mechanism:
-        """Return the Rust object that runs auctions by this rule."""
-        of_agent = self.market.populations.of_agent
-        surrogates = np.ascontiguousarray(self.surrogates)
-        floors = self.floors[of_agent].tolist()
-        return _core.Mechanism(
-            self.market.solver, surrogates, of_agent, self.payment, floors, self._blocks, False
+
+@dataclass(frozen=True, eq=False)
+class PlainRule(_Rule):
+    """The highest bids win. `floors` and `preferences` have an entry for each population."""
+
+    market: Market
+    floors: Floats
+    preferences: Floats
+    payment: Payment
+
+    #: The core runs it as a mechanism of one rank, which needs no samples.
+    T = 1
+    is_plain = True
+    _blocks = None
+
+    def __post_init__(self) -> None:
+        checks.choice(self.payment, "payment", PAYMENTS)
+        require_monotone(
+            self.market.environment, "a plain auction has no ranks to iron it on; use a Mechanism"
         )
+
+    @classmethod
+    def without_floors(cls, market: Market, payment: Payment) -> PlainRule:
+        """Return the auction that has neither floors nor preferences."""
+        count = len(market.populations.names)
+        return cls(market, np.zeros(count), np.ones(count), payment)
+
+    def normalised(self) -> PlainRule:
+        """Return the same auction, with a least preference of 1 among each set of populations that meet."""
+        segments = self.market.segments
+        least = np.full(len(segments), np.inf)
+        np.minimum.at(least, segments, self.preferences)
+        return replace(self, preferences=self.preferences / least[segments])
+
+    def equals(self, other: object) -> bool:
+        """Whether another rule is a plain auction with the same floors, preferences and payment format."""
+        return (
+            isinstance(other, PlainRule)
+            and self.payment == other.payment
+            and np.array_equal(self.floors, other.floors)
+            and np.array_equal(
+                self.preferences / self.preferences[0], other.preferences / other.preferences[0]
+            )
+        )
+
+    @property
+    def surrogates(self) -> Floats:
+        """The preferences, as the one rank's."""
+        return self.preferences[:, None]
+
+
+AnyRule: TypeAlias = PlainRule | RankingRule
 
 
 def checked_T(T: int, n: int = 1, *, least: int = 1) -> int:

@@ -9,11 +9,10 @@ from srm_fast import _core
 from srm_fast._base import checks
 from srm_fast._base.text import plural
 from srm_fast._base.types import Floats
-from srm_fast._market.market import Market
 from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.past_bids import MadeBids, PastBids, PastBidsLike
 from srm_fast._running.rank import search_tables
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule
 
 
 class Samples:
@@ -35,7 +34,7 @@ class Samples:
         self._values: Floats = checks.frozen(values)
         self._prepared: dict[str, _core.Samples] = {}
 
-    def _prepare(self, rule: RankingRule) -> _core.Samples:
+    def _prepare(self, rule: AnyRule) -> _core.Samples:
         _check_explicit(self._values, rule)
         return search_tables(self._values, rule.market.environment.n)
 
@@ -59,8 +58,8 @@ class Pool:
         Past auctions, of shape (m, n), with NaN for absent bidders; or a one-dimensional array for
         every agent; or a mapping from population label to such an array. They are copied.
     bidders
-        Who made each bid: integer ids in the same form as the bids, or (n,) if each agent is always the
-        same bidder. NaN is an unknown bidder. A run that is given `bidders` too then leaves out a
+        Who made each bid: integers or names, in the same form as the bids, or (n,) if each agent is always
+        the same bidder. NaN is an unknown bidder. A run that is given `bidders` too then leaves out a
         bidder's own bids, and fails if fewer than T - 1 others remain.
     """
 
@@ -69,7 +68,7 @@ class Pool:
         self._knows_bidders = bidders is not None
         self._prepared: dict[str, _core.Samples] = {}
 
-    def _prepare(self, rule: RankingRule) -> _core.Samples:
+    def _prepare(self, rule: AnyRule) -> _core.Samples:
         if self._past.is_for_everyone:  # then populations with one floor share one table
             floors, table_of_population = np.unique(rule.floors, return_inverse=True)
             (everyone,) = self._past.arrays
@@ -97,18 +96,13 @@ def pool_of(tables: list[MadeBids], table_of_agent: list[int], T: int) -> _core.
     return _core.Samples([table.bids for table in ascending], table_of_agent, T - 1, bidders)
 
 
-def no_samples(market: Market) -> _core.Samples:
-    """Return what a plain auction's bids are ranked among."""
-    return search_tables(np.empty(0), market.environment.n)
-
-
-def preparation_key(rule: RankingRule) -> str:
+def preparation_key(rule: AnyRule) -> str:
     """Return text that two rules share only if samples that were prepared for one will serve the other."""
     return repr((rule.T, rule.market.populations.labels, rule.floors.tolist()))
 
 
 def prepare(
-    samples: ArrayLike | Samples | Pool, rule: RankingRule, key: str, *, has_bidders: bool
+    samples: ArrayLike | Samples | Pool, rule: AnyRule, key: str, *, has_bidders: bool
 ) -> _core.Samples | Floats:
     """Return `samples` in the form that the core ranks against. Each auction's own stay an array."""
     if has_bidders and not (isinstance(samples, Pool) and samples._knows_bidders):
@@ -127,7 +121,7 @@ def prepare(
     return samples._prepared[key]
 
 
-def pool_of_batch(rule: RankingRule, batch: MadeBids, populations: ArrayLike) -> _core.Samples:
+def pool_of_batch(rule: AnyRule, batch: MadeBids, populations: ArrayLike) -> _core.Samples:
     """Return the core's pool of a batch's own eligible bids. `populations` goes with their last axis."""
     tables = batch.split(populations, rule.floors)
     of_agent = rule.market.populations.of_agent
@@ -138,7 +132,7 @@ def pool_of_batch(rule: RankingRule, batch: MadeBids, populations: ArrayLike) ->
     return _core.Samples([table.bids for table in tables], of_agent, rule.T - 1)
 
 
-def _check_explicit(samples: Floats, rule: RankingRule) -> None:
+def _check_explicit(samples: Floats, rule: AnyRule) -> None:
     """Refuse explicit samples that do not fit a mechanism, or that are under its floors."""
     n = rule.market.environment.n
     needed = rule.T - 1

@@ -7,44 +7,46 @@ rightly, and refuses it otherwise.
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 
 import numpy as np
 
 from srm_fast._base import checks, files
 from srm_fast._base.limits import MAX_T
-from srm_fast._base.types import PAYMENTS, Floats, JsonObject
+from srm_fast._base.types import Floats, JsonObject
 from srm_fast._market.environments import spec
 from srm_fast._market.lineups import Lineups, SegmentedLineups
 from srm_fast._market.market import Market
 from srm_fast._record.record import LogRecord
 from srm_fast._running.bidders import UNKNOWN_BIDDER
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule, require_falling
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule, require_falling
 from srm_fast._running.stream_state import StreamState
 
 _MECHANISM_FORMAT = "srm-fast mechanism"
-_NEWEST_MECHANISM = 3
+_NEWEST_MECHANISM = 4
 STREAM_FORMAT = "srm-fast stream"
 _NEWEST_STREAM = 2
 PLAIN_FORMAT = "srm-fast plain auction"
-_NEWEST_PLAIN = 1
-#: A plain auction's file keeps its log as a mechanism's of this version does.
-PLAIN_RECORD_VERSION = 3
+_NEWEST_PLAIN = 2
+#: The newest format in which what a rule remembers of its log changed.
+_NEWEST_RECORD = 3
 #: The least and the most that a saved number may be, and that rule in words.
 _FLOOR = 0.0, sys.float_info.max, "a floor is finite and not negative"
 _PREFERENCE = sys.float_info.min, sys.float_info.max, "a preference is finite and positive"
 _SHARE = 0.0, 1.0, "a share lies in [0, 1]"
 
 
-def mechanism_version(rule: RankingRule, record: LogRecord | None) -> int:
-    """Return the format version that a mechanism needs."""
+def record_version(rule: AnyRule, record: LogRecord | None) -> int:
+    """Return the format version that a rule needs, its environment aside."""
+    if rule.is_plain:
+        return _NEWEST_RECORD
     return max(2 if rule.has_floors else 1, record.version if record else 1)
 
 
-def mechanism_to_json(rule: RankingRule, record: LogRecord | None) -> JsonObject:
+def _mechanism_to_json(rule: RankingRule, record: LogRecord | None) -> JsonObject:
     """Return the content of a mechanism's file."""
     market = rule.market
-    version = mechanism_version(rule, record)
+    version = 4 if spec.is_new(market.environment) else record_version(rule, record)
     floors = {
         "floors": rule.floors.tolist(),
         "eligible_shares": None if rule.eligible_shares is None else rule.eligible_shares.tolist(),
@@ -74,14 +76,14 @@ def mechanism_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | 
     require_falling(surrogates)
     floors, eligible_shares = _floors_from_json(document, len(surrogates))
     rule = RankingRule(market, surrogates, document["payment"], floors, eligible_shares)
-    return rule, _record_from_json(document, market, document["version"])
+    return rule, _record_from_json(document, market, min(document["version"], _NEWEST_RECORD))
 
 
-def plain_to_json(rule: PlainRule, record: LogRecord | None) -> JsonObject:
+def _plain_to_json(rule: PlainRule, record: LogRecord | None) -> JsonObject:
     """Return the content of a plain auction's file."""
     return {
         "format": PLAIN_FORMAT,
-        "version": _NEWEST_PLAIN,
+        "version": 2 if spec.is_new(rule.market.environment) else 1,
         "payment": rule.payment,
         "environment": spec.to_spec(rule.market.environment),
         "populations": rule.market.populations.labels,
@@ -99,13 +101,27 @@ def plain_from_json(document: JsonObject) -> tuple[PlainRule, LogRecord | None]:
     populations = len(market.populations.names)
     floors = _by_population(document, "floors", populations, _FLOOR)
     preferences = _by_population(document, "preferences", populations, _PREFERENCE)
-    rule = PlainRule(market, floors, preferences, checks.choice(document["payment"], "payment", PAYMENTS))
-    return rule, _record_from_json(document, market, PLAIN_RECORD_VERSION)
+    rule = PlainRule(market, floors, preferences, document["payment"])
+    return rule, _record_from_json(document, market, _NEWEST_RECORD)
+
+
+def rule_to_json(rule: AnyRule, record: LogRecord | None) -> JsonObject:
+    """Return the content of the file of a rule of either kind."""
+    return _plain_to_json(rule, record) if isinstance(rule, PlainRule) else _mechanism_to_json(rule, record)
+
+
+#: What reads each kind of rule.
+READERS: dict[str, Callable[[JsonObject], tuple[AnyRule, LogRecord | None]]] = {
+    "mechanism": mechanism_from_json,
+    "plain auction": plain_from_json,
+}
 
 
 def _market_from_json(document: JsonObject) -> Market:
     environment = spec.from_spec(document["environment"])
     lineups = _lineups_from_json(document["lineups"], environment.n)
+    if environment._auctions not in (None, len(lineups.counts)):
+        raise ValueError("the line-ups do not match the environment's auctions")
     return Market.of(environment, document["populations"], lineups)
 
 
@@ -178,7 +194,7 @@ def stream_to_json(rule: RankingRule, record: LogRecord | None, state: StreamSta
         document["bidders"] = [
             [None if bidder == UNKNOWN_BIDDER else str(bidder) for bidder in ids] for ids in state.bidders
         ]
-    return {**document, "mechanism": mechanism_to_json(rule, record)}
+    return {**document, "mechanism": _mechanism_to_json(rule, record)}
 
 
 def stream_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | None, StreamState]:

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast import _core
-from srm_fast._base import checks, files
+from srm_fast._base import files
 from srm_fast._base.text import plural
 from srm_fast._base.types import Floats, Label
+from srm_fast._market.environments import Environment
 from srm_fast._running import saving
 from srm_fast._running.bidders import checked_bidders
-from srm_fast._running.mechanism import Mechanism, mechanism_of, taken
+from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.outcome import Outcome, RowOutcome, row_outcome
 from srm_fast._running.rows import CovariateColumns, naming_the_auction
 from srm_fast._running.stream_state import StreamState
@@ -54,7 +55,9 @@ class Stream:
         latest, _, _ = self._core.state()
         return np.array(latest)[self._mechanism._rule.market.populations.of_agent]
 
-    def run(self, bids: ArrayLike, *, bidders: ArrayLike | None = None) -> Outcome:
+    def run(
+        self, bids: ArrayLike, *, bidders: ArrayLike | None = None, environment: Environment | None = None
+    ) -> Outcome:
         """Run auctions in order, and add each one's eligible bids to the samples once it is settled.
 
         Parameters
@@ -64,6 +67,8 @@ class Stream:
         bidders
             As for `Mechanism.run`. Each bid is then ranked among the latest T - 1 that its bidder did not
             make. The stream keeps as many bids as that takes.
+        environment
+            As for `Mechanism.run`.
 
         Returns
         -------
@@ -71,11 +76,13 @@ class Stream:
             Allocations, payments and ranks, shaped like `bids`.
         """
         mechanism = self._mechanism
-        fields = self._core.run(mechanism._core, bids, bidders, self._seed)
+        core = mechanism._core if environment is None else mechanism._core_in(environment)
+        fields = self._core.run(core, bids, bidders, self._seed)
         if fields is None:
-            table = checks.rows(bids, "bids", mechanism._n, may_stay_single=True)
+            table = mechanism._rule.market.populations.table(bids, "bids", may_stay_single=True)
             ids = None if bidders is None else checked_bidders(bidders, table.shape)
-            fields = taken(self._core.run(mechanism._core, table, ids, self._seed))
+            fields = self._core.run(core, table, ids, self._seed)
+            assert fields is not None  # the core takes all checked arguments
         return Outcome(*fields)
 
     def run_rows(
@@ -88,12 +95,19 @@ class Stream:
         reserve: ArrayLike | None = None,
         covariates: CovariateColumns | None = None,
         bidders: ArrayLike | None = None,
+        units: ArrayLike | None = None,
+        sizes: ArrayLike | None = None,
+        capacity: ArrayLike | None = None,
+        items: ArrayLike | None = None,
+        quality: ArrayLike | None = None,
     ) -> Outcome:
         """Like `run`, for auctions that have an entry for each bid that was made.
 
         Parameters
         ----------
         bids, populations, auctions, scale, reserve, covariates, bidders
+            As for `Mechanism.run_rows`.
+        units, sizes, capacity, items, quality
             As for `Mechanism.run_rows`.
 
         Returns
@@ -103,11 +117,14 @@ class Stream:
         """
         mechanism = self._mechanism
         terms = mechanism._terms
-        columns = terms.as_given(bids, populations, auctions, scale, reserve) if covariates is None else None
+        is_bare = covariates is None and units is sizes is capacity is items is quality is None
+        columns = terms.as_given(bids, populations, auctions, scale, reserve) if is_bare else None
         try:
             if columns and (fields := self._core.run_rows(mechanism._core, columns, bidders, self._seed)):
                 return RowOutcome(*fields)
             columns, new_labels = terms.checked(bids, populations, auctions, scale, reserve, covariates)
+            parts = {"units": units, "sizes": sizes, "capacity": capacity, "items": items, "quality": quality}
+            columns = terms.described(columns, parts)
             ids = None if bidders is None else checked_bidders(bidders, columns[1].shape)
             return row_outcome(self._core.run_rows(mechanism._core, columns, ids, self._seed), new_labels)
         except _core.RowError as error:
@@ -147,7 +164,7 @@ class Stream:
         with files.blame(path, "stream"):
             rule, record, state = saving.stream_from_json(document)
             stream = cls.__new__(cls)
-            stream._set_up(mechanism_of(rule, record), state)
+            stream._set_up(Mechanism._of(rule, record), state)
         return stream
 
     def _state(self) -> StreamState:

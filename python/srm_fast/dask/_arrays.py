@@ -15,6 +15,7 @@ from srm_fast import _core
 from srm_fast._base import checks, seeds
 from srm_fast._base.types import Floats, Integers, Rng
 from srm_fast._market.environments import Positions
+from srm_fast._market.market import require_plainly_fixed
 from srm_fast._running.bidders import checked_bidders
 from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.outcome import Outcome
@@ -52,6 +53,7 @@ def run(
         however `bids` is chunked.
     """
     checks.instance(mechanism, "mechanism", Mechanism)
+    require_plainly_fixed(mechanism.environment, "srm_fast.dask")
     if samples is None:
         raise ValueError("samples is needed, since a chunk cannot see the others; pass Pool(past_bids)")
     chunked = by_rows(bids)

@@ -26,7 +26,7 @@ from srm_fast._market.market import Market
 from srm_fast._market.populations import Populations
 from srm_fast._record.layout import Layout, numeric_columns
 from srm_fast._record.record import LogRecord
-from srm_fast._running.mechanism import Mechanism, mechanism_of
+from srm_fast._running.mechanism import Mechanism
 from srm_fast.logs._bids.columns import refuse_all_pay_with_reserve
 from srm_fast.logs._bids.rows import Rows
 from srm_fast.logs._bids.seating import Codes, Seating, seats_taken
@@ -223,7 +223,7 @@ class Summary:
             typical=dict.fromkeys(numeric_columns(layout), 1.0),
             estimates=[estimate._smoothed() for estimate in values] if rule.has_floors else values,
         )
-        return mechanism_of(rule, record)
+        return Mechanism._of(rule, record)
 
     def _market(self, units: int) -> Market:
         for name, count in self.bids.items() or [("all", 0)]:

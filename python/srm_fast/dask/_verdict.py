@@ -13,9 +13,9 @@ import polars as pl
 
 from srm_fast import logs
 from srm_fast._base import checks, files, seeds
-from srm_fast._base.labels import label_text
 from srm_fast._base.types import Rng
-from srm_fast._running.mechanism import Mechanism, record_of
+from srm_fast._running.either import record_of
+from srm_fast._running.mechanism import Mechanism
 from srm_fast.dask._partitions import (
     Hashes,
     PartitionedLog,
@@ -27,6 +27,7 @@ from srm_fast.dask._partitions import (
 from srm_fast.logs import Analysis, Dialect, Layout
 from srm_fast.logs._bids.columns import compatible_layout
 from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._formats.labels import label_text
 from srm_fast.logs._formats.table import fold
 
 

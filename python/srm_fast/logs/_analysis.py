@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from srm_fast._base import files
 from srm_fast._base.types import JsonObject
-from srm_fast._running.either import rule_of_either
+from srm_fast._market.market import require_plainly_fixed
+from srm_fast._running.either import rule_of
 from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism
 from srm_fast.logs._report.as_json import as_json
@@ -91,7 +92,8 @@ class Analysis(Findings):
         ValueError
             If there is no forecast, the rule does not suit the market, or its equilibrium is not found.
         """
-        given = rule_of_either(rule, "rule")
+        given = rule_of(rule, "rule")
+        require_plainly_fixed(given.market.environment, "a log")
         if not self.has_forecast:
             raise ValueError(f"no rule can be evaluated. {self.warnings[0].message}")
         return evaluate(self._segments, given)

@@ -12,8 +12,8 @@ from srm_fast._base.types import JsonObject, Payment
 from srm_fast._record.layout import Layout, has_fitted_scale
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.sources import LogSource
-from srm_fast.logs._inference.sequential import USUAL_PLAN
 from srm_fast.logs._report.trial import trial_as_json, trial_display, trial_summary
+from srm_fast.logs._solvers.sequential import USUAL_PLAN
 from srm_fast.logs._trial.arms import Arms
 from srm_fast.logs._trial.gains import judge_trial
 from srm_fast.logs._trial.lots import LotReader

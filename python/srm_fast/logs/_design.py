@@ -15,17 +15,18 @@ from srm_fast._base.progress import Progress, silent
 from srm_fast._base.types import OBJECTIVES, PAYMENTS, Objective, Payment, Rng
 from srm_fast._economics.floors import may_have_floors
 from srm_fast._market.environments import Environment, KUnits
-from srm_fast._market.market import Market, is_quick
+from srm_fast._market.market import Market, is_quick, require_plainly_fixed
 from srm_fast._record.layout import Layout
-from srm_fast._running.mechanism import Mechanism, record_of, rule_of
+from srm_fast._running.either import record_of
+from srm_fast._running.mechanism import Mechanism, ranking_rule_of
 from srm_fast._running.rule import checked_T
-from srm_fast._running.segments import segments_of
 from srm_fast.logs._analysis import Analysis
 from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve, require_ceiling
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.repeats import usual_repeats
 from srm_fast.logs._bids.rivals import refuse_placeholder, require_rivals
 from srm_fast.logs._bids.seating import Seating
+from srm_fast.logs._bids.segment_rules import segments_of
 from srm_fast.logs._bids.segments import (
     find_segments,
     pool_rare_populations,
@@ -188,7 +189,7 @@ def _parts(
     if len(earlier) == 1:
         return [(log, previous)]
     seating = _seating(log, None, None, previous)
-    sizes = [len(rule_of(mechanism).floors) for mechanism in earlier]
+    sizes = [len(ranking_rule_of(mechanism).floors) for mechanism in earlier]
     return list(zip(split_as_before(log, seating, sizes), earlier, strict=True))
 
 
@@ -264,7 +265,7 @@ def _incumbent(previous: Mechanism | None, log_payment: Payment | None, request:
         payment=previous.payment,
         smoothed=request.wants_floors,
         record=record_of(previous),
-        rule=rule_of(previous),
+        rule=ranking_rule_of(previous),
     )
 
 
@@ -291,7 +292,8 @@ def _environment(
             raise ValueError(f"the log came from a mechanism for {old!r}, and its environment cannot change")
         return old
     if environment is not None:
-        return Market.of(environment).environment
+        require_plainly_fixed(Market.of(environment).environment, "a log")
+        return environment
     units = checks.integer(1 if units is None else units, argument("units"), 1)
     return KUnits(units, units, exact=must_award)
 
@@ -300,7 +302,7 @@ def _seating(
     log: Log, environment: Environment | None, bidders: Sequence[object] | None, previous: Mechanism | None
 ) -> Seating:
     if previous is not None:
-        return Seating.remembered(rule_of(previous).market, record_of(previous))
+        return Seating.remembered(ranking_rule_of(previous).market, record_of(previous))
     if environment is None:
         return Seating.anonymous(log.rows)
     has_populations = log.layout.population is not None

@@ -13,8 +13,9 @@ from srm_fast._base.types import OBJECTIVES, DistributionLike, Floats, Objective
 from srm_fast._economics.optimum import optimal_scores
 from srm_fast._market.distributions import distribution as as_distribution
 from srm_fast._market.environments import Environment
+from srm_fast._market.market import require_plainly_fixed
 from srm_fast._market.populations import DistributionsLike
-from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast._running.mechanism import Mechanism, ranking_rule_of
 from srm_fast._running.outcome import Outcome
 from srm_fast.theory._quantiles import Resample, Stretch, bin_of, equal_bins, profiles
 from srm_fast.theory._rule import AllocationRule
@@ -51,7 +52,8 @@ class BinningMechanism(AllocationRule):
         self, surrogates: ArrayLike, distributions: DistributionsLike, environment: Environment
     ) -> None:
         self._ranking = Mechanism(surrogates, environment, payment="truthful")
-        market = rule_of(self._ranking).market
+        market = ranking_rule_of(self._ranking).market
+        require_plainly_fixed(market.environment, "srm_fast.theory")
         T = self._ranking.T
         values = market.populations.distributions(distributions)
         edges = equal_bins(T)

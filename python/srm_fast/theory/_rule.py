@@ -15,7 +15,7 @@ from srm_fast._base.types import OBJECTIVES, Floats, Objective, Rng
 from srm_fast._economics.optimum import optimal_scores
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.environments import Environment
-from srm_fast._market.market import Market
+from srm_fast._market.market import Market, require_plainly_fixed
 from srm_fast._market.populations import DistributionsLike
 from srm_fast.theory._quantiles import Cumulative, Resample, Stretch, bin_of, cumulative, profiles
 
@@ -197,6 +197,7 @@ def optimal_rule(
     """
     objective = checks.choice(objective, "objective", OBJECTIVES)
     market = Market.of(environment)
+    require_plainly_fixed(environment, "srm_fast.theory")
     values = market.populations.distributions(distributions)
     edges, scores = optimal_scores(values, objective)
     return AllocationRule(market, values, edges, scores, f"optimal for {objective}")

@@ -5,12 +5,14 @@ use std::ops::Range;
 
 use srm_rank::{BidderId, Bids};
 use srm_runtime::parallel::{self, Tiling};
+use srm_runtime::random::Purpose;
 use srm_runtime::{Result, Watch, ensure};
 use srm_surplus::Share;
 
 use crate::column::Column;
-use crate::mechanism::Mechanism;
+use crate::mechanism::{Mechanism, Payment};
 use crate::outcome::Results;
+use crate::rounding::Rounding;
 use crate::source::Source;
 use crate::worker::Worker;
 
@@ -40,8 +42,12 @@ impl<S: Share> Mechanism<S> {
     /// let samples = Tables::new(&[&[0.5]], vec![0, 0])?;
     /// let table = Table { bids: Column::Wide(&[0.2, 0.9]), bidders: &[], seed: 1, offset: 0 };
     /// let (mut allocation, mut payments, mut ranks) = ([false; 2], [0.0; 2], [0; 2]);
-    /// let results =
-    ///     Results { allocation: Filled(&mut allocation), payments: Filled(&mut payments), ranks: Filled(&mut ranks) };
+    /// let results = Results {
+    ///     allocation: Filled(&mut allocation),
+    ///     payments: Filled(&mut payments),
+    ///     ranks: Filled(&mut ranks),
+    ///     items: Filled(&mut []),
+    /// };
     /// mechanism.run(table, Source::Fixed(Samples::Shared(&samples)), results, &Default::default())?;
     /// assert_eq!((ranks, allocation, payments), ([2, 1], [false, true], [0.0, 0.5]));
     /// # Ok::<(), srm_runtime::Error>(())
@@ -56,6 +62,10 @@ impl<S: Share> Mechanism<S> {
         );
         self.check(cells, source.samples())?;
         let rows = cells / agents;
+        self.environment.require_rows(rows)?;
+        // Such prices are rounded by how often each agent has won, so their auctions are run in order.
+        let counts_wins =
+            self.is_plain && self.payment == Payment::Truthful && self.environment.auctions() == 1;
         let threading = self.environment.threading();
         let tiling = Tiling::new(rows, agents, threading);
         let run_part =
@@ -68,12 +78,12 @@ impl<S: Share> Mechanism<S> {
                     }
                     let first = (first_row + index * tiling.tile) * agents;
                     let bids = table.part(first..first + outcome.ranks.len(), agents, &mut widened);
-                    worker.run(bids.above(&self.floors), source, outcome, watch)?;
+                    worker.run(bids.above(&self.floors), None, source, outcome, watch)?;
                 }
                 Ok(())
             };
         match source {
-            Source::Fixed(samples) if rows > 1 => parallel::for_each(
+            Source::Fixed(samples) if rows > 1 && !counts_wins => parallel::for_each(
                 watch,
                 threading,
                 results.chunks(tiling.job * agents).enumerate(),
@@ -84,6 +94,10 @@ impl<S: Share> Mechanism<S> {
             )?,
             _ => {
                 let mut worker = Worker::new(self);
+                if counts_wins {
+                    let draws = Bids::new(&[], agents, table.seed, table.offset).draws(Purpose::Lots);
+                    worker.rounding = Rounding::OfTable { draws, wins: vec![0; agents] };
+                }
                 run_part(&mut worker, &mut source, 0, results)?;
                 worker.retire();
             }

@@ -137,6 +137,11 @@ impl<S: Share> Mechanism<S> {
         self.slots.is_some()
     }
 
+    /// Whether winners are given items.
+    pub fn assigns(&self) -> bool {
+        self.environment.assigns()
+    }
+
     /// The shortcut for a single item, if it applies.
     pub(crate) fn one_item(&self) -> Option<&OneItem> {
         let made = self.one_item.as_ref()?;

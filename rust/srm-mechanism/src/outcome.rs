@@ -11,6 +11,8 @@ pub struct Results<'a, S> {
     pub payments: Room<'a, f64>,
     /// Each bid's rank, or 0 for an absent bidder.
     pub ranks: Room<'a, i32>,
+    /// Each agent's item, or -1. It is empty unless the environment assigns items.
+    pub items: Room<'a, i32>,
 }
 
 /// The same for one tile, ready to be read and written.
@@ -18,6 +20,7 @@ pub(crate) struct Outcome<'a, S> {
     pub allocation: &'a mut [S],
     pub payments: &'a mut [f64],
     pub ranks: &'a mut [i32],
+    pub items: &'a mut [i32],
 }
 
 impl<'a, S: Share> Results<'a, S> {
@@ -31,6 +34,7 @@ impl<'a, S: Share> Results<'a, S> {
             allocation: self.allocation.take_first(cells),
             payments: self.payments.take_first(cells),
             ranks: self.ranks.take_first(cells),
+            items: self.items.take_first(cells),
         }
     }
 
@@ -43,12 +47,13 @@ impl<'a, S: Share> Results<'a, S> {
             allocation: self.allocation.items(),
             payments: self.payments.items(),
             ranks: self.ranks.items(),
+            items: self.items.items(),
         }
     }
 }
 
 impl<S> Outcome<'_, S> {
     pub fn reborrow(&mut self) -> Outcome<'_, S> {
-        Outcome { allocation: self.allocation, payments: self.payments, ranks: self.ranks }
+        Outcome { allocation: self.allocation, payments: self.payments, ranks: self.ranks, items: self.items }
     }
 }

@@ -13,7 +13,9 @@ use crate::mechanism::{Mechanism, Payment};
 use crate::one_item::{Leaders, OneItem};
 use crate::open_contest::OpenContest;
 use crate::outcome::Outcome;
-use crate::plain;
+use crate::plain::{self, Pricer};
+use crate::rounding::Rounding;
+use crate::rows::{Described, Layout};
 use crate::source::Source;
 
 /// Runs tiles on one thread.
@@ -22,6 +24,8 @@ pub(crate) struct Worker<'a, S: Share> {
     solver: Option<Box<dyn Solver<S> + 'a>>,
     queries: Vec<Query<'a>>,
     probe: Probe<S>,
+    pricer: Option<Box<Pricer<S>>>,
+    pub rounding: Rounding,
     memory: Box<Memory>,
 }
 
@@ -34,7 +38,9 @@ struct Memory {
     leaders: Vec<Leaders>,
     winners: Vec<u32>,
     steps: Vec<Step>,
+    harms: Vec<f64>,
     contest: OpenContest,
+    layout: Layout,
     /// The most bids that a tile has had.
     most_bids: usize,
 }
@@ -47,7 +53,15 @@ thread_local!(static SPARE: Cell<Option<Box<Memory>>> = const { Cell::new(None) 
 impl<'a, S: Share> Worker<'a, S> {
     pub fn new(mechanism: &'a Mechanism<S>) -> Self {
         let memory = SPARE.take().unwrap_or_default();
-        Self { mechanism, solver: None, queries: Vec::new(), probe: Probe::default(), memory }
+        Self {
+            mechanism,
+            solver: None,
+            queries: Vec::new(),
+            probe: Probe::default(),
+            pricer: None,
+            rounding: Rounding::OfRows,
+            memory,
+        }
     }
 
     /// Leaves its memory to this thread's next worker.
@@ -56,19 +70,35 @@ impl<'a, S: Share> Worker<'a, S> {
     }
 
     /// Runs one tile, whose bids have their floors.
-    pub fn run(&mut self, bids: Bids, source: &mut Source, outcome: Outcome<S>, watch: &Watch) -> Result<()> {
+    pub fn run(
+        &mut self,
+        bids: Bids,
+        described: Option<Described>,
+        source: &mut Source,
+        outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
         self.memory.most_bids = self.memory.most_bids.max(bids.values.len());
-        source.supply(bids, |samples| self.settle(bids, samples, outcome, watch))
+        source.supply(bids, |samples| self.settle(bids, described, samples, outcome, watch))
     }
 
-    fn settle(&mut self, bids: Bids, samples: Samples, mut outcome: Outcome<S>, watch: &Watch) -> Result<()> {
+    fn settle(
+        &mut self,
+        bids: Bids,
+        described: Option<Described>,
+        samples: Samples,
+        mut outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
         // Ranking comes first because it hides the wait for the bids. It is safe for any number.
         let ranked = self.memory.ranker.rank(bids, samples, outcome.ranks);
         check_bids(bids).and(ranked)?;
         let mechanism = self.mechanism;
         let in_batch = |error: Error| error.map_row(|row| bids.first_row + row);
         let is_truthful = mechanism.payment == Payment::Truthful;
-        if bids.seating().is_some() {
+        if let Some(described) = described {
+            self.solve_described((bids, samples), described, outcome.reborrow(), watch).map_err(in_batch)?;
+        } else if bids.seating().is_some() {
             let Memory { contest, ranker, .. } = &mut *self.memory;
             let sample = |bid, rank, place| ranker.sample(bids, samples, bid, rank, place);
             contest.settle(mechanism, bids, outcome.reborrow(), sample).map_err(in_batch)?;
@@ -79,20 +109,20 @@ impl<'a, S: Share> Worker<'a, S> {
             }
         } else {
             self.solve(bids, &mut outcome, watch).map_err(in_batch)?;
-            if is_truthful && mechanism.is_plain {
-                let solver = self.solver.as_deref_mut().expect("it allocated the tile");
-                let tile = Tile { scores: &self.memory.scores, agents: bids.agents, lots: &self.memory.lots };
-                mechanism
-                    .charge_least_bids(
-                        solver,
-                        (tile, bids.values),
-                        outcome.allocation,
-                        outcome.payments,
-                        watch,
-                    )
+            if is_truthful {
+                let mut solver = self.solver.take().expect("it allocated the tile");
+                let agents = bids.agents as u32;
+                let place_of = |cell: usize| Place {
+                    row: (cell as u32 / agents) as usize,
+                    agent: (cell as u32 % agents) as usize,
+                    cell,
+                };
+                outcome.payments.fill(0.0);
+                let solved = (&mut *solver, &outcome.allocation[..], bids.agents);
+                let charged = (outcome.ranks as &[i32], &mut outcome.payments[..]);
+                self.charge_truthfully((bids, samples), solved, place_of, charged, watch)
                     .map_err(in_batch)?;
-            } else if is_truthful {
-                self.charge_critical(bids, samples, outcome.reborrow(), watch).map_err(in_batch)?;
+                self.solver = Some(solver);
             }
         }
         match mechanism.payment {
@@ -120,9 +150,67 @@ impl<'a, S: Share> Worker<'a, S> {
         if self.mechanism.is_plain {
             plain::weigh(&mut self.memory.scores, bids.values);
         }
-        Lots::fill(&mut self.memory.lots, bids.draws(Purpose::Lots), bids.rows(), bids.agents);
+        let auctions = bids.first_row..bids.first_row + bids.rows();
+        Lots::fill(&mut self.memory.lots, bids.draws(Purpose::Lots), auctions, bids.agents);
         let tile = Tile { scores: &self.memory.scores, agents: bids.agents, lots: &self.memory.lots };
-        self.solver.get_or_insert_with(|| environment.solver()).maximize(tile, outcome.allocation, watch)
+        let solver = self.solver.get_or_insert_with(|| environment.solver());
+        solver.maximize(tile, outcome.allocation, watch)?;
+        outcome.items.iter_mut().zip(solver.items()).for_each(|(item, &assigned)| *item = assigned);
+        Ok(())
+    }
+
+    /// Allocates and prices a list of ranked bids whose rows describe their auctions, a table at a time.
+    fn solve_described(
+        &mut self,
+        (bids, samples): (Bids, Samples),
+        Described { description, first_entry, has_bid }: Described,
+        outcome: Outcome<S>,
+        watch: &Watch,
+    ) -> Result<()> {
+        let mechanism = self.mechanism;
+        let agents = &bids.seating().expect("the bids are a list").agents;
+        let mut layout = std::mem::take(&mut self.memory.layout);
+        let mut shares = Vec::new();
+        layout.rows = 0..0;
+        while layout.rows.end < bids.rows() {
+            layout.fill(bids, layout.rows.end);
+            let first_row = layout.rows.start;
+            let in_list = |error: Error| error.map_row(|row| first_row + row);
+            let parts = layout.parts(description, first_entry, has_bid).map_err(in_list)?;
+            let Some(environment) = mechanism.environment.with_parts(parts).map_err(in_list)? else {
+                let standing = layout.entry(layout.width - 1).filter(|_| layout.width > bids.agents);
+                let agent = standing.map_or(0, |entry| agents[entry] as usize);
+                return Err(Error::NoSeat { row: first_row, agent });
+            };
+            let score_of = |entry: usize| {
+                mechanism.score(agents[entry] as usize, outcome.ranks[entry], bids.values[entry])
+            };
+            self.memory.scores.clear();
+            self.memory.scores.extend(layout.entries().map(|entry| entry.map_or(f64::NAN, score_of)));
+            self.memory.lots.clone_from(&layout.lots);
+            shares.resize(self.memory.scores.len(), S::default());
+            let mut solver = environment.solver();
+            let tile = Tile { scores: &self.memory.scores, agents: layout.width, lots: &self.memory.lots };
+            solver.maximize(tile, &mut shares, watch).map_err(in_list)?;
+            for (cell, entry) in layout.entries().enumerate().filter_map(|(cell, entry)| Some((cell, entry?)))
+            {
+                (outcome.allocation[entry], outcome.payments[entry]) = (shares[cell], 0.0);
+                if let Some(item) = outcome.items.get_mut(entry) {
+                    *item = solver.items()[cell];
+                }
+            }
+            if mechanism.payment == Payment::Truthful {
+                let place_of = |cell: usize| {
+                    let entry = layout.entry(cell).expect("a winner has a bid");
+                    Place { row: first_row + cell / layout.width, agent: agents[entry] as usize, cell: entry }
+                };
+                let solved = (&mut *solver, &shares[..], layout.width);
+                let charged = (outcome.ranks as &[i32], &mut outcome.payments[..]);
+                self.charge_truthfully((bids, samples), solved, place_of, charged, watch).map_err(in_list)?;
+            }
+        }
+        self.memory.layout = layout;
+        Ok(())
     }
 
     /// Allocates a single item.
@@ -142,7 +230,7 @@ impl<'a, S: Share> Worker<'a, S> {
         }
     }
 
-    /// [`Self::charge_critical`] for a single item.
+    /// [`Self::charge_truthfully`] for a single item.
     #[inline(never)] // measurably faster on its own
     fn charge_buyers(&mut self, one_item: &OneItem, bids: Bids, samples: Samples, outcome: Outcome<S>) {
         outcome.payments.fill(0.0);
@@ -182,51 +270,60 @@ impl<'a, S: Share> Worker<'a, S> {
         ranker.samples(bids, samples, wanted, |bid, sample| prices[bid.row].set(sample));
     }
 
-    /// Each step of a winner's share costs the sample that she had to beat for it, or else her floor.
-    fn charge_critical(
+    /// Adds to `payments` the least that each winner of the table in memory could have bid for her share.
+    ///
+    /// `place_of` finds the bid in a cell of that table.
+    fn charge_truthfully(
         &mut self,
-        bids: Bids,
-        samples: Samples,
-        outcome: Outcome<S>,
+        (bids, samples): (Bids, Samples),
+        (solver, shares, agents): (&mut (dyn Solver<S> + '_), &[S], usize),
+        place_of: impl Fn(usize) -> Place,
+        (bids_ranks, payments): (&[i32], &mut [f64]),
         watch: &Watch,
     ) -> Result<()> {
-        let agents = bids.agents;
-        let ranks = self.mechanism.ranks;
-        outcome.payments.fill(0.0);
-        self.memory.winners.resize(outcome.allocation.len(), 0);
-        let count = find_winners(outcome.allocation, &mut self.memory.winners);
-        let tile = Tile { scores: &self.memory.scores, agents, lots: &self.memory.lots };
+        let Self { mechanism, queries, probe, pricer, rounding, memory, .. } = self;
+        let Memory { winners, scores, lots, steps, ranker, harms, .. } = &mut **memory;
+        winners.resize(shares.len(), 0);
+        let count = find_winners(shares, winners);
+        let tile = Tile { scores, agents, lots };
+        if mechanism.is_plain {
+            harms.resize(shares.len(), 0.0);
+            let least = |cell| mechanism.least_score(place_of(cell).agent);
+            pricer.get_or_insert_default().price(solver, (tile, shares), (least, rounding), harms, watch)?;
+            for winner in winners[..count].iter().map(|&winner| winner as usize) {
+                let Place { agent, cell, .. } = place_of(winner);
+                payments[cell] = mechanism.price_of(
+                    agent,
+                    bids.values[cell],
+                    shares[winner].amount(),
+                    harms[winner],
+                    rounding,
+                );
+            }
+            return Ok(());
+        }
+        // Each step of her share costs the sample that she had to beat for it, or else her floor.
         // Positions give a step for every slot, so a crowded tile is priced in parts.
-        for winners in self.memory.winners[..count].chunks(1024) {
-            self.queries.clear();
-            self.queries.extend(winners.iter().map(|&cell| Query {
+        let ranks = mechanism.ranks;
+        for winners in
+            winners[..count].chunks(if solver.agents_per_solve().is_some() { usize::MAX } else { 1024 })
+        {
+            queries.clear();
+            queries.extend(winners.iter().map(|&cell| Query {
                 row: (cell / agents as u32) as usize,
                 agent: (cell % agents as u32) as usize,
-                possible_scores: self.mechanism.surrogates(cell as usize),
+                possible_scores: mechanism.surrogates(place_of(cell as usize).agent),
             }));
-            self.memory.steps.clear();
-            self.solver.as_mut().expect("it allocated the tile").steps(
-                (tile, outcome.allocation),
-                &self.queries,
-                &mut self.probe,
-                &mut self.memory.steps,
-                watch,
-            )?;
-            for step in &self.memory.steps {
-                let Query { row, agent, .. } = self.queries[step.query];
-                let cell = row * agents + agent;
-                let rank = outcome.ranks[cell] as usize;
+            steps.clear();
+            solver.steps((tile, shares), queries, probe, steps, watch)?;
+            for step in &*steps {
+                let place = place_of(winners[step.query] as usize);
+                let rank = bids_ranks[place.cell] as usize;
                 if (rank..ranks).contains(&step.reach) {
-                    outcome.payments[cell] += step.share
-                        * self.memory.ranker.sample(
-                            bids,
-                            samples,
-                            Place { row, agent, cell },
-                            rank,
-                            step.reach,
-                        );
+                    payments[place.cell] +=
+                        step.share * ranker.sample(bids, samples, place, rank, step.reach);
                 } else if step.reach == ranks {
-                    outcome.payments[cell] += step.share * self.mechanism.floor(agent);
+                    payments[place.cell] += step.share * mechanism.floor(place.agent);
                 }
             }
         }

@@ -4,8 +4,8 @@
 //! and give `None` for anything but the plainest. Python then checks and converts them, and tries again.
 
 use pyo3::prelude::*;
-use pyo3::types::PyInt;
-use srm_mechanism::{Results, Rows, Source, Table, Terms};
+use pyo3::types::{PyInt, PyList};
+use srm_mechanism::{Description, ItemLists, Results, Rows, Source, Table, Terms};
 use srm_runtime::{Result, Watch};
 use srm_surplus::Share;
 
@@ -38,6 +38,7 @@ impl Seats {
 }
 
 /// The seats, and then the columns: bids, labels, auctions, and scales and reserves, which may both be `None`.
+/// Last comes `None`, or else a [`GivenDescription`].
 pub type RowColumns<'py> = (
     Bound<'py, Seats>,
     Bound<'py, PyAny>,
@@ -45,7 +46,46 @@ pub type RowColumns<'py> = (
     Bound<'py, PyAny>,
     Bound<'py, PyAny>,
     Bound<'py, PyAny>,
+    Option<GivenDescription<'py>>,
 );
+
+/// The units, capacity, sizes and quality; a list of each bid's items; and how many items there are.
+type GivenDescription<'py> = ([Option<Bound<'py, PyAny>>; 4], Option<Bound<'py, PyList>>, usize);
+
+/// A description, kept alive.
+struct HeldDescription<'py> {
+    amounts: [Option<Held<'py, f64>>; 4],
+    /// Where each bid's items start, those, and how many there are.
+    items: Option<(Vec<usize>, Vec<f64>, usize)>,
+}
+
+impl<'py> HeldDescription<'py> {
+    fn new((amounts, lists, count): GivenDescription<'py>) -> Self {
+        let read = |lists: Bound<PyList>| {
+            let (mut starts, mut members) = (vec![0], Vec::new());
+            for list in lists {
+                match list.try_iter() {
+                    Ok(items) => members
+                        .extend(items.map(|item| item.and_then(|item| item.extract()).unwrap_or(f64::NAN))),
+                    Err(_) => members.push(f64::NAN),
+                }
+                starts.push(members.len());
+            }
+            (starts, members, count)
+        };
+        let held =
+            |column: Bound<'py, PyAny>| Held::amounts(&column).expect("Python has checked the columns");
+        Self { amounts: amounts.map(|column| column.map(held)), items: lists.map(read) }
+    }
+
+    fn view(&self) -> Description<'_> {
+        let [units, capacity, sizes, quality] =
+            self.amounts.each_ref().map(|held| held.as_ref().map(Held::column));
+        let items =
+            self.items.as_ref().map(|(starts, members, count)| ItemLists { starts, members, count: *count });
+        Description { units, capacity, sizes, quality, items }
+    }
+}
 
 /// The arguments of a run, kept alive.
 pub struct Given<'py> {
@@ -62,6 +102,7 @@ struct GivenRows<'py> {
     labels: Held<'py, i64>,
     auctions: Held<'py, i64>,
     scales_and_reserves: Option<[Held<'py, f64>; 2]>,
+    description: Option<Box<HeldDescription<'py>>>,
 }
 
 /// The same without Python, whose seed and offset are still to be set.
@@ -101,7 +142,7 @@ impl<'py> Given<'py> {
                 held.table_rows().is_none() && held.column().length().is_none_or(|own| own == length)
             })
         }
-        let (seats, bids, labels, auctions, scales, reserves) = columns;
+        let (seats, bids, labels, auctions, scales, reserves, description) = columns;
         let bids = Held::amounts(&bids).filter(|bids| bids.table_rows().is_none())?;
         let length = bids.column().length()?;
         let bidders = Self::held_bidders(bidders)?;
@@ -113,6 +154,7 @@ impl<'py> Given<'py> {
         }
         let rows = GivenRows {
             seats,
+            description: description.map(|given| Box::new(HeldDescription::new(given))),
             labels: fitting(Held::new(&labels), length)?,
             auctions: if auctions.is_none() {
                 Held::Constant(0)
@@ -142,7 +184,12 @@ impl<'py> Given<'py> {
         mechanism.is_quick() && self.shape().iter().product::<usize>() <= FEW
     }
 
-    pub fn auctions(&self) -> Auctions<'_> {
+    /// What the rows say of their auctions, if anything.
+    pub fn description(&self) -> Option<Box<Description<'_>>> {
+        self.rows.as_ref()?.description.as_ref().map(|held| Box::new(held.view()))
+    }
+
+    pub fn auctions<'a>(&'a self, description: Option<&'a Description<'a>>) -> Auctions<'a> {
         let (bids, bidders) = (self.bids.column(), bidder_ids(&self.bidders).expect("they were checked"));
         let Some(rows) = &self.rows else {
             return Auctions::Table(Table { bids, bidders, seed: 0, offset: 0 });
@@ -155,7 +202,10 @@ impl<'py> Given<'py> {
             admits_any: *admits_any,
         });
         let (labels, auctions) = (rows.labels.column(), rows.auctions.column());
-        Auctions::Rows(Rows { bids, labels, auctions, bidders, terms, seed: 0, offset: 0 }, seats)
+        Auctions::Rows(
+            Rows { bids, labels, auctions, bidders, terms, description, seed: 0, offset: 0 },
+            seats,
+        )
     }
 }
 

@@ -7,7 +7,8 @@ use numpy::{
 };
 use pyo3::prelude::*;
 use srm_mechanism::weights::{Effort, Market, weights};
-use srm_surplus::{self as surplus, Monotone, Share};
+use srm_runtime::Room;
+use srm_surplus::{self as surplus, ItemSets, Monotone, Share};
 
 use crate::bridge::{detached, flat, raise, rows};
 use crate::callback::Callback;
@@ -26,16 +27,44 @@ fn sets(system: srm_runtime::Result<impl surplus::Environment + 'static>) -> PyR
     Ok(Environment(Kind::Sets(Arc::new(system.map_err(raise)?))))
 }
 
+/// Flags of shape (n, items) or (m, n, items); or where each agent's items start, those, and how many there are.
+#[derive(FromPyObject)]
+enum GivenItems<'py> {
+    Flags(PyReadonlyArrayDyn<'py, bool>),
+    Lists(PyReadonlyArray1<'py, i64>, PyReadonlyArray1<'py, i64>, usize),
+}
+
+impl GivenItems<'_> {
+    fn sets(&self) -> PyResult<ItemSets> {
+        match self {
+            Self::Flags(flags) => {
+                let &[.., agents, items] = flags.shape() else {
+                    unreachable!("Python has checked the shape")
+                };
+                ItemSets::of_flags(flat(flags)?, agents, items)
+            }
+            Self::Lists(starts, members, items) => {
+                let (starts, members) = (flat(starts)?, flat(members)?);
+                let list = |ends: &[i64]| {
+                    members[ends[0] as usize..ends[1] as usize].iter().map(|&item| item as usize)
+                };
+                ItemSets::of_lists(starts.windows(2).map(list), starts.len() - 1, *items)
+            }
+        }
+        .map_err(raise)
+    }
+}
+
 #[pymethods]
 impl Environment {
     #[staticmethod]
-    fn k_units(n: usize, k: usize, exact: bool) -> PyResult<Self> {
-        sets(surplus::KUnits::new(n, k, exact))
+    fn k_units(n: usize, k: PyReadonlyArray1<i64>, exact: bool) -> PyResult<Self> {
+        sets(surplus::KUnits::varying(n, flat(&k)?.iter().map(|&k| k as usize).collect(), exact))
     }
 
     #[staticmethod]
     fn partition(groups: Vec<usize>, capacities: Vec<usize>, exact: bool) -> PyResult<Self> {
-        sets(surplus::Partition::environment(groups, capacities, exact))
+        sets(surplus::Partition::new(&groups, capacities, exact))
     }
 
     #[staticmethod]
@@ -44,8 +73,8 @@ impl Environment {
     }
 
     #[staticmethod]
-    fn matching(eligible: PyReadonlyArray2<bool>) -> PyResult<Self> {
-        sets(surplus::Matching::environment(flat(&eligible)?, eligible.shape()[1]))
+    fn matching(eligible: GivenItems) -> PyResult<Self> {
+        sets(Ok(surplus::Matching::environment(eligible.sets()?)))
     }
 
     #[staticmethod]
@@ -54,19 +83,36 @@ impl Environment {
     }
 
     #[staticmethod]
-    fn knapsack(sizes: Vec<f64>, capacity: f64, greedy: bool, work_limit: u64) -> PyResult<Self> {
+    fn knapsack(
+        sizes: PyReadonlyArrayDyn<f64>,
+        capacity: PyReadonlyArray1<f64>,
+        greedy: bool,
+        work_limit: u64,
+    ) -> PyResult<Self> {
+        let agents = sizes.shape().last().copied().unwrap_or(0);
+        let knapsacks = surplus::Knapsacks::new(flat(&sizes)?.to_vec(), agents, flat(&capacity)?.to_vec());
         if greedy {
-            return sets(surplus::GreedyKnapsack::new(&sizes, capacity));
+            return sets(knapsacks.map(surplus::GreedyKnapsack));
         }
-        sets(surplus::Knapsack::environment(&sizes, capacity, work_limit))
+        sets(knapsacks.map(|knapsacks| surplus::Knapsack::environment(knapsacks, work_limit)))
     }
 
     #[staticmethod]
-    fn set_packing(bundles: PyReadonlyArray2<bool>, greedy: bool, work_limit: u64) -> PyResult<Self> {
+    fn set_packing(bundles: GivenItems, greedy: bool, work_limit: u64) -> PyResult<Self> {
         if greedy {
-            return sets(surplus::GreedyPacking::new(flat(&bundles)?, bundles.shape()[1]));
+            return sets(Ok(surplus::GreedyPacking(bundles.sets()?)));
         }
-        sets(surplus::SetPacking::environment(flat(&bundles)?, bundles.shape()[1], work_limit))
+        sets(Ok(surplus::SetPacking::environment(bundles.sets()?, work_limit)))
+    }
+
+    fn with_quality(&self, quality: PyReadonlyArrayDyn<f64>) -> PyResult<Self> {
+        let quality = flat(&quality)?.to_vec();
+        Ok(Self(Kind::Fractions(match &self.0 {
+            Kind::Sets(inner) => Arc::new(surplus::WithQuality::new(inner.clone(), quality).map_err(raise)?),
+            Kind::Fractions(inner) => {
+                Arc::new(surplus::WithQuality::new(inner.clone(), quality).map_err(raise)?)
+            }
+        })))
     }
 
     #[staticmethod]
@@ -97,19 +143,16 @@ impl Environment {
         sets(Ok(Callback { agents: n, solve, tolerance, work_limit, monotone }))
     }
 
-    /// Whether the solver promises the best total, and not only to be monotone.
-    #[getter]
-    fn is_optimal(&self) -> bool {
+    /// Returns each agent's share, or else her item.
+    fn maximize<'py>(
+        &self,
+        scores: PyReadonlyArrayDyn<'py, f64>,
+        seed: u64,
+        as_items: bool,
+    ) -> PyResult<Bound<'py, PyAny>> {
         match &self.0 {
-            Kind::Sets(environment) => environment.solver().tolerance().is_some(),
-            Kind::Fractions(environment) => environment.solver().tolerance().is_some(),
-        }
-    }
-
-    fn maximize<'py>(&self, scores: PyReadonlyArrayDyn<'py, f64>, seed: u64) -> PyResult<Bound<'py, PyAny>> {
-        match &self.0 {
-            Kind::Sets(environment) => maximize(&**environment, &scores, seed),
-            Kind::Fractions(environment) => maximize(&**environment, &scores, seed),
+            Kind::Sets(environment) => maximize(&**environment, &scores, seed, as_items),
+            Kind::Fractions(environment) => maximize(&**environment, &scores, seed, as_items),
         }
     }
 
@@ -156,10 +199,12 @@ fn maximize<'py, S: Share + Element>(
     environment: &dyn surplus::Environment<S>,
     scores: &PyReadonlyArrayDyn<'py, f64>,
     seed: u64,
+    as_items: bool,
 ) -> PyResult<Bound<'py, PyAny>> {
     let values = rows(scores, environment.agents())?;
     let mut output = Output::new(scores.py(), scores.shape());
-    let shares = output.room();
-    detached(scores.py(), |watch| surplus::maximize(environment, values, seed, shares.items(), watch))?;
-    Ok(output.finish())
+    let mut items = as_items.then(|| Output::new(scores.py(), scores.shape()));
+    let rooms = (output.room(), items.as_mut().map_or(Room::Filled(&mut []), Output::room));
+    detached(scores.py(), |watch| surplus::maximize(environment, values, seed, rooms, watch))?;
+    Ok(items.map_or(output.finish(), Output::finish))
 }

@@ -2,6 +2,7 @@
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyList, PyString};
 use srm_rank::BidderId;
 
 use crate::bridge::{detached, flat};
@@ -38,6 +39,30 @@ pub fn number_distinct<'py>(
     let (py, keys) = (keys.py(), flat(&keys)?);
     let (numbers, firsts) = py.detach(|| srm_rank::number_distinct(keys));
     Ok((PyArray1::from_vec(py, numbers), PyArray1::from_vec(py, firsts)))
+}
+
+/// Each cell's number among the distinct ones, and those, in order of first appearance.
+///
+/// Cells of different types are distinct, though Python takes 1, 1.0 and True as equal.
+#[pyfunction]
+pub fn number_cells<'py>(cells: &Bound<'py, PyList>) -> PyResult<(Array<'py, i32>, Bound<'py, PyList>)> {
+    let py = cells.py();
+    let (number_of, distinct) = (PyDict::new(py), PyList::empty(py));
+    let mut numbers = Vec::with_capacity(cells.len());
+    for cell in cells {
+        let key = match cell.is_exact_instance_of::<PyString>() {
+            true => cell.clone(),
+            false => (cell.get_type(), &cell).into_pyobject(py)?.into_any(),
+        };
+        if let Ok(Some(number)) = number_of.get_item(&key) {
+            numbers.push(number.extract()?);
+        } else {
+            numbers.push(distinct.len() as i32);
+            let _ = number_of.set_item(key, distinct.len()); // a cell without a hash equals no other
+            distinct.append(cell)?;
+        }
+    }
+    Ok((PyArray1::from_vec(py, numbers), distinct))
 }
 
 /// See [`srm_rank::largest_turnouts`].

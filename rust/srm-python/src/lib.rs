@@ -31,7 +31,7 @@ mod _core {
         columns::as_written,
         curves::{fit, gauss_rule, iron, log_bernstein, of_quadrature, of_sample, of_steps},
         environment::Environment,
-        grouping::{largest_turnouts, number_distinct, split},
+        grouping::{largest_turnouts, number_cells, number_distinct, split},
         mechanism::{Mechanism, Stream},
         play::{PlainEquilibrium, Play, Rule, Values},
         samples::{Samples, rank},

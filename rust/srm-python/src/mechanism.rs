@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBool;
 use srm_mechanism::{Payment, Results, Source};
 use srm_rank::{BidderId, Pooled, Windows};
-use srm_runtime::Watch;
+use srm_runtime::{Room, Watch};
 use srm_surplus::Share;
 
 use crate::auctions::{Auctions, Given, RowColumns, word};
@@ -15,8 +15,9 @@ use crate::output::Output;
 use crate::samples::GivenSamples;
 use crate::turns::{Shared, State};
 
-/// The fields of Python's `Outcome`: the allocation, the payments, the ranks, the seed and the offset.
-type Fields<'py> = (Bound<'py, PyAny>, Bound<'py, PyAny>, Bound<'py, PyAny>, u64, u64);
+/// The fields of Python's `Outcome`: the allocation, the payments, the ranks, the seed, the offset and the items.
+type Fields<'py> = (Array<'py>, Array<'py>, Array<'py>, u64, u64, Option<Array<'py>>);
+type Array<'py> = Bound<'py, PyAny>;
 
 /// For each population, its bidders and their bids, oldest first.
 type Histories = Vec<Vec<(BidderId, f64)>>;
@@ -45,15 +46,27 @@ pub struct Mechanism {
 /// Makes the arrays of an outcome, and has `run` fill them and give its seed and offset.
 fn fill<'py, S: Share + Element>(
     py: Python<'py>,
-    shape: &[usize],
+    (shape, assigns): (&[usize], bool),
     run: impl FnOnce(Results<S>) -> PyResult<(u64, u64)>,
 ) -> PyResult<Option<Fields<'py>>> {
     let mut allocation = Output::new(py, shape);
     let mut payments = Output::new(py, shape);
     let mut ranks = Output::new(py, shape);
-    let (seed, offset) =
-        run(Results { allocation: allocation.room(), payments: payments.room(), ranks: ranks.room() })?;
-    Ok(Some((allocation.finish(), payments.finish(), ranks.finish(), seed, offset)))
+    let mut items = assigns.then(|| Output::new(py, shape));
+    let (seed, offset) = run(Results {
+        allocation: allocation.room(),
+        payments: payments.room(),
+        ranks: ranks.room(),
+        items: items.as_mut().map_or(Room::Filled(&mut []), Output::room),
+    })?;
+    Ok(Some((
+        allocation.finish(),
+        payments.finish(),
+        ranks.finish(),
+        seed,
+        offset,
+        items.map(Output::finish),
+    )))
 }
 
 impl Mechanism {
@@ -78,10 +91,11 @@ impl Mechanism {
         };
         let samples = GivenSamples::new(samples)?;
         let samples = samples.view(pooled, true)?;
-        let auctions = given.auctions();
+        let description = given.description();
+        let auctions = given.auctions(description.as_deref());
         with_typed!(
             mechanism = self,
-            fill(py, given.shape(), |results| {
+            fill(py, (given.shape(), mechanism.assigns()), |results| {
                 let work = |watch: &Watch| {
                     auctions.run(mechanism, (seed, offset), Source::Fixed(samples), results, watch)
                 };
@@ -166,7 +180,9 @@ impl Mechanism {
         columns: RowColumns<'py>,
     ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
         let given = Given::rows(columns, None).expect("Python has checked the columns");
-        let Auctions::Rows(rows, seats) = given.auctions() else { unreachable!("they were read as rows") };
+        let Auctions::Rows(rows, seats) = given.auctions(None) else {
+            unreachable!("they were read as rows")
+        };
         let mut bids = Output::new(py, given.shape());
         let mut agents = Output::new(py, given.shape());
         let (measured, first_seats) = (bids.room(), agents.room());
@@ -193,10 +209,11 @@ impl Stream {
         seed: u64,
     ) -> PyResult<Option<Fields<'py>>> {
         let Some(given) = given else { return Ok(None) };
-        let auctions = given.auctions();
+        let description = given.description();
+        let auctions = given.auctions(description.as_deref());
         with_typed!(
             mechanism = owner,
-            fill(py, given.shape(), |results| {
+            fill(py, (given.shape(), mechanism.assigns()), |results| {
                 // A quick run is a single tile, which changes nothing if it fails.
                 self.0.advance(py, given.are_quick(mechanism), |State { latest, offset }, watch| {
                     let count =

@@ -73,6 +73,14 @@ pub enum Error {
         /// The population's last seat.
         agent: usize,
     },
+    /// What rows say of their auction cannot be so.
+    #[error("row {row} {problem}")]
+    BadAuction {
+        /// The auction's row in the batch.
+        row: usize,
+        /// What is wrong, worded to follow the auction's name.
+        problem: String,
+    },
     /// The host stopped the call, with an interrupt or an exception of its own.
     #[error("{0}")]
     Host(Box<dyn std::error::Error + Send + Sync>),
@@ -90,6 +98,7 @@ impl Error {
             | Self::BadSample { row, .. }
             | Self::InfiniteScore { row, .. }
             | Self::NoSeat { row, .. }
+            | Self::BadAuction { row, .. }
             | Self::TooFewSamples { row, .. } => Some(row),
             Self::WorkLimit { row, .. } => row,
             Self::Invalid(_) | Self::Host(_) | Self::Cancelled => None,
@@ -101,6 +110,7 @@ impl Error {
         Some(match *self {
             Self::Infeasible { .. } => NO_FEASIBLE_SET.into(),
             Self::NoSeat { agent, .. } => no_seat(agent),
+            Self::BadAuction { ref problem, .. } => problem.clone(),
             Self::WorkLimit { limit, .. } => unsolved(limit),
             Self::BadBid { agent, bid, .. } => format!("has a bid of {bid} from agent {agent}; {BID_RULE}"),
             Self::BadSample { agent, sample, .. } => {
@@ -126,6 +136,7 @@ impl Error {
             | Self::BadSample { row, .. }
             | Self::InfiniteScore { row, .. }
             | Self::NoSeat { row, .. }
+            | Self::BadAuction { row, .. }
             | Self::TooFewSamples { row, .. } => *row = renumber(*row),
             Self::WorkLimit { row: None, .. } | Self::Invalid(_) | Self::Host(_) | Self::Cancelled => {}
         }

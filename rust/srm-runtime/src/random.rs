@@ -40,7 +40,7 @@ pub enum Purpose {
 }
 
 /// An endless sequence of random words with access by index.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Draws(u64);
 
 impl Draws {

@@ -6,6 +6,7 @@
 
 use srm_runtime::Result;
 
+use crate::exchange::{Exchanges, Hurdle, Solved, Ties};
 use crate::lots::Lots;
 use crate::tile::{Share, Tile};
 
@@ -50,9 +51,42 @@ pub struct Probe<S> {
     /// For each altered row, its query and the score being tried.
     trials: Vec<(usize, f64)>,
     brackets: Vec<Bracket>,
+    agents: Vec<usize>,
+    exchanges: Exchanges,
 }
 
 impl<S: Share> Probe<S> {
+    /// [`Solver::steps`](crate::Solver::steps) from a solver's `exchanges`, which is asked once for each row.
+    pub(crate) fn steps_by_exchange(
+        &mut self,
+        mut exchanges: impl FnMut(Solved<S>, &[usize], &mut Exchanges) -> Result<()>,
+        ties: Ties,
+        (tile, shares): (Tile, &[S]),
+        queries: &[Query],
+        steps: &mut Vec<Step>,
+    ) -> Result<()> {
+        let mut first = 0;
+        for same_row in queries.chunk_by(|one, other| one.row == other.row) {
+            let row = same_row[0].row;
+            let shares = &shares[row * tile.agents..][..tile.agents];
+            let auction = Solved { scores: tile.row(row), lots: tile.lots[row], shares };
+            self.agents.clear();
+            self.agents.extend(same_row.iter().map(|query| query.agent));
+            self.exchanges.clear();
+            exchanges(auction, &self.agents, &mut self.exchanges).map_err(|error| error.map_row(|_| row))?;
+            steps.extend(same_row.iter().enumerate().map(|(index, &query)| match self.exchanges.of(index) {
+                Some(rivals) => Hurdle::new(auction, ties, query.agent, rivals).step(first + index, query),
+                None => {
+                    let reach =
+                        if shares[query.agent].amount() > 0.0 { query.possible_scores.len() } else { 0 };
+                    Step { query: first + index, reach, share: 1.0, tied: false }
+                }
+            }));
+            first += same_row.len();
+        }
+        Ok(())
+    }
+
     /// The general form of [`Solver::steps`](crate::Solver::steps), from a solver's `maximize` and `tolerance`.
     pub(crate) fn steps(
         &mut self,

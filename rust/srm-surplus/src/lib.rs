@@ -1,8 +1,10 @@
 //! Surplus maximisation: serve the feasible set with the highest total score.
 //!
 //! A set system implements [`Environment`], usually through one of two adaptors: [`Matroid`] if
-//! greedy is optimal, or [`Search`] if totals must be compared. It writes one solver. Critical
-//! scores, which payments and weights need, are derived from that in [`critical`].
+//! greedy is optimal, or [`Search`] if totals must be compared. Critical scores, which payments and weights
+//! need, come from its solver's [`Exchanges`] if it has those, and else from solving again in [`critical`].
+//!
+//! An environment may hold several auctions, each with its own feasible sets. A row's [`Lots`] say which.
 //!
 //! Every solver follows the same rules.
 //!
@@ -13,29 +15,39 @@
 pub mod critical;
 mod environment;
 mod exact;
+mod exchange;
 mod lots;
 mod matroid;
+mod queue;
+mod quota;
+mod select;
+mod sparse;
 mod systems;
 mod tile;
 mod top;
 
-pub use environment::{Contest, Environment, Monotone, Slots, Solver};
-pub use exact::{Budget, Exact, Search, Weight, Weighted};
+pub use environment::{Contest, Environment, Monotone, Parts, Remade, Slots, Solver};
+pub use exact::{Budget, Exact, Integer, Search, Weight, Weighted};
+pub use exchange::{Exchanges, Hurdle, Solved, Ties};
 pub use lots::Lots;
 pub use matroid::{Greedy, Matroid};
+pub use sparse::ItemSets;
 pub use systems::*;
 pub use tile::{Share, Tile};
 
 use srm_runtime::parallel::{self, Tiling};
 use srm_runtime::random::{Draws, Purpose};
-use srm_runtime::{Error, Result, Watch, vectorised};
+use srm_runtime::{Error, Result, Room, Watch, vectorised};
 
-/// Allocates a batch of auctions.
+/// Allocates a batch of auctions. `items` is empty, or gets each agent's if the environment assigns them.
 ///
 /// ```
+/// use srm_runtime::Room::Filled;
+///
 /// let mut served = [false; 4];
 /// let two_units = srm_surplus::KUnits::new(4, 2, false)?;
-/// srm_surplus::maximize(&two_units, &[3.0, -1.0, 5.0, 4.0], 7, &mut served, &Default::default())?;
+/// let results = (Filled(&mut served), Filled(&mut []));
+/// srm_surplus::maximize(&two_units, &[3.0, -1.0, 5.0, 4.0], 7, results, &Default::default())?;
 /// assert_eq!(served, [false, false, true, true]);
 /// # Ok::<(), srm_runtime::Error>(())
 /// ```
@@ -43,21 +55,25 @@ pub fn maximize<S: Share>(
     environment: &dyn Environment<S>,
     scores: &[f64],
     seed: u64,
-    shares: &mut [S],
+    (mut shares, mut items): (Room<S>, Room<i32>),
     watch: &Watch,
 ) -> Result<()> {
     let agents = environment.agents();
+    environment.require_rows(scores.len() / agents)?;
     let tiling = Tiling::new(scores.len() / agents, agents, environment.threading());
     let draws = Draws::new(seed, Purpose::Lots);
-    let jobs = scores.chunks(tiling.job * agents).zip(shares.chunks_mut(tiling.job * agents)).enumerate();
+    let with_rooms =
+        |scores| (scores, shares.take_first(<[f64]>::len(scores)), items.take_first(scores.len()));
+    let jobs = scores.chunks(tiling.job * agents).map(with_rooms).enumerate();
     let init = || (environment.solver(), Vec::new());
     parallel::for_each(
         watch,
         environment.threading(),
         jobs,
         init,
-        |(solver, lots), (job, (scores, shares))| {
-            let tiles = scores.chunks(tiling.tile * agents).zip(shares.chunks_mut(tiling.tile * agents));
+        |(solver, lots), (job, (scores, shares, mut items))| {
+            let tiles =
+                scores.chunks(tiling.tile * agents).zip(shares.chunks(tiling.tile * agents).map(Room::items));
             for (index, (scores, shares)) in tiles.enumerate() {
                 let first_row = job * tiling.job + index * tiling.tile;
                 if index % 8 == 7 {
@@ -70,9 +86,16 @@ pub fn maximize<S: Share>(
                         agent: cell % agents,
                     });
                 }
-                Lots::fill(lots, draws.skip((first_row * agents) as u64), scores.len() / agents, agents);
+                let rows = first_row..first_row + scores.len() / agents;
+                Lots::fill(lots, draws.skip((first_row * agents) as u64), rows, agents);
                 let tile = Tile { scores, agents, lots };
                 solver.maximize(tile, shares, watch).map_err(|error| error.map_row(|row| first_row + row))?;
+                items
+                    .take_first(scores.len())
+                    .items()
+                    .iter_mut()
+                    .zip(solver.items())
+                    .for_each(|(to, &item)| *to = item);
             }
             Ok(())
         },

@@ -62,3 +62,13 @@ pub(crate) fn row_by_row<S: Share>(
         solve(tile.row(row), tile.lots[row], shares).map_err(|e| e.map_row(|_| row))
     })
 }
+
+/// Words that name an auction in a message, unless it is the only one.
+pub(crate) fn in_auction(auction: usize, auctions: usize) -> String {
+    if auctions > 1 { format!(" in auction {auction}") } else { String::new() }
+}
+
+/// The name of a cell of an argument that has a row of `agents` for each auction.
+pub(crate) fn cell_name(argument: &str, cell: usize, agents: usize, auctions: usize) -> String {
+    format!("{argument}[{}]{}", cell % agents, in_auction(cell / agents, auctions))
+}

@@ -49,6 +49,7 @@ pub fn contrast(pair: Pair, revenue: &[f64], paid: &[f64], shares: Option<[f64; 
     // Changes are measured in this unit, so that their fourth powers stay in range.
     let unit = revenue.iter().fold(f64::MIN_POSITIVE, |largest, revenue| revenue.abs().max(largest));
     let (mut squares, mut fourth_powers) = (0.0, 0.0);
+    let (mut sizes, mut squared_sizes) = (0.0, 0.0);
     let mut clusters = [0; 2];
     pair.each_cluster(|lots| {
         let mut rest = whole;
@@ -63,6 +64,9 @@ pub fn contrast(pair: Pair, revenue: &[f64], paid: &[f64], shares: Option<[f64; 
             rest = rest.plus(-1.0, parts[period]).plus(1.0, remaining.weighted(shares));
         }
         clusters = [0, 1].map(|side| clusters[side] + usize::from(has_side[side]));
+        let size = 1.0 - rest.weight / whole.weight;
+        sizes += size;
+        squared_sizes += size * size;
         // Anything less is rounding: the cluster was all that an arm had.
         if rest.weight > 1e-9 * whole.weight {
             let gain_change = rest.gain / rest.weight - found.gain;
@@ -77,7 +81,9 @@ pub fn contrast(pair: Pair, revenue: &[f64], paid: &[f64], shares: Option<[f64; 
     });
     found.fewest = clusters[0].min(clusters[1]);
     let satterthwaite = 3.0 * squares * squares / fourth_powers;
-    found.freedom = satterthwaite.min(2.0 * found.fewest as f64 - 2.0).max(1.0);
+    // One large cluster counts as one, even at a look when it happens to agree with the rest.
+    let effective_clusters = sizes * sizes / squared_sizes;
+    found.freedom = satterthwaite.min(effective_clusters).min(2.0 * found.fewest as f64 - 2.0).max(1.0);
 
     // A small arm that has not sold yet seems to have no variance of its own.
     let pooled = variance_within_arms(pair, revenue, &totals) / whole.weight;

@@ -12,11 +12,11 @@ from scipy import stats
 
 import srm_fast as srm
 from srm_fast import logs
-from srm_fast._economics.play.state_design import StateDesigner
-from srm_fast._economics.play.states import TYPES, StateGame
 from srm_fast._market.market import Market
-from srm_fast._running.mechanism import rule_of
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.mechanism import ranking_rule_of
+from srm_fast._running.rule import PlainRule
+from srm_fast.logs._solvers.state_design import StateDesigner
+from srm_fast.logs._solvers.state_game import TYPES, StateGame
 
 PAIRS = Plain(stats.uniform(), (2,))
 SHOCKED = Shocked(stats.lognorm(0.5), PAIRS)
@@ -232,7 +232,7 @@ def test_the_interval_allows_for_a_shock_that_the_log_only_hints_at():
 
 def test_a_rank_that_is_turned_away_leaves_units_unsold_in_states():
     mechanism = srm.design(stats.uniform(), srm.KUnits(2), T=8, populations=["all", "all"])
-    rule = rule_of(mechanism)
+    rule = ranking_rule_of(mechanism)
     solved = Shocked(NO_SHOCK, PAIRS).game(rule.market).solve(rule)
     assert_allclose(solved.units, 2 * mechanism.weights()[0].mean(), rtol=0.01)
     assert_allclose(solved.revenue, srm.equilibrium(mechanism, stats.uniform()).revenue, rtol=0.01)

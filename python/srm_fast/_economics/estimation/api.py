@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
+from srm_fast._base.conversion import column_names
 from srm_fast._base.limits import MAX_T
 from srm_fast._base.text import plural, spans
 from srm_fast._base.types import PAYMENTS, DistributionLike, Floats, Label, Payment
@@ -19,7 +20,6 @@ from srm_fast._economics.estimation.histogram import Histogram
 from srm_fast._economics.estimation.win_curve import WinCurve, fill_in
 from srm_fast._market.distributions import Distribution, Sample, Steps, distribution
 from srm_fast._market.environments import Environment, KUnits
-from srm_fast._market.lineups import Lineups
 from srm_fast._market.market import Market
 from srm_fast._market.populations import Populations
 
@@ -120,7 +120,8 @@ def estimate_auction(
     populations
         A label for each agent. Agents with one label are estimated together.
     environment
-        In place of `units`: the feasible set with the highest total of bids wins.
+        In place of `units`: the feasible set with the highest total of bids wins. If it differs by auction,
+        it has the logged ones.
 
     Returns
     -------
@@ -133,10 +134,16 @@ def estimate_auction(
     """
     payment = checks.choice(payment, "payment", PAYMENTS)
     _check_method(method, payment)
+    columns = column_names(bids)
     bids = checks.bids(checks.floats(bids, "bids"), "bids")
     if bids.ndim != 2 or bids.size == 0:
         raise ValueError(f"bids has shape {bids.shape}; expected (m, n), a row for each auction")
     market = _plain_market(bids.shape[1], units, environment, populations)
+    if market.environment._auctions not in (None, len(bids)):
+        raise ValueError(
+            f"bids has {len(bids):,} rows, but the environment has other auctions: {environment!r}"
+        )
+    market.populations.require_order(columns, "bids")
     ascending = market.populations.sorted_bids(bids)
     for name, population_bids in zip(market.populations.names, ascending, strict=True):
         _require_two(population_bids, f"population {name!r}")
@@ -146,7 +153,7 @@ def estimate_auction(
         estimates = [_truthful(population_bids, method) for population_bids in ascending]
     else:
         if sum(map(len, ascending)) < bids.size:
-            market = Market(market.environment, market.populations, Lineups.count(~np.isnan(bids)))
+            market = Market.of(market.environment, market.populations.labels, ~np.isnan(bids))
         estimates = estimate_histogram(Histogram.of(ascending), market, payment, method)
     return [estimates[population] for population in market.populations.of_agent]
 

@@ -15,8 +15,7 @@ from srm_fast._market.distributions import Distribution, Steps
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.environments.largest_sets import largest_sets
 from srm_fast._market.market import Market, require_monotone
-from srm_fast._running.either import AnyRule
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import AnyRule, PlainRule
 
 #: The bins on either side of a floor are cut into this many, so that the right share is eligible.
 _PARTS_AT_FLOOR = 64

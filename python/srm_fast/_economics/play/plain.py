@@ -16,7 +16,7 @@ from srm_fast._economics.play.game import Game
 from srm_fast._economics.sampling import draw_auctions
 from srm_fast._market.distributions import Distribution
 from srm_fast._market.market import USUAL_EFFORT, Effort, has_formula
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import PlainRule
 
 #: The solver leaves a trace of mass at every bid, however high. Quantiles under this are in that trace.
 _LEAST_QUANTILE = 2e-5

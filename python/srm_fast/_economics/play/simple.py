@@ -17,8 +17,8 @@ from srm_fast._economics.play.plain import ConvergenceError, PlainEquilibrium, s
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Market
 from srm_fast._market.populations import DistributionsLike
-from srm_fast._running.highest_bids import HighestBids, highest_bids_of
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.highest_bids import HighestBids
+from srm_fast._running.rule import PlainRule
 
 #: The sizes of the search's moves, as shares of the spread of values.
 _STRIDES = (0.4, 0.2, 0.1, 0.05, 0.025, 0.0125)
@@ -101,7 +101,7 @@ def best_simple_rule(
     solves cost more. Each unit that is served adds `reserve_surplus` to the objective.
     """
     bare = PlainRule.without_floors(game.market, payment)
-    without = SimpleRule(highest_bids_of(bare), solve_plain(game, bare))
+    without = SimpleRule(HighestBids._of(bare), solve_plain(game, bare))
     solves = _usual_solves(game) if most_solves is None else most_solves
     search = _Search(game, bare, objective, reserve_surplus, solves, sets_preferences)
     search.run()
@@ -115,7 +115,7 @@ def best_simple_rule(
     # A gain within the two solutions' regrets may be the solver's error.
     gain = search.worth(found) - search.worth(without.equilibrium)
     is_better = gain > found.regret + without.equilibrium.regret + _LEAST_GAIN * abs(search.worth(found))
-    return SimpleRule(highest_bids_of(rule), found) if is_better else without
+    return SimpleRule(HighestBids._of(rule), found) if is_better else without
 
 
 def _usual_solves(game: Game) -> int:

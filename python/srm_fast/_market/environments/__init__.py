@@ -3,6 +3,7 @@
 from srm_fast._market.environments.base import Environment
 from srm_fast._market.environments.custom import Custom
 from srm_fast._market.environments.linear import Linear
+from srm_fast._market.environments.quality import WithQuality
 from srm_fast._market.environments.systems import (
     Explicit,
     Graphic,
@@ -28,4 +29,5 @@ __all__ = [
     "Positions",
     "PublicGood",
     "SetPacking",
+    "WithQuality",
 ]

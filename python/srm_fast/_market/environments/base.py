@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,15 +15,26 @@ from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_AGENTS
 from srm_fast._base.types import Rng
 from srm_fast._core import Environment as CoreEnvironment
+from srm_fast._market.environments.item_sets import is_sparse
 
 #: An array with more entries than this is shown by its shape.
 _MOST_SHOWN = 8
+
+
+class Part(NamedTuple):
+    """An argument that may differ from auction to auction: how many it has, if it does, and its last axis."""
+
+    auctions: int | None
+    width: int
 
 
 class Environment:
     """The feasible sets of winners. Use one of the subclasses; `Custom` takes your own solver.
 
     An environment cannot be changed. Its constructor's arguments are its attributes.
+
+    Some arguments may have a leading axis of m auctions, each with its own feasible sets. Row i of a batch is
+    then solved in auction i. Weights and forecasts take the m auctions as typical, and average over them.
     """
 
     _core: _core.Environment
@@ -40,14 +52,34 @@ class Environment:
     _is_monotone = True
     #: Whether its solver may be Python code, which threads would only queue for.
     _calls_python = False
+    #: What may differ by auction: its name in `run_rows`, its argument, and that one's axes if it is fixed.
+    _PARTS: ClassVar[tuple[tuple[str, str, int], ...]] = ()
+    _parts: Mapping[str, Part] = MappingProxyType({})
+    #: How many auctions it has, if any part differs.
+    _auctions: int | None = None
 
-    def _define(self, agents: int, **arguments: object) -> None:
+    def _define(self, agents: int, **arguments: Any) -> None:
         """Record the number of agents and the checked arguments, from which a copy can be built."""
         self._n = checks.integer(agents, "the number of agents", 1, MAX_AGENTS)
         self._arguments = {
             name: checks.frozen(value) if isinstance(value, np.ndarray) else value
             for name, value in arguments.items()
         }
+        for name, argument, axes in self._PARTS:
+            shape = np.shape(arguments[argument])
+            self._parts = {
+                **self._parts,
+                name: Part(shape[0] if len(shape) > axes else None, (1, *shape)[-1]),
+            }
+        lengths = {name: part.auctions for name, part in self._parts.items() if part.auctions}
+        if len(set(lengths.values())) > 1:
+            raise ValueError(f"the numbers of auctions differ: {lengths}")
+        self._auctions = max(lengths.values(), default=None)
+
+    @property
+    def _is_plainly_fixed(self) -> bool:
+        """Whether it is the same in every auction, and has no qualities."""
+        return self._auctions is None and "quality" not in self._parts
 
     @property
     def n(self) -> int:
@@ -68,7 +100,7 @@ class Environment:
         Returns
         -------
         ndarray
-            Who is served, as booleans shaped like `scores`; for `Positions`, each agent's slot weight.
+            Who is served, as booleans shaped like `scores`; for `Positions` and `WithQuality`, each share.
 
         Raises
         ------
@@ -77,7 +109,7 @@ class Environment:
         WorkLimitError
             If an exact search reaches the environment's ``work_limit``.
         """
-        return self._core.maximize(checks.rows(scores, "scores", self._n), seeds.seed(rng))
+        return self._core.maximize(checks.rows(scores, "scores", self._n), seeds.seed(rng), False)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -96,7 +128,7 @@ class Environment:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Environment) or type(other) is not type(self):
             return NotImplemented
-        return all(np.array_equal(value, other._arguments[name]) for name, value in self._arguments.items())
+        return all(_equal(value, other._arguments[name]) for name, value in self._arguments.items())
 
     def __hash__(self) -> int:
         return hash((type(self), self._n))
@@ -106,10 +138,17 @@ class Environment:
         return f"{type(self).__name__}({arguments})"
 
 
-def _brief(value: object) -> str:
+def _equal(one: Any, other: Any) -> bool:
+    """Whether two arguments are the same. A sparse table is the same as its dense form."""
+    if is_sparse(one) or is_sparse(other):
+        return one.shape == other.shape and np.array_equal(one.nonzero(), other.nonzero())
+    return bool(np.array_equal(one, other))
+
+
+def _brief(value: Any) -> str:
     """Return an argument's repr, or for a large array its shape."""
-    if not isinstance(value, np.ndarray):
+    if not (isinstance(value, np.ndarray) or is_sparse(value)):
         return repr(value)
-    if value.size <= _MOST_SHOWN:
+    if value.size <= _MOST_SHOWN and not is_sparse(value):
         return repr(value.tolist())
     return f"<{' x '.join(map(str, value.shape))}>"

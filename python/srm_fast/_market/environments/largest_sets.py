@@ -23,6 +23,7 @@ def largest_sets(environment: Environment) -> Flags | None:
             environment.n <= _MOST_AGENTS
             and environment._throughput >= 2**environment.n
             and not environment._has_formula
+            and environment._is_plainly_fixed
         )
         try:
             vars(environment)["_largest_sets"] = _listed(environment) if is_small else None

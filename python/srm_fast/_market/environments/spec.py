@@ -11,6 +11,7 @@ from srm_fast._base import checks
 from srm_fast._base.text import listing
 from srm_fast._market.environments.base import Environment
 from srm_fast._market.environments.custom import Custom
+from srm_fast._market.environments.item_sets import is_sparse, sparse_from_json, sparse_to_json
 
 #: JSON has no infinity, so a missing bound is null.
 _UNBOUNDED = {"lb": -np.inf, "ub": np.inf}
@@ -33,8 +34,15 @@ def to_spec(environment: Environment) -> dict[str, Any]:
             value = np.where(np.isinf(value), np.array(None), value)
         if isinstance(value, np.ndarray):
             value = (value.astype(int) if value.dtype == bool else value).tolist()
-        spec[key] = value
+        elif isinstance(value, Environment):
+            value = to_spec(value)
+        spec[key] = sparse_to_json(value) if is_sparse(value) else value
     return spec
+
+
+def is_new(environment: Environment) -> bool:
+    """Whether only the newest formats hold an environment: it varies, has qualities or is sparse."""
+    return not environment._is_plainly_fixed or any(map(is_sparse, environment._arguments.values()))
 
 
 def from_spec(spec: object) -> Environment:
@@ -53,4 +61,7 @@ def from_spec(spec: object) -> Environment:
     for key in _UNBOUNDED.keys() & arguments.keys():
         bounds = arguments[key] if isinstance(arguments[key], list) else [arguments[key]]
         arguments[key] = [_UNBOUNDED[key] if bound is None else bound for bound in bounds]
+    for key, value in arguments.items():
+        if isinstance(value, dict):
+            arguments[key] = from_spec(value) if key == "environment" else sparse_from_json(value)
     return kind(**arguments)

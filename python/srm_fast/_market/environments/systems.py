@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Sized
 from typing import Literal
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from srm_fast import _core
-from srm_fast._base import checks
+from srm_fast._base import checks, seeds
 from srm_fast._base.limits import MAX_AGENTS, MAX_PACKING_AGENTS
+from srm_fast._base.types import Rng
 from srm_fast._market.environments.base import Environment
+from srm_fast._market.environments.item_sets import checked_items
 
 _METHODS = ("exact", "greedy")
 _WORK_LIMIT = 50_000_000
@@ -24,7 +27,7 @@ class KUnits(Environment):
     n
         The number of agents.
     k
-        The most that are served.
+        The most that are served: a number, or shape (m,) for m auctions.
     exact
         Whether exactly `k` must be served.
 
@@ -34,13 +37,14 @@ class KUnits(Environment):
     array([ True, False,  True])
     """
 
-    _has_formula = True
+    _PARTS = (("units", "k", 0),)
 
-    def __init__(self, n: int, k: int = 1, *, exact: bool = False) -> None:
+    def __init__(self, n: int, k: int | ArrayLike = 1, *, exact: bool = False) -> None:
         n = checks.integer(n, "n", 1, MAX_AGENTS)
-        k = checks.integer(k, "k", 0)
+        k = checks.counts(k, "k", "m") if np.ndim(k) else checks.integer(k, "k", 0)
         self._define(n, n=n, k=k, exact=checks.boolean(exact, "exact"))
-        self._core = _core.Environment.k_units(n, k, self.exact)
+        self._core = _core.Environment.k_units(n, np.atleast_1d(np.asarray(k, np.int64)), self.exact)
+        self._has_formula = self._auctions is None
 
 
 class Partition(Environment):
@@ -100,7 +104,8 @@ class Matching(Environment):
     Parameters
     ----------
     eligible
-        Flags of shape (n, items): which items each agent can use.
+        Which items each agent can use: flags of shape (n, items), a SciPy sparse array of that shape, or
+        (m, n, items) for m auctions.
 
     Examples
     --------
@@ -108,10 +113,32 @@ class Matching(Environment):
     array([ True,  True, False])
     """
 
+    _PARTS = (("items", "eligible", 2),)
+
     def __init__(self, eligible: ArrayLike) -> None:
-        eligible = checks.flags(eligible, "eligible", "n", "items")
-        self._define(len(eligible), eligible=eligible)
-        self._core = _core.Environment.matching(eligible)
+        table, for_core = checked_items(eligible, "eligible")
+        self._define(table.shape[-2], eligible=table)
+        self._core = _core.Environment.matching(for_core)
+
+    def assign(self, scores: ArrayLike, *, rng: Rng = None) -> NDArray[np.int32]:
+        """Give an item to each agent whom `maximize` serves.
+
+        Parameters
+        ----------
+        scores, rng
+            As for `maximize`.
+
+        Returns
+        -------
+        ndarray
+            Each agent's item, or -1, shaped like `scores`.
+
+        Examples
+        --------
+        >>> Matching([[1, 1], [1, 0], [1, 0]]).assign([5.0, 4.0, 2.0])
+        array([ 1,  0, -1], dtype=int32)
+        """
+        return self._core.maximize(checks.rows(scores, "scores", self._n), seeds.seed(rng), True)
 
 
 class Graphic(Environment):
@@ -144,7 +171,8 @@ class Knapsack(Environment):
     Parameters
     ----------
     sizes, capacity
-        Real numbers from zero up. Rounding from decimal is forgiven: ten sizes of 0.1 fit in 1.
+        Real numbers from zero up. Rounding from decimal is forgiven: ten sizes of 0.1 fit in 1. For m
+        auctions, either or both may have shape (m, n) and (m,).
     method
         ``"exact"``, or ``"greedy"``: a monotone rule that gets at least half the optimal total.
     work_limit
@@ -156,22 +184,27 @@ class Knapsack(Environment):
     array([False,  True,  True])
     """
 
+    _PARTS = (("sizes", "sizes", 1), ("capacity", "capacity", 0))
     _throughput = 2**19
 
     def __init__(
         self,
         sizes: ArrayLike,
-        capacity: float,
+        capacity: ArrayLike,
         *,
         method: Literal["exact", "greedy"] = "exact",
         work_limit: int = _WORK_LIMIT,
     ) -> None:
-        sizes = checks.shaped(sizes, "sizes", "n")
-        capacity = checks.number(capacity, "capacity")
+        sizes = checks.shaped(sizes, "sizes", "n", may_vary=True)
+        capacity = (
+            checks.shaped(capacity, "capacity", "m")
+            if np.ndim(capacity)
+            else checks.number(capacity, "capacity")
+        )
         greedy = checks.choice(method, "method", _METHODS) == "greedy"
         work_limit = checks.integer(work_limit, "work_limit", 1)
-        self._define(len(sizes), sizes=sizes, capacity=capacity, method=method, work_limit=work_limit)
-        self._core = _core.Environment.knapsack(sizes.tolist(), capacity, greedy, work_limit)
+        self._define(sizes.shape[-1], sizes=sizes, capacity=capacity, method=method, work_limit=work_limit)
+        self._core = _core.Environment.knapsack(sizes, np.atleast_1d(capacity), greedy, work_limit)
 
 
 class SetPacking(Environment):
@@ -180,11 +213,11 @@ class SetPacking(Environment):
     Parameters
     ----------
     bundles
-        An (n, items) table of flags.
+        Flags of shape (n, items), a SciPy sparse array of that shape, or (m, n, items) for m auctions.
     method
         ``"exact"``, or ``"greedy"``: a monotone rule that gets at least 1 / sqrt(items) of the optimal total.
     work_limit
-        The agents that the exact search may examine in one auction before `WorkLimitError`.
+        The steps that each of two exact searches may take in one auction before `WorkLimitError`.
 
     Examples
     --------
@@ -192,6 +225,7 @@ class SetPacking(Environment):
     array([False,  True,  True])
     """
 
+    _PARTS = (("items", "bundles", 2),)
     _throughput = 2**19
 
     def __init__(
@@ -201,13 +235,13 @@ class SetPacking(Environment):
         method: Literal["exact", "greedy"] = "exact",
         work_limit: int = _WORK_LIMIT,
     ) -> None:
-        bundles = checks.flags(bundles, "bundles", "n", "items")
+        table, for_core = checked_items(bundles, "bundles")
         greedy = checks.choice(method, "method", _METHODS) == "greedy"
         if not greedy:
-            checks.integer(len(bundles), 'the number of bundles for method="exact"', 1, MAX_PACKING_AGENTS)
+            checks.integer(table.shape[-2], 'the number of bundles for method="exact"', 1, MAX_PACKING_AGENTS)
         work_limit = checks.integer(work_limit, "work_limit", 1)
-        self._define(len(bundles), bundles=bundles, method=method, work_limit=work_limit)
-        self._core = _core.Environment.set_packing(bundles, greedy, work_limit)
+        self._define(table.shape[-2], bundles=table, method=method, work_limit=work_limit)
+        self._core = _core.Environment.set_packing(for_core, greedy, work_limit)
 
 
 class PublicGood(Environment):

@@ -20,7 +20,7 @@ from srm_fast._record.layout import (
     several,
 )
 from srm_fast._record.record import LogRecord
-from srm_fast._running.either import AnyAuction, record_of_either
+from srm_fast._running.either import AnyAuction, record_of
 from srm_fast.logs._formats.table import Table
 
 
@@ -39,7 +39,7 @@ def layout_of(mechanism: AnyAuction) -> Layout:
     Layout
         That of the log that it was designed from, or else the default.
     """
-    return record_of_either(mechanism).layout
+    return record_of(mechanism).layout
 
 
 def completed_layout(layout: Layout, table: Table, *, fresh: bool) -> Layout:

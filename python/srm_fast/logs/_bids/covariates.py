@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
-from srm_fast._base.labels import Labels
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._record.regression import QuantityEffect, Regression
+from srm_fast.logs._formats.labels import Labels
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

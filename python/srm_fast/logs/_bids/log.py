@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from srm_fast._base.caching import cached_property
-from srm_fast._base.labels import Labels
 from srm_fast._base.naming import argument
 from srm_fast._base.text import listing
 from srm_fast._base.types import Floats, Integers
@@ -21,6 +20,7 @@ from srm_fast.logs._bids.repeats import Merged, chosen_repeats, merge_repeats, r
 from srm_fast.logs._bids.rows import Rows, is_constant
 from srm_fast.logs._bids.winners import WINNING_MARKS, WinnerCount, count_upsets
 from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._formats.labels import Labels
 from srm_fast.logs._formats.sources import LogSource
 
 

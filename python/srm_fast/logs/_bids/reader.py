@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from srm_fast._base import checks
-from srm_fast._base.labels import Labels, label_text
 from srm_fast._base.naming import argument
 from srm_fast._base.pipeline import in_parallel
 from srm_fast._base.text import listing
@@ -21,6 +20,7 @@ from srm_fast.logs._bids.covariates import Covariates
 from srm_fast.logs._bids.rows import Rows, margins
 from srm_fast.logs._formats.condition import Filtered
 from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._formats.labels import Labels, label_text
 from srm_fast.logs._formats.numbers import Numbers, mostly_numbers
 from srm_fast.logs._formats.sources import LogSource, open_table
 from srm_fast.logs._formats.sql import Condition

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from srm_fast._base.labels import Labels
 from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._record.layout import Layout, lacks_ceiling
 from srm_fast._record.regression import Regression
 from srm_fast.logs._bids.covariates import Covariates, predicted_scales
+from srm_fast.logs._formats.labels import Labels
 
 
 @dataclass(frozen=True)

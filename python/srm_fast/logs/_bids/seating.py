@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from srm_fast import _core
 from srm_fast._base import checks
-from srm_fast._base.labels import Labels
 from srm_fast._base.limits import MAX_AGENTS, MAX_TABLE
 from srm_fast._base.naming import argument
 from srm_fast._base.text import listing, plural
@@ -27,6 +26,7 @@ from srm_fast._market.market import Market, with_seats
 from srm_fast._market.populations import Populations
 from srm_fast._record.record import LogRecord, bidder_names, groups_of_labels
 from srm_fast.logs._bids.rows import Rows
+from srm_fast.logs._formats.labels import Labels
 
 #: For each row, the number of its auction, group or population.
 Codes: TypeAlias = NDArray[np.int32]

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from srm_fast._base.labels import Labels
 from srm_fast._base.text import listing
 from srm_fast._base.types import Integers
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Seating, places_within
+from srm_fast.logs._formats.labels import Labels
 
 #: A population is rare if it has fewer bids than this, and under this share of the log's.
 _ENOUGH_BIDS = 200

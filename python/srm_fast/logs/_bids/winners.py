@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from srm_fast._base.labels import Labels
 from srm_fast._base.types import Flags
 from srm_fast.logs._bids.repeats import Merged
+from srm_fast.logs._formats.labels import Labels
 
 #: What marks a winning row, in lower case. Anything else does not.
 WINNING_MARKS = ("1", "true", "t", "yes", "y", "x", "*", "w", "won", "win", "winner", "awarded")

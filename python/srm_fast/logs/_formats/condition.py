@@ -10,9 +10,9 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
-from srm_fast._base.labels import label_text
 from srm_fast._base.naming import argument
 from srm_fast._base.text import first_line
+from srm_fast.logs._formats.labels import label_text
 from srm_fast.logs._formats.numbers import Numbers, mostly_numbers
 from srm_fast.logs._formats.sql import TIME, Condition
 from srm_fast.logs._formats.table import LEFT_OUT, ROW, TEXT_TYPES, Table

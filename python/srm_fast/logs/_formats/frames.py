@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import polars as pl
 
-from srm_fast._base.series import as_series, numbers_among
+from srm_fast.logs._formats.series import as_series, numbers_among
 from srm_fast.logs._formats.table import CHUNK_ROWS, ROW, Table, fold, numbered
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ from typing import Any
 import polars as pl
 
 from srm_fast._base.limits import MAX_LINE, MAX_TABLE
-from srm_fast._base.series import numbers_among, of_objects
 from srm_fast.logs._formats.compression import Content, line_too_long
 from srm_fast.logs._formats.folders import hive_cells
+from srm_fast.logs._formats.series import numbers_among, of_objects
 from srm_fast.logs._formats.table import CHUNK_ROWS, ROW, Table, numbered
 
 _TYPES = {int: pl.Int64, float: pl.Float64, bool: pl.Boolean}

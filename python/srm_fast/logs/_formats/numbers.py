@@ -11,9 +11,9 @@ import polars as pl
 from srm_fast._base import checks
 from srm_fast._base.conversion import EXACT_INTEGERS
 from srm_fast._base.naming import argument
-from srm_fast._base.series import as_written
 from srm_fast._base.text import plural
 from srm_fast._base.types import Floats
+from srm_fast.logs._formats.series import as_written
 from srm_fast.logs._formats.table import LEFT_OUT, ROW, TEXT_TYPES, Table
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\N{EN DASH}", "\N{EM DASH}"]

@@ -13,8 +13,9 @@ from typing import BinaryIO
 import polars as pl
 
 from srm_fast._base import files
-from srm_fast._base.labels import FORMULA, starting_oddly, without_extension
+from srm_fast._base.labels import FORMULA
 from srm_fast._base.pipeline import in_parallel
+from srm_fast.logs._formats.labels import starting_oddly, without_extension
 from srm_fast.logs._formats.table import TEXT_TYPES
 
 #: A signed number is no formula, however it is spelled.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from srm_fast._base.labels import starting_oddly
 from srm_fast._base.text import listing
+from srm_fast.logs._formats.labels import starting_oddly
 
 #: The column of each chunk that holds row numbers. The others are named by position: "0", "1", ...
 ROW = "row"

@@ -12,9 +12,9 @@ import fastexcel
 import numpy as np
 import polars as pl
 
-from srm_fast._base.labels import label_text
 from srm_fast._base.naming import argument
 from srm_fast._base.text import first_line, listing
+from srm_fast.logs._formats.labels import label_text
 from srm_fast.logs._formats.sheets import MOST_CELLS, UNCOMPUTED, Sheet, survey
 from srm_fast.logs._formats.table import HEADER_ROWS, ROW, HeaderRow, Table, header_row, numbered
 

@@ -10,12 +10,10 @@ import numpy as np
 from srm_fast import _core
 from srm_fast._base.types import Floats, Integers
 from srm_fast._market.market import Market
-from srm_fast._running.either import AnyRule
-from srm_fast._running.highest_bids import highest_bids_of
-from srm_fast._running.mechanism import mechanism_of
+from srm_fast._running.highest_bids import HighestBids
+from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.outcome import Outcome
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule
 from srm_fast._running.samples import Pool
 from srm_fast.logs._bids.seating import Codes, places_within
 
@@ -70,8 +68,8 @@ class BidTable:
     def run(self, rule: AnyRule) -> Outcome:
         """Return these auctions' outcomes under a rule. A mechanism's samples come from the same bids."""
         if isinstance(rule, PlainRule):
-            return highest_bids_of(replace(rule, market=self.market)).run(self.bids, rng=0)
-        mechanism = mechanism_of(replace(rule, market=self.market))
+            return HighestBids._of(replace(rule, market=self.market)).run(self.bids, rng=0)
+        mechanism = Mechanism._of(replace(rule, market=self.market))
         try:
             return mechanism.run(self.bids, rng=0)
         except _core.RowError:  # too few bids are eligible

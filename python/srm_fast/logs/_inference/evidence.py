@@ -10,13 +10,13 @@ import numpy as np
 
 from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast._economics.play.states import StateGame
 from srm_fast._market.market import USUAL_EFFORT
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import PlainRule
 from srm_fast.logs._inference.contested import Contested, spaced_out
 from srm_fast.logs._inference.hidden_bids import HiddenBidsEstimator
 from srm_fast.logs._inference.shock import ShockGrid
 from srm_fast.logs._inference.terms import Terms
+from srm_fast.logs._solvers.state_game import StateGame
 
 #: A richer model must raise the held-out log likelihood by this many standard errors. Where it has nothing
 #: to add it lowers it, so it passes far more seldom than a normal tail suggests.

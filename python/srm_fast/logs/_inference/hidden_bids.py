@@ -18,7 +18,6 @@ from srm_fast._base.caching import cached_property
 from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats, Integers
 from srm_fast._economics.estimation.likelihood import Likelihood, maximise
-from srm_fast._economics.play.states import with_every_seat
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.distributions.steps import means_between, variance
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
@@ -26,6 +25,7 @@ from srm_fast._record.states import QUANTILES, States
 from srm_fast.logs._inference.contested import Contested
 from srm_fast.logs._inference.states import SHOCK_EDGES, FittedStates
 from srm_fast.logs._inference.terms import Terms
+from srm_fast.logs._solvers.state_game import with_every_seat
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -17,7 +17,6 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats, Payment
 from srm_fast._economics.eligibility import Eligibility, thresholds_of
-from srm_fast._economics.estimation.bounded import bounded_values
 from srm_fast._economics.estimation.histogram import Histogram
 from srm_fast._economics.estimation.win_curve import WinCurve, fill_in, plain_chances, with_censored
 from srm_fast._economics.forecast import Forecast, forecast
@@ -25,11 +24,10 @@ from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 from srm_fast._record.record import LaunchRecord, LogRecord
-from srm_fast._running.either import AnyRule
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._inference.terms import Terms
+from srm_fast.logs._solvers.bounded import bounded_values
 
 
 @dataclass(frozen=True, eq=False)

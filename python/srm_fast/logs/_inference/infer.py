@@ -10,7 +10,6 @@ import numpy as np
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._economics.estimation.api import require_information
-from srm_fast._economics.estimation.bounded import has_thin_tail
 from srm_fast._market.environments import Environment, KUnits
 from srm_fast.logs._bids.floors import meeting_floors
 from srm_fast.logs._bids.log import Log
@@ -22,6 +21,7 @@ from srm_fast.logs._inference.contested import SeatedBids
 from srm_fast.logs._inference.incumbent import Incumbent, InvertedBids, RankingIncumbent
 from srm_fast.logs._inference.structure import Assumptions, Structure, find_structure
 from srm_fast.logs._inference.terms import Terms
+from srm_fast.logs._solvers.bounded import has_thin_tail
 
 _FEWEST_DRAWN = 200
 

@@ -9,10 +9,8 @@ import numpy as np
 
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats, Integers
-from srm_fast._economics.estimation.bounded import bounded_values
 from srm_fast._economics.estimation.histogram import lower_edges
 from srm_fast._economics.estimation.win_curve import WinCurve, plain_chances
-from srm_fast._economics.play.states import class_markets
 from srm_fast._market.distributions import Steps
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.distributions.steps import means_between, variance
@@ -20,6 +18,8 @@ from srm_fast._market.market import Effort, Market, has_formula
 from srm_fast._record.states import QUANTILES, States
 from srm_fast.logs._inference.contested import Contested
 from srm_fast.logs._inference.shock import ShockGrid
+from srm_fast.logs._solvers.bounded import bounded_values
+from srm_fast.logs._solvers.state_game import class_markets
 
 _ROUNDS = 40
 #: The quantiles between which the mean shock is kept.

@@ -12,17 +12,15 @@ from srm_fast._base.caching import cached_property
 from srm_fast._base.types import PAYMENTS, Flags, Floats, Objective, Payment
 from srm_fast._economics.play.game import Game
 from srm_fast._economics.play.plain import PlainEquilibrium
-from srm_fast._economics.play.states import StateEquilibrium
 from srm_fast._market.distributions import Steps
 from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market
 from srm_fast._record.states import States
-from srm_fast._running.either import AnyRule
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule
 from srm_fast.logs._inference.incumbent import Incumbent
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance
+from srm_fast.logs._solvers.state_game import StateEquilibrium
 
 #: A risk-averse winner's utility is her profit to this power.
 UTILITY_EXPONENT = 0.5

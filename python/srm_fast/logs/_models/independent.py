@@ -13,7 +13,6 @@ from srm_fast._economics.eligibility import Eligibility, eligibility
 from srm_fast._economics.floors import best_thresholds, may_have_floors, rule_with_thresholds
 from srm_fast._economics.forecast import Forecast, forecast
 from srm_fast._economics.optimum import optimal_scores
-from srm_fast._economics.play.departures import ring_game, risk_averse_totals, risk_averse_values
 from srm_fast._economics.play.game import Game, with_absentees
 from srm_fast._economics.play.plain import PlainEquilibrium, solve_plain
 from srm_fast._economics.play.simple import best_simple_rule
@@ -21,15 +20,13 @@ from srm_fast._economics.rehearsal import solve
 from srm_fast._economics.surrogates import best_surrogates, order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, has_formula, is_monotone
-from srm_fast._running.either import AnyRule
-from srm_fast._running.highest_bids import plain_rule_of
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule
 from srm_fast.logs._bids.floors import rounded_down
 from srm_fast.logs._inference.incumbent import InvertedBids
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import NO_GAIN, Performance
 from srm_fast.logs._models.base import EFFORT_IN_A_HALF, UTILITY_EXPONENT, Fit, Recipe, Request, Winners
+from srm_fast.logs._solvers.departures import ring_game, risk_averse_totals, risk_averse_values
 
 _REMEMBERED = 4
 
@@ -92,7 +89,7 @@ class IndependentFit(Fit):
             reserve_surplus=self.terms.reserve_surplus,
             sets_preferences=not self.terms.shift,
         )
-        self._best_plain_rule = replace(plain_rule_of(found.auction), payment=payment)
+        self._best_plain_rule = replace(found.auction._rule, payment=payment)
         return [Recipe(request.objective, payment, None, float(request.allows_floors))]
 
     def make(self, recipe: Recipe) -> AnyRule:

@@ -13,8 +13,7 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats, Objective
 from srm_fast._economics.forecast import forecast
-from srm_fast._running.either import AnyRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, RankingRule
 from srm_fast.logs._inference.bid_table import BidTable
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance

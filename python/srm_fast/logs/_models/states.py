@@ -10,20 +10,18 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats, Objective
 from srm_fast._economics.design import MAX_AUTOMATIC_T
-from srm_fast._economics.play.state_design import StateDesigner
-from srm_fast._economics.play.states import StateEquilibrium, StateGame
 from srm_fast._market.distributions.steps import variance
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 from srm_fast._record.states import QUANTILES, States
-from srm_fast._running.either import AnyRule
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule
 from srm_fast.logs._bids.floors import rounded_down
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._inference.states import FittedStates
 from srm_fast.logs._inference.structure import Estimator
 from srm_fast.logs._models.base import EFFORT_IN_A_HALF, UTILITY_EXPONENT, Fit, Recipe, Request, Winners
+from srm_fast.logs._solvers.state_design import StateDesigner
+from srm_fast.logs._solvers.state_game import StateEquilibrium, StateGame
 
 #: For revenue a rule may favour the weak. For welfare a plain one may undo their bolder bidding.
 _PREFERENCE_LEVELS = {"revenue": (0.0, 0.5, 1.0), "welfare": (0.0, -0.25, -0.5)}

@@ -18,7 +18,7 @@ from srm_fast._record.layout import (
     has_fitted_scale,
     population_columns,
 )
-from srm_fast._running.mechanism import record_of
+from srm_fast._running.either import record_of
 from srm_fast.logs._bids.columns import population_cells
 from srm_fast.logs._bids.floors import floor_word
 from srm_fast.logs._formats import output

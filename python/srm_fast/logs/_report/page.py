@@ -12,7 +12,7 @@ from srm_fast import _core
 from srm_fast._base.progress import silent
 from srm_fast._economics.equilibrium import equilibrium
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast._running.segments import joined_auction, segments_of
+from srm_fast.logs._bids.segment_rules import joined_auction, segments_of
 from srm_fast.logs._report import markup, plots
 from srm_fast.logs._report.launch import WHAT_A_ROUND_IS, dips
 from srm_fast.logs._report.text import Paragraph, sections

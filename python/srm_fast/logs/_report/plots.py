@@ -13,7 +13,7 @@ import numpy as np
 from srm_fast._base.text import printable
 from srm_fast._base.types import Floats
 from srm_fast._economics.equilibrium import Equilibrium, populations_of, strategies_of
-from srm_fast._running.mechanism import Mechanism, rule_of
+from srm_fast._running.mechanism import Mechanism, ranking_rule_of
 from srm_fast.logs._report.figures import name_of
 from srm_fast.logs._running.launch import Rehearsals
 from srm_fast.logs._trial.results import TrialResults
@@ -95,7 +95,7 @@ def surrogates(mechanism: Mechanism, ax: Axes | None = None) -> Axes:
         Those that were drawn on.
     """
     ax = _axes(ax)
-    rule = rule_of(mechanism)
+    rule = ranking_rule_of(mechanism)
     names = rule.market.populations.names
     lines = []
     for colour, name, by_rank in zip(_COLOURS, names, rule.surrogates, strict=False):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from srm_fast import _core
 from srm_fast._base.types import Floats
 from srm_fast._record.layout import Layout
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import PlainRule
 from srm_fast._running.samples import pool_of
 from srm_fast.logs._bids.seating import Turnouts, naming_the_auction
 from srm_fast.logs._running.first_pass import tickets
@@ -52,7 +52,7 @@ class BatchRunner:
         except _core.RowError as error:
             raise naming_the_auction(error, batch.source, batch.name_of_auction) from None
         assert fields is not None
-        allocation, payments, ranks, _, _ = fields
+        allocation, payments, ranks, *_ = fields
         outcomes = RowOutcomes(*(_by_row(column, batch) for column in (ranks, allocation, payments)))
         environment = self.intake.rule.market.environment
         frame = outcome_frame(outcomes, batch.items, layout, environment)

@@ -9,7 +9,7 @@ import numpy as np
 from srm_fast._base.pipeline import in_parallel
 from srm_fast._base.types import Floats, Integers
 from srm_fast._running.past_bids import MadeBids
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import PlainRule
 from srm_fast.logs._bids.batches import SplitAuctionFinder, whole_auctions
 from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.seating import Turnouts

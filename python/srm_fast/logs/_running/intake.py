@@ -10,14 +10,13 @@ import numpy as np
 import polars as pl
 
 from srm_fast import _core
-from srm_fast._base.labels import Labels
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Floats, Integers
 from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market
 from srm_fast._record.layout import Layout, Repeats
 from srm_fast._running.bidders import UNKNOWN_BIDDER
-from srm_fast._running.either import AnyAuction, record_of_either, rule_of_either
+from srm_fast._running.either import AnyAuction, record_of, rule_of
 from srm_fast._running.rows import Columns
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._bids.columns import compatible_layout, refuse_all_pay_with_reserve, require_ceiling
@@ -27,6 +26,7 @@ from srm_fast.logs._bids.repeats import chosen_repeats, merge_repeats, usual_rep
 from srm_fast.logs._bids.rows import Rows, is_constant
 from srm_fast.logs._bids.seating import Codes, Seating, Turnouts, check_turnouts
 from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._formats.labels import Labels
 from srm_fast.logs._formats.sources import LogSource
 
 
@@ -102,15 +102,15 @@ class Batch:
         scales, reserves = (
             one if isinstance(one, float) else one[kept] for one in (self.scales, self.reserves)
         )
-        return seats, self.bids[kept], self.groups[kept], self.auctions[kept], scales, reserves
+        return seats, self.bids[kept], self.groups[kept], self.auctions[kept], scales, reserves, None
 
 
 class Intake:
     """A mechanism's rule, with what is needed to read its logs."""
 
     def __init__(self, mechanism: AnyAuction, layout: Layout | None, dialect: Dialect | None) -> None:
-        self.rule = rule_of_either(mechanism, "mechanism")
-        self.record = record_of_either(mechanism)
+        self.rule = rule_of(mechanism, "mechanism")
+        self.record = record_of(mechanism)
         self.dialect = dialect
         self.layout = dataclasses.replace(compatible_layout(layout, self.record), outside=None, winner=None)
         self.seating = Seating.remembered(self.rule.market, self.record)

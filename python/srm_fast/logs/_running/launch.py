@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from srm_fast._base import checks
-from srm_fast._base.averages import weighted_mean
 from srm_fast._base.naming import argument
 from srm_fast._base.pipeline import each_with_progress
 from srm_fast._base.progress import Progress, silent
@@ -26,10 +25,10 @@ from srm_fast._economics.rehearsal import (
 from srm_fast._market.distributions import Steps
 from srm_fast._record.layout import Layout, direction_of
 from srm_fast._record.record import LogRecord
-from srm_fast._running.either import AnyAuction, AnyRule, record_of_either, rule_of_either
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
-from srm_fast._running.segments import segments_of
+from srm_fast._running.either import AnyAuction, record_of, rule_of
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule
+from srm_fast.logs._bids.segment_rules import segments_of
+from srm_fast.logs._solvers.averages import weighted_mean
 
 USUAL_RAMP = 400
 _MOST_ROUNDS = 10**6
@@ -90,7 +89,7 @@ class Rehearsals:
 
 def rehearse_launch(mechanism: AnyAuction, ramp: int, rounds: int | None, progress: Progress) -> Rehearsals:
     """Play every learner through a switch to a mechanism, from the auction that its log came from."""
-    record = record_of_either(mechanism)
+    record = record_of(mechanism)
     ramp = checks.integer(ramp, argument("ramp"), 0, _MOST_ROUNDS)
     rounds = (
         ramp + ROUNDS
@@ -113,8 +112,8 @@ def rehearse_launch(mechanism: AnyAuction, ramp: int, rounds: int | None, progre
 
 def _rehearse(mechanism: AnyAuction, ramp: int, rounds: int, progress: Progress) -> Rehearsals:
     """Return the rehearsals in one segment."""
-    rule = rule_of_either(mechanism, "mechanism")
-    record = record_of_either(mechanism)
+    rule = rule_of(mechanism, "mechanism")
+    record = record_of(mechanism)
     notes = []
     if record.launch is None:
         notes.append(

@@ -12,7 +12,7 @@ import polars as pl
 from srm_fast._base.naming import argument
 from srm_fast._base.pipeline import in_parallel
 from srm_fast._base.progress import Progress
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import PlainRule
 from srm_fast.logs._bids.batches import SplitAuctionFinder, whole_auctions
 from srm_fast.logs._bids.seating import Turnouts
 from srm_fast.logs._formats.sources import LogSource

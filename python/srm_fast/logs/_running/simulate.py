@@ -9,18 +9,18 @@ import numpy as np
 import polars as pl
 
 from srm_fast._base import checks, seeds
-from srm_fast._base.labels import Labels
 from srm_fast._base.naming import argument
 from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats, Integers, Rng
 from srm_fast._economics.equilibrium import equilibrium
-from srm_fast._economics.play.states import StateGame
 from srm_fast._record.layout import several
 from srm_fast._record.record import LogRecord
-from srm_fast._running.either import AnyAuction, record_of_either, rule_of_either
-from srm_fast._running.segments import segments_of
+from srm_fast._running.either import AnyAuction, record_of, rule_of
 from srm_fast.logs._bids.columns import population_cells
 from srm_fast.logs._bids.covariates import Covariates, predicted_scales
+from srm_fast.logs._bids.segment_rules import segments_of
+from srm_fast.logs._formats.labels import Labels
+from srm_fast.logs._solvers.state_game import StateGame
 
 _CELLS_AT_ONCE = 2**19
 
@@ -51,7 +51,7 @@ def simulate(mechanism: AnyAuction, auctions: int, *, rng: Rng = None) -> pl.Dat
 
 def simulated_frames(mechanism: AnyAuction, auctions: int, rng: Rng) -> Iterator[pl.DataFrame]:
     """Yield what `simulate` returns, a part at a time."""
-    record = record_of_either(mechanism)
+    record = record_of(mechanism)
     auctions = checks.integer(auctions, argument("auctions"), 1)
     if not record.estimates:
         raise ValueError(
@@ -73,8 +73,8 @@ def simulated_frames(mechanism: AnyAuction, auctions: int, rng: Rng) -> Iterator
 
 def _equilibrium_bids(mechanism: AnyAuction) -> Callable[[int, np.random.Generator], Floats]:
     """Return a function that draws so many auctions' bids."""
-    rule = rule_of_either(mechanism, "mechanism")
-    record = record_of_either(mechanism)
+    rule = rule_of(mechanism, "mechanism")
+    record = record_of(mechanism)
     if record.states:
         game = StateGame(rule.market, record.states, merged=1)
         return functools.partial(game.draw_bids, game.solve(rule))
@@ -90,7 +90,7 @@ def _auction_columns(record: LogRecord) -> list[str]:
 
 def _as_log(bids: Floats, auction_names: Integers, mechanism: AnyAuction) -> pl.DataFrame:
     """Return a table of bids as rows of a log, in a typical auction's units."""
-    record = record_of_either(mechanism)
+    record = record_of(mechanism)
     population_of_agent = pl.Series(list(map(str, mechanism.populations)))
     layout = record.layout
     auctions, agents = np.nonzero(~np.isnan(bids))

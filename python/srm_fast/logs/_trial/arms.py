@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 
 from srm_fast._base import checks
-from srm_fast._base.labels import label_text
 from srm_fast._base.naming import argument
 from srm_fast._base.text import listing
 from srm_fast._base.types import Floats
 from srm_fast._record.layout import lacks_ceiling
 from srm_fast.logs._bids.log import counts_by_reason
+from srm_fast.logs._formats.labels import label_text
 from srm_fast.logs._trial.lots import Lots
 
 _USUAL_CONTROLS = ("control", "incumbent", "baseline", "old")

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from srm_fast._base.types import Floats
-from srm_fast.logs._inference.sequential import FEWEST_LOTS, lots_to_tell, standard_errors
+from srm_fast.logs._solvers.sequential import FEWEST_LOTS, lots_to_tell, standard_errors
 from srm_fast.logs._trial.arms import Arms
 from srm_fast.logs._trial.doubts import doubts
 from srm_fast.logs._trial.estimate import FEWEST_IN_AN_ARM, Estimate

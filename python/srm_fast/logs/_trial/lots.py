@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from srm_fast._base.labels import Labels
 from srm_fast._base.naming import argument
 from srm_fast._base.pipeline import in_parallel
 from srm_fast._base.types import Flags, Floats, Integers, Payment
@@ -22,6 +21,7 @@ from srm_fast.logs._bids.repeats import Merged, chosen_repeats, merge_repeats
 from srm_fast.logs._bids.rows import is_constant
 from srm_fast.logs._bids.seating import Codes, places_within
 from srm_fast.logs._formats.dialect import Dialect
+from srm_fast.logs._formats.labels import Labels
 from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._formats.table import ROW
 from srm_fast.logs._running.outcome_columns import outcome_names

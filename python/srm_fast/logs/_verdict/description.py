@@ -14,10 +14,9 @@ from srm_fast._market.distributions import Steps
 from srm_fast._market.environments import KUnits
 from srm_fast._record.layout import population_columns
 from srm_fast._record.record import LaunchRecord, LogRecord
-from srm_fast._running.highest_bids import HighestBids, highest_bids_of
-from srm_fast._running.mechanism import Mechanism, mechanism_of
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.highest_bids import HighestBids
+from srm_fast._running.mechanism import Mechanism
+from srm_fast._running.rule import PlainRule, RankingRule
 from srm_fast.logs._bids.floors import bid_in_words, floor_word
 from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._inference.infer import Inference
@@ -32,9 +31,9 @@ def mechanism(segment: Segment) -> Mechanism:
     """Return the mechanism that runs the design, and remembers its log; or the one that is kept."""
     incumbent = segment.inference.incumbent
     if isinstance(incumbent, RankingIncumbent) and not segment.scores:
-        return mechanism_of(incumbent.rule, incumbent.record)
+        return Mechanism._of(incumbent.rule, incumbent.record)
     stated = replace(segment.design, floors=segment.design.floors + segment.whole.terms.shift)
-    return mechanism_of(stated, _record(segment, segment.scores.get("designed")))
+    return Mechanism._of(stated, _record(segment, segment.scores.get("designed")))
 
 
 def plain_auction(segment: Segment) -> HighestBids:
@@ -43,7 +42,7 @@ def plain_auction(segment: Segment) -> HighestBids:
     rule = score.rule if score else segment.whole.incumbent_rule
     assert isinstance(rule, PlainRule)
     stated = replace(rule, floors=np.where(rule.floors > 0, rule.floors + segment.whole.terms.shift, 0))
-    return highest_bids_of(stated, _record(segment, score or segment.scores.get("designed")))
+    return HighestBids._of(stated, _record(segment, score or segment.scores.get("designed")))
 
 
 def _record(segment: Segment, score: Score | None) -> LogRecord:

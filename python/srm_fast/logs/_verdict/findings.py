@@ -9,8 +9,9 @@ from srm_fast._base.types import Floats, Objective, Payment
 from srm_fast._economics.estimation.win_curve import WinCurve
 from srm_fast._market.distributions import Distribution
 from srm_fast._record.layout import Layout
+from srm_fast._running.either import record_of
 from srm_fast._running.highest_bids import HighestBids
-from srm_fast._running.mechanism import Mechanism, record_of
+from srm_fast._running.mechanism import Mechanism
 
 CourseState: TypeAlias = Literal["settled", "still adapting", "earning less than before"]
 _Entry = TypeVar("_Entry")

@@ -12,9 +12,7 @@ from srm_fast._economics.floors import may_have_floors
 from srm_fast._market.environments import KUnits
 from srm_fast._market.market import Market, with_seats
 from srm_fast._record.layout import Layout
-from srm_fast._running.either import AnyRule
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, PlainRule, RankingRule
 from srm_fast.logs._bids.columns import refuse_all_pay_with_reserve
 from srm_fast.logs._bids.floors import floor_word
 from srm_fast.logs._models.base import Fit

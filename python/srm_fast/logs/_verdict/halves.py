@@ -14,7 +14,7 @@ from srm_fast._base.types import Floats, Objective
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._economics.surrogates import order_statistics
 from srm_fast._market.market import each_in
-from srm_fast._running.either import AnyRule
+from srm_fast._running.rule import AnyRule
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit, Recipe

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from srm_fast._base.text import listing, plural
-from srm_fast._running.segments import with_pools
 from srm_fast.logs._bids.log import Log
+from srm_fast.logs._bids.segment_rules import with_pools
 from srm_fast.logs._verdict.findings import Findings, by_label
 
 

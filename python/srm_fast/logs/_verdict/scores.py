@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from srm_fast._base.types import Objective
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast._running.either import AnyRule
+from srm_fast._running.rule import AnyRule
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit
 from srm_fast.logs._verdict.findings import Allowance, Interval

@@ -11,8 +11,7 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Objective
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast._running.either import AnyRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import AnyRule, RankingRule
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit, Recipe, Request

@@ -11,8 +11,7 @@ from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._economics.rehearsal import Learner, Stage, play, set_stage, solve
 from srm_fast._market.environments import KUnits
 from srm_fast._market.market import each_in
-from srm_fast._running.either import AnyRule
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import AnyRule, PlainRule
 from srm_fast.logs._inference.bid_table import BidTable
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit

@@ -10,13 +10,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from srm_fast._base.averages import weighted_mean
 from srm_fast._base.pipeline import each_with_progress, side_by_side
 from srm_fast._base.progress import Progress
 from srm_fast._base.text import listing
-from srm_fast._running.either import AnyAuction, AnyRule
-from srm_fast._running.highest_bids import plain_rule_of
-from srm_fast._running.segments import joined_auction
+from srm_fast._running.either import AnyAuction
+from srm_fast._running.rule import AnyRule
+from srm_fast.logs._bids.segment_rules import joined_auction
+from srm_fast.logs._solvers.averages import weighted_mean
 from srm_fast.logs._verdict import description, money
 from srm_fast.logs._verdict.findings import (
     Allowance,
@@ -162,7 +162,7 @@ def _simple(segments: Sequence[Segment]) -> Simple | None:
     if not (all(has_rule) or (any(has_rule) and segments[0].inference.incumbent.is_plain)):
         return None
     auction = _joined([description.plain_auction(segment) for segment in segments])
-    rule = plain_rule_of(auction)
+    rule = auction._rule
     names = [name for segment in segments for name in segment.populations]
     total = _add(segments, lambda segment: segment.simple)
     return Simple(

@@ -13,7 +13,7 @@ from srm_fast._base.types import Floats
 from srm_fast._economics.floors import may_have_floors
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast.logs._inference.bid_table import BidTable
-from srm_fast.logs._inference.sequential import lots_to_plan
+from srm_fast.logs._solvers.sequential import lots_to_plan
 from srm_fast.logs._verdict.findings import TrialPlan
 from srm_fast.logs._verdict.scores import Score
 from srm_fast.logs._verdict.segment import NewRule, Segment

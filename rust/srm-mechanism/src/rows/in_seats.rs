@@ -40,6 +40,7 @@ impl<S: Share> Mechanism<S> {
         let mut allocation = vec![S::default(); bids.len()];
         let mut payments = vec![0.0; bids.len()];
         let mut ranks = vec![0; bids.len()];
+        let mut items = vec![0; if outcome.items.is_empty() { 0 } else { bids.len() }];
         let entries_of =
             |auction: usize| seating.starts[auction] as usize..seating.starts[auction + 1] as usize;
         let has_no_bid = |auction: usize| listed.bids[entries_of(auction)].iter().all(|bid| bid.is_nan());
@@ -54,6 +55,7 @@ impl<S: Share> Mechanism<S> {
                 outcome.allocation[entries_of(first)].fill(S::default());
                 outcome.payments[entries_of(first)].fill(0.0);
                 outcome.ranks[entries_of(first)].fill(0);
+                outcome.items.get_mut(entries_of(first)).unwrap_or_default().fill(-1);
                 first += 1;
                 continue;
             }
@@ -80,8 +82,9 @@ impl<S: Share> Mechanism<S> {
                 allocation: &mut allocation[..cells],
                 payments: &mut payments[..cells],
                 ranks: &mut ranks[..cells],
+                items: items.get_mut(..cells).unwrap_or_default(),
             };
-            match worker.run(table, source, in_seats, watch) {
+            match worker.run(table, None, source, in_seats, watch) {
                 Err(Error::Infeasible { row }) if has_no_bid(row - listed.first_auction) => {
                     avoids_empty = true;
                     continue;
@@ -92,6 +95,9 @@ impl<S: Share> Mechanism<S> {
                 outcome.allocation[entry] = allocation[cell];
                 outcome.payments[entry] = payments[cell];
                 outcome.ranks[entry] = ranks[cell];
+                if let Some(&item) = items.get(cell) {
+                    outcome.items[entry] = item;
+                }
             }
             first = end;
         }

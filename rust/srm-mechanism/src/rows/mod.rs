@@ -1,5 +1,6 @@
 //! Auctions as a log keeps them: an entry for each bid that was made, in its own units.
 
+mod described;
 mod in_seats;
 mod seats;
 mod terms;
@@ -10,6 +11,8 @@ use srm_runtime::parallel::{self, Threading};
 use srm_runtime::{Result, Watch, ensure};
 use srm_surplus::Share;
 
+pub(crate) use described::{Described, Layout};
+pub use described::{Description, ItemLists};
 use in_seats::Listed;
 pub use seats::Seats;
 use seats::Turnouts;
@@ -42,6 +45,8 @@ pub struct Rows<'a> {
     pub bidders: &'a [BidderId],
     /// What bids are measured from and in, unless they are in the mechanism's units already.
     pub terms: Option<Terms<'a>>,
+    /// What they say of their own auctions, if they do.
+    pub description: Option<&'a Description<'a>>,
     /// The seed of every draw.
     pub seed: u64,
     /// The number of the first auction.
@@ -68,7 +73,9 @@ impl Rows<'_> {
         let length = self.bids.length().unwrap_or(1);
         let amounts = self.terms.iter().flat_map(|terms| [terms.scales.length(), terms.reserves.length()]);
         let bidders = Some(self.bidders.len()).filter(|&count| count > 0);
-        let mut lengths = amounts.chain([self.labels.length(), self.auctions.length(), bidders]).flatten();
+        let described = self.description.into_iter().flat_map(Description::lengths);
+        let mut lengths =
+            amounts.chain(described).chain([self.labels.length(), self.auctions.length(), bidders]).flatten();
         ensure!(lengths.all(|other| other == length), "each column needs an entry for each bid");
         Ok(length)
     }
@@ -86,6 +93,10 @@ impl<S: Share> Mechanism<S> {
     ) -> Result<usize> {
         let length = rows.length()?;
         ensure!(length == results.size(), "the outcome needs an entry for each bid");
+        ensure!(
+            rows.description.is_some() || self.environment.auctions() == 1,
+            "the rows must describe their auctions"
+        );
         self.check(length, source.samples())?;
         let threading = self.environment.threading();
         let tiles =
@@ -170,22 +181,22 @@ impl<S: Share> Mechanism<S> {
         let entries = || tile.entries.clone();
         let auctions = rows.auctions.part(entries(), &mut scratch.auctions);
         let labels = rows.labels.part(entries(), &mut scratch.labels);
-        seats.seat(
-            (auctions, labels),
-            tile,
-            rows.offset,
-            self.slots.is_some(),
-            &mut scratch.turnouts,
-            seating,
-        )?;
+        let is_open = self.slots.is_some() || rows.description.is_some();
+        seats.seat((auctions, labels), tile, rows.offset, is_open, &mut scratch.turnouts, seating)?;
         self.fill_floors(seating.agents.iter().map(|&agent| agent as usize), floors);
         let amounts = scratch.raw.of(rows.bids, rows.terms, entries())?;
         let measured = amounts.measured(floors, &mut scratch.measured);
         let bidders = rows.bidders.get(entries()).unwrap_or_default();
-        if self.slots.is_some() {
+        if is_open {
             let bids = Bids::new(measured, self.environment.agents(), rows.seed, rows.offset);
             let bids = bids.starting_at(tile.auctions.start).seated(seating).made_by(bidders).above(floors);
-            worker.run(bids, source, outcome.reborrow(), watch)?;
+            let has_bid = |entry: usize| !rows.bids.at(tile.entries.start + entry).is_nan();
+            let described = rows.description.map(|&description| Described {
+                description,
+                first_entry: tile.entries.start,
+                has_bid: &has_bid,
+            });
+            worker.run(bids, described, source, outcome.reborrow(), watch)?;
         } else {
             let listed =
                 Listed { rows, first_auction: tile.auctions.start, seating, bids: measured, bidders };

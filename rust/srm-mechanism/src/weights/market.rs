@@ -15,15 +15,17 @@ pub struct Market<'a> {
     pub eligible_shares: &'a [f64],
     /// Each agent's population.
     pub of_agent: &'a [usize],
-    /// For each line-up, a flag for each agent who attends.
+    /// For each line-up, a flag for each agent who attends. If the environment has several auctions, each
+    /// has one line-up.
     pub lineups: &'a [bool],
     /// The chance of each line-up.
     pub lineup_chances: &'a [f64],
 }
 
 impl<'a> Market<'a> {
-    pub(super) fn check(&self, agents: usize) -> Result<()> {
+    pub(super) fn check(&self, agents: usize, auctions: usize) -> Result<()> {
         let fits = self.width > 0
+            && [1, self.lineup_chances.len()].contains(&auctions)
             && self.scores.len().is_multiple_of(self.width)
             && self.chances.len() == self.scores.len()
             && self.eligible_shares.len() == self.populations()
@@ -55,6 +57,23 @@ impl<'a> Market<'a> {
     /// Whether a population's bidders always clear their floor.
     pub(super) fn is_always_eligible(&self, population: usize) -> bool {
         self.eligible_shares[population] == 1.0
+    }
+
+    /// Who attends the line-up with this number.
+    pub(super) fn lineup(&self, number: usize) -> &'a [bool] {
+        &self.lineups[number * self.of_agent.len()..][..self.of_agent.len()]
+    }
+
+    /// Each agent's chance of attending.
+    pub(super) fn attendance(&self) -> Vec<f64> {
+        let mut attendance = vec![0.0; self.of_agent.len()];
+        for (present, chance) in self.each_lineup() {
+            attendance
+                .iter_mut()
+                .zip(present)
+                .for_each(|(total, &attends)| *total += chance * f64::from(attends));
+        }
+        attendance
     }
 
     /// The line-ups that can occur, with their chances.

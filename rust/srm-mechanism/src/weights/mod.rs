@@ -7,12 +7,14 @@ mod contest;
 mod market;
 mod monotone;
 mod profiles;
+mod simulation;
+mod tally;
 
 pub use market::Market;
-pub use profiles::Effort;
+pub use simulation::Effort;
 
 use srm_runtime::{Result, Watch};
-use srm_surplus::{Environment, Monotone, Share};
+use srm_surplus::{Contest, Environment, Monotone, Share};
 
 /// Each population's weights, averaged over its agents and the line-ups that they attend: one table
 /// shaped like [`Market::scores`] if they are exact, and else one for each batch.
@@ -22,12 +24,12 @@ pub fn weights<S: Share>(
     effort: Effort,
     watch: &Watch,
 ) -> Result<Vec<Vec<f64>>> {
-    market.check(environment.agents())?;
-    let mut tables = match environment.contests().filter(|_| !effort.skip_formula) {
-        Some(contests) => vec![contest::totals(&contests, market, watch)?],
+    market.check(environment.agents(), environment.auctions())?;
+    let mut tables = match environment.contests_in(0).filter(|_| !effort.skip_formula) {
+        Some(_) => vec![totals_of_contests(environment, market, watch)?],
         None => match profiles::enumerate(environment, market, effort.enumerate_up_to, watch)? {
             Some(exact) => vec![exact],
-            None => profiles::simulate(environment, market, effort, watch)?,
+            None => simulation::simulate(environment, market, effort, watch)?,
         },
     };
     let must_fall = environment.monotone() != Monotone::No;
@@ -51,4 +53,30 @@ pub fn weights<S: Share>(
         }
     }
     Ok(tables)
+}
+
+/// The closed form, for each set of the environment's auctions that are alike.
+fn totals_of_contests<S: Share>(
+    environment: &dyn Environment<S>,
+    market: Market,
+    watch: &Watch,
+) -> Result<Vec<f64>> {
+    if let Some(contests) = environment.contests() {
+        return contest::totals(&contests, market, watch);
+    }
+    let mut kinds: Vec<(Vec<Contest>, Vec<f64>)> = Vec::new();
+    for (auction, &chance) in market.lineup_chances.iter().enumerate() {
+        let contests = environment.contests_in(auction).expect("one auction has them, so all do");
+        let kind = kinds.iter().position(|(known, _)| *known == contests).unwrap_or_else(|| {
+            kinds.push((contests, vec![0.0; market.lineup_chances.len()]));
+            kinds.len() - 1
+        });
+        kinds[kind].1[auction] = chance;
+    }
+    let mut totals = vec![0.0; market.scores.len()];
+    for (contests, lineup_chances) in &kinds {
+        let part = contest::totals(contests, Market { lineup_chances, ..market }, watch)?;
+        totals.iter_mut().zip(part).for_each(|(total, part)| *total += part);
+    }
+    Ok(totals)
 }

@@ -4,28 +4,108 @@ use std::cmp::Ordering;
 use std::ops::{Add, Sub};
 
 /// A score, or a total of scores, as an exact integer.
-pub trait Weight: Copy + Default + Ord + Add<Output = Self> + Sub<Output = Self> {
+pub trait Weight: Integer {
+    /// A type with one word more.
+    type Product: Integer;
+
+    /// The product with a number of under 63 bits. The weight must not be negative.
+    fn times(self, factor: u64) -> Self::Product;
+}
+
+impl Weight for i128 {
+    type Product = Wide<3>;
+
+    #[inline]
+    fn times(self, factor: u64) -> Wide<3> {
+        Wide::product(&[self as u64, (self >> 64) as u64], factor)
+    }
+}
+
+impl Weight for Wide<4> {
+    type Product = Wide<5>;
+
+    fn times(self, factor: u64) -> Wide<5> {
+        Wide::product(&self.0, factor)
+    }
+}
+
+impl Weight for Wide<36> {
+    type Product = Wide<37>;
+
+    fn times(self, factor: u64) -> Wide<37> {
+        Wide::product(&self.0, factor)
+    }
+}
+
+/// A signed integer of a fixed width.
+pub trait Integer: Copy + Default + Ord + Add<Output = Self> + Sub<Output = Self> {
     /// Its width, sign included.
     const BITS: u32;
 
     /// `value * 2^shift`.
     fn shifted(value: u64, shift: u32) -> Self;
+
+    /// The number over `2^bits`, as a float. The error is a few roundings, unless it underflows.
+    fn rough(self, bits: u32) -> f64;
+
+    /// About `value * 2^bits`: the inverse of [`Self::rough`], rounded toward zero.
+    fn of_rough(value: f64, bits: u32) -> Self {
+        let (mantissa, exponent) =
+            (value.to_bits() & ((1 << 52) - 1) | 1 << 52, (value.to_bits() >> 52 & 0x7FF) as i64);
+        let shift = exponent - 1075 + i64::from(bits);
+        let size = match shift {
+            _ if exponent == 0 || shift < -52 => Self::default(),
+            ..0 => Self::shifted(mantissa >> -shift, 0),
+            _ => Self::shifted(mantissa, shift as u32),
+        };
+        if value < 0.0 { Self::default() - size } else { size }
+    }
+
+    /// How it compares with zero.
+    #[inline]
+    fn sign(self) -> Ordering {
+        self.cmp(&Self::default())
+    }
 }
 
-impl Weight for i128 {
+/// `2^exponent`, or zero if that is under every normal float.
+#[inline]
+fn power_of_two(exponent: i64) -> f64 {
+    f64::from_bits(((exponent + 1023).clamp(0, 2046) as u64) << 52)
+}
+
+impl Integer for i128 {
     const BITS: u32 = 128;
 
     #[inline]
     fn shifted(value: u64, shift: u32) -> Self {
         Self::from(value) << shift
     }
+
+    #[inline]
+    fn rough(self, bits: u32) -> f64 {
+        let size = self.unsigned_abs();
+        let size = (size >> 64) as u64 as f64 * power_of_two(64) + size as u64 as f64;
+        (if self < 0 { -size } else { size }) * power_of_two(-i64::from(bits))
+    }
 }
 
 /// Two's complement in `N` words, least significant first.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub(crate) struct Wide<const N: usize>([u64; N]);
+pub struct Wide<const N: usize>([u64; N]);
 
 impl<const N: usize> Wide<N> {
+    #[inline]
+    fn product(words: &[u64], factor: u64) -> Self {
+        let mut carry = 0;
+        Self(std::array::from_fn(|place| {
+            let sum = u128::from(words.get(place).copied().unwrap_or(0)) * u128::from(factor) + carry;
+            carry = sum >> 64;
+            sum as u64
+        }))
+    }
+
+    #[inline]
     fn combine(mut self, other: Self, step: impl Fn(u64, u64) -> (u64, bool)) -> Self {
         let mut carry = false;
         for (word, other) in self.0.iter_mut().zip(other.0) {
@@ -72,7 +152,7 @@ impl<const N: usize> PartialOrd for Wide<N> {
     }
 }
 
-impl<const N: usize> Weight for Wide<N> {
+impl<const N: usize> Integer for Wide<N> {
     const BITS: u32 = 64 * N as u32;
 
     fn shifted(value: u64, shift: u32) -> Self {
@@ -83,6 +163,18 @@ impl<const N: usize> Weight for Wide<N> {
             *slot = half;
         }
         wide
+    }
+
+    #[inline]
+    fn rough(self, bits: u32) -> f64 {
+        let is_negative = (self.0[N - 1] as i64) < 0;
+        let Self(words) = if is_negative { Self::default() - self } else { self };
+        let top = words.iter().rposition(|&word| word != 0).unwrap_or(0).max(1);
+        let leading = words[top] as f64 * power_of_two(64) + words[top - 1] as f64;
+        // In two factors, since the scale alone may be under every float.
+        let exponent = 64 * (top as i64 - 1) - i64::from(bits);
+        let size = leading * power_of_two(exponent / 2) * power_of_two(exponent - exponent / 2);
+        if is_negative { -size } else { size }
     }
 }
 

@@ -3,6 +3,7 @@
 use srm_runtime::{Result, ensure};
 
 /// Equally wide sets, one after another.
+#[derive(Default)]
 pub(crate) struct BitRows {
     bits: Vec<u64>,
     /// Words in a set.
@@ -10,9 +11,11 @@ pub(crate) struct BitRows {
 }
 
 impl BitRows {
-    pub fn empty(rows: usize, columns: usize) -> Self {
-        let words = columns.div_ceil(64);
-        Self { bits: vec![0; rows * words], words }
+    /// Makes it so many empty sets.
+    pub fn reset(&mut self, rows: usize, columns: usize) {
+        self.words = columns.div_ceil(64);
+        self.bits.clear();
+        self.bits.resize(rows * self.words, 0);
     }
 
     /// Packs a row-major table of flags.
@@ -21,11 +24,17 @@ impl BitRows {
             !flags.is_empty() && flags.len().is_multiple_of(columns),
             "the table needs whole rows and columns"
         );
-        let mut rows = Self::empty(flags.len() / columns, columns);
+        let mut rows = Self::default();
+        rows.reset(flags.len() / columns, columns);
         for cell in (0..flags.len()).filter(|&cell| flags[cell]) {
             insert(rows.row_mut(cell / columns), cell % columns);
         }
         Ok(rows)
+    }
+
+    /// How many members the sets have in all.
+    pub fn count(&self) -> usize {
+        self.bits.iter().map(|word| word.count_ones() as usize).sum()
     }
 
     pub fn len(&self) -> usize {

@@ -1,29 +1,47 @@
 //! At most, or exactly, `k` winners. Selection: O(n) an auction.
 
+use std::sync::Arc;
+
 use srm_runtime::{Error, Result, Watch, ensure};
 
 use crate::critical::{Probe, Query, Step};
-use crate::top::{self, Cut};
-use crate::{Contest, Environment, Lots, Slots, Solver, Tile};
+use crate::quota::{self, Quota, Rival};
+use crate::top::{self, Cutter};
+use crate::{Contest, Environment, Exchanges, Lots, Parts, Remade, Slots, Solved, Solver, Ties, Tile};
 
-/// `k` identical units.
+/// Identical units.
 pub struct KUnits {
     agents: usize,
-    /// The units on offer, and those of them that the agents can take.
-    units: usize,
-    k: usize,
+    /// The units on offer in each auction.
+    units: Vec<usize>,
     exact: bool,
 }
 
 impl KUnits {
-    /// With `exact`, all `k` units must go.
+    /// `k` units in every auction. With `exact`, all must go.
     pub fn new(agents: usize, k: usize, exact: bool) -> Result<Self> {
-        ensure!(agents > 0, "n must be at least 1");
-        ensure!(
-            !exact || k <= agents,
-            "no set is feasible: exactly k={k} of n={agents} agents cannot be served"
-        );
-        Ok(Self { agents, units: k, k: k.min(agents), exact })
+        Self::varying(agents, vec![k], exact)
+    }
+
+    /// So many `units` in each of some auctions.
+    pub fn varying(agents: usize, units: Vec<usize>, exact: bool) -> Result<Self> {
+        ensure!(agents > 0 && !units.is_empty(), "n must be at least 1");
+        if let Some(auction) = units.iter().position(|&k| exact && k > agents) {
+            let (place, k) = (crate::tile::in_auction(auction, units.len()), units[auction]);
+            ensure!(false, "no set is feasible{place}: exactly k={k} of n={agents} agents cannot be served");
+        }
+        Ok(Self { agents, units, exact })
+    }
+
+    /// The units that the agents can take in the auction that has these lots.
+    #[inline]
+    fn k(&self, lots: Lots) -> usize {
+        lots.pick(&self.units).min(self.agents)
+    }
+
+    #[inline]
+    fn quota<'a>(&self, scores: &'a [f64], lots: Lots) -> Quota<'a> {
+        Quota { scores, members: &[], lots, units: self.k(lots), exact: self.exact }
     }
 }
 
@@ -32,89 +50,80 @@ impl Environment for KUnits {
         self.agents
     }
 
+    fn auctions(&self) -> usize {
+        self.units.len()
+    }
+
     fn solver(&self) -> Box<dyn Solver + '_> {
-        let floor = if self.exact { f64::NEG_INFINITY } else { 0.0 };
-        Box::new(Selector { units: self, floor, cuts: Vec::new(), above_floor: Vec::new(), tied: Vec::new() })
+        Box::new(Selector { system: self, cutter: Cutter::default(), units: Vec::new(), level: Vec::new() })
+    }
+
+    fn with_parts(&self, parts: Parts) -> Remade {
+        let units = parts.units.unwrap_or_else(|| self.units.clone());
+        if let Some(row) = units.iter().position(|&k| self.exact && k > parts.agents) {
+            return Err(Error::Infeasible { row });
+        }
+        Ok(Some(Arc::new(Self::varying(parts.agents, units, self.exact)?)))
     }
 
     fn slots(&self) -> Option<Slots<bool>> {
-        Some(Slots { count: self.units, shares: vec![true], forced: self.exact })
+        (self.units.len() == 1).then(|| Slots {
+            count: self.units[0],
+            shares: vec![true],
+            forced: self.exact,
+        })
     }
 
-    fn contests(&self) -> Option<Vec<Contest>> {
-        Some(vec![Contest {
-            members: (0..self.agents).collect(),
-            slots: vec![1.0; self.k],
-            forced: self.exact,
-        }])
+    fn contests_in(&self, auction: usize) -> Option<Vec<Contest>> {
+        let slots = vec![1.0; self.k(Lots::default().in_auction(auction))];
+        Some(vec![Contest { members: (0..self.agents).collect(), slots, forced: self.exact }])
     }
 }
 
 struct Selector<'a> {
-    units: &'a KUnits,
-    /// The score that a winner must beat even without rivals.
-    floor: f64,
-    cuts: Vec<Cut>,
-    above_floor: Vec<f64>,
-    tied: Vec<(u64, usize)>,
-}
-
-impl Selector<'_> {
-    fn cut(&mut self, scores: &[f64]) -> Cut {
-        let k = self.units.k;
-        let floor = self.floor;
-        let kept = &mut self.above_floor;
-        if k == 0 {
-            return Cut { last_in: f64::INFINITY, first_out: f64::INFINITY };
-        }
-        kept.clear();
-        kept.extend(scores.iter().map(|&score| score.max(floor)).chain([floor]));
-        let (winners, &mut first_out, _) = kept.select_nth_unstable_by(k, |a, b| b.total_cmp(a));
-        Cut { last_in: winners.iter().copied().fold(f64::INFINITY, f64::min), first_out }
-    }
-
-    /// Gives the units that remain to agents whose score is the cut itself, by lot.
-    fn settle(&mut self, scores: &[f64], cut: f64, lots: Lots, served: &mut [bool]) -> bool {
-        let left = self.units.k - served.iter().filter(|&&served| served).count();
-        self.tied.clear();
-        self.tied.extend((0..scores.len()).filter(|&i| scores[i] == cut).map(|i| (lots.of(i), i)));
-        if left < self.tied.len() {
-            self.tied.select_nth_unstable(left);
-        }
-        self.tied.iter().take(left).for_each(|&(_, agent)| served[agent] = true);
-        left <= self.tied.len()
-    }
-
-    /// Whether the agent would win with a score equal to the critical one.
-    fn wins_tie(&self, scores: &[f64], agent: usize, critical: f64, lots: Lots) -> bool {
-        let beats = |&i: &usize| {
-            i != agent && (scores[i] > critical || scores[i] == critical && lots.of(i) < lots.of(agent))
-        };
-        critical > self.floor && (0..scores.len()).filter(beats).count() < self.units.k
-    }
+    system: &'a KUnits,
+    cutter: Cutter,
+    units: Vec<usize>,
+    level: Vec<(u64, usize)>,
 }
 
 impl Solver for Selector<'_> {
     fn maximize(&mut self, tile: Tile, served: &mut [bool], _: &Watch) -> Result<()> {
-        let KUnits { agents, k, exact, .. } = *self.units;
-        self.cuts.resize(tile.lots.len(), Cut::default());
-        if (1..=top::MOST).contains(&k) {
-            top::cuts(tile.scores, agents, k, self.floor, &mut self.cuts);
-        } else {
-            for row in 0..tile.lots.len() {
-                self.cuts[row] = self.cut(tile.row(row));
-            }
-        }
-        top::serve_above(tile.scores, agents, &self.cuts, served);
-        for row in 0..tile.lots.len() {
-            let Cut { last_in, first_out } = self.cuts[row];
-            if (last_in == first_out) & (exact | (first_out > 0.0)) {
-                let served = &mut served[row * agents..][..agents];
-                if !self.settle(tile.row(row), first_out, tile.lots[row], served) {
+        let Self { system, cutter, units, level } = self;
+        units.clear();
+        let differing = if system.units.len() > 1 { tile.lots.len() } else { 1 };
+        units.extend(tile.lots.iter().take(differing).map(|&lots| system.k(lots)));
+        let cuts = cutter.cut(tile.scores, tile.agents, units, quota::floor(system.exact));
+        top::serve_above(tile.scores, tile.agents, cuts, served);
+        for (row, &cut) in cuts.iter().enumerate() {
+            let is_level = (cut.last_in == cut.first_out) & (system.exact | (cut.first_out > 0.0));
+            if is_level {
+                let served = &mut served[row * tile.agents..][..tile.agents];
+                if !system.quota(tile.row(row), tile.lots[row]).settle(cut, level, served) {
                     return Err(Error::Infeasible { row });
                 }
             }
         }
+        Ok(())
+    }
+
+    fn ties(&self) -> Option<Ties> {
+        Some(Ties::ByLot)
+    }
+
+    fn exchanges(
+        &mut self,
+        auction: Solved,
+        agents: &[usize],
+        found: &mut Exchanges,
+        _: &Watch,
+    ) -> Result<()> {
+        let quota = self.system.quota(auction.scores, auction.lots);
+        let cut =
+            self.cutter.cut(quota.scores, quota.scores.len(), &[quota.units], quota::floor(quota.exact))[0];
+        let rivals =
+            [false, true].map(|of_winner| quota.rival(of_winner, cut, &mut self.level, auction.shares));
+        agents.iter().for_each(|&agent| rivals[usize::from(auction.shares[agent])].add_to(found));
         Ok(())
     }
 
@@ -127,13 +136,23 @@ impl Solver for Selector<'_> {
         steps: &mut Vec<Step>,
         _: &Watch,
     ) -> Result<()> {
+        let mut known = None;
         steps.extend(queries.iter().enumerate().map(|(query, &Query { row, agent, possible_scores })| {
-            let cut = self.cuts[row];
-            let critical = if served[row * tile.agents + agent] { cut.first_out } else { cut.last_in };
+            let (cut, lots) = (self.cutter.cuts[row], tile.lots[row]);
+            let served = &served[row * tile.agents..][..tile.agents];
+            let critical = if served[agent] { cut.first_out } else { cut.last_in };
             let mut reach = possible_scores.partition_point(|&possible| possible > critical);
             let tied = possible_scores.get(reach) == Some(&critical);
-            if tied && self.wins_tie(tile.row(row), agent, critical, tile.lots[row]) {
-                reach = possible_scores.partition_point(|&possible| possible >= critical);
+            if tied {
+                let side = (row, served[agent]);
+                let find =
+                    || self.system.quota(tile.row(row), lots).rival(side.1, cut, &mut self.level, served);
+                let rival =
+                    known.filter(|&(known_side, _)| known_side == side).map_or_else(find, |(_, rival)| rival);
+                known = Some((side, rival));
+                if matches!(rival, Rival::Agent(rival) if lots.of(agent) < lots.of(rival)) {
+                    reach = possible_scores.partition_point(|&possible| possible >= critical);
+                }
             }
             Step { query, reach, share: 1.0, tied }
         }));

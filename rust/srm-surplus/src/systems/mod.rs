@@ -1,26 +1,24 @@
-//! One file per set system.
+//! One file or folder per set system.
 
-mod bits;
+pub(crate) mod bits;
 mod explicit;
 mod graphic;
 mod k_units;
 mod knapsack;
-mod knapsack_greedy;
 mod matching;
 mod packing;
-mod packing_greedy;
 mod partition;
 mod positions;
 mod public_good;
+mod quality;
 
 pub use explicit::Explicit;
 pub use graphic::Graphic;
 pub use k_units::KUnits;
-pub use knapsack::Knapsack;
-pub use knapsack_greedy::GreedyKnapsack;
+pub use knapsack::{GreedyKnapsack, Knapsack, Knapsacks};
 pub use matching::Matching;
-pub use packing::SetPacking;
-pub use packing_greedy::GreedyPacking;
+pub use packing::{GreedyPacking, SetPacking};
 pub use partition::Partition;
 pub use positions::Positions;
 pub use public_good::PublicGood;
+pub use quality::WithQuality;

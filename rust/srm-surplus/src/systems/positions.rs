@@ -1,11 +1,13 @@
-//! Slots of falling worth, filled in order of score. A sort: O(n log n) an auction.
+//! Slots of falling worth, filled in order of score. Selection, and a sort of the winners.
+
+use std::sync::Arc;
 
 use srm_runtime::{Result, Watch, ensure};
 
 use crate::critical::{Probe, Query, Step};
-use crate::matroid::Queue;
+use crate::queue::Queue;
 use crate::tile::row_by_row;
-use crate::{Contest, Environment, Slots, Solver, Tile};
+use crate::{Contest, Environment, Parts, Remade, Slots, Solver, Tile};
 
 /// A position auction. An agent's share is the weight of her slot.
 pub struct Positions {
@@ -45,11 +47,15 @@ impl Environment<f64> for Positions {
         Box::new(Sorter { weights: self.reachable(), queue: Queue::default() })
     }
 
+    fn with_parts(&self, parts: Parts) -> Remade<f64> {
+        Ok(Some(Arc::new(Self::new(parts.agents, self.weights.clone())?)))
+    }
+
     fn slots(&self) -> Option<Slots<f64>> {
         Some(Slots { count: self.weights.len(), shares: self.weights.clone(), forced: false })
     }
 
-    fn contests(&self) -> Option<Vec<Contest>> {
+    fn contests_in(&self, _: usize) -> Option<Vec<Contest>> {
         Some(vec![Contest {
             members: (0..self.agents).collect(),
             slots: self.reachable().to_vec(),
@@ -66,7 +72,8 @@ struct Sorter<'a> {
 impl Solver<f64> for Sorter<'_> {
     fn maximize(&mut self, tile: Tile, shares: &mut [f64], _: &Watch) -> Result<()> {
         row_by_row(tile, shares, |scores, lots, shares| {
-            for (&agent, &weight) in self.queue.strongest_first(scores, lots, false).iter().zip(self.weights)
+            for (&agent, &weight) in
+                self.queue.strongest(scores, lots, self.weights.len()).iter().zip(self.weights)
             {
                 shares[agent] = weight;
             }
@@ -87,7 +94,7 @@ impl Solver<f64> for Sorter<'_> {
         for same_row in queries.chunk_by(|a, b| a.row == b.row) {
             let scores = tile.row(same_row[0].row);
             let lots = tile.lots[same_row[0].row];
-            let order = self.queue.strongest_first(scores, lots, false);
+            let order = self.queue.strongest(scores, lots, self.weights.len() + 1);
             for &Query { agent, possible_scores, .. } in same_row {
                 if query % 256 == 255 {
                     watch.check()?;

@@ -10,49 +10,45 @@ import numpy as np
 
 from srm_fast._market.market import Market
 from srm_fast._record.record import LogRecord
-from srm_fast._running.either import AnyAuction, AnyRule, record_of_either, rule_of_either
-from srm_fast._running.highest_bids import highest_bids_of
-from srm_fast._running.mechanism import mechanism_of
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.either import AnyAuction, auction_of, record_of, rule_of
+from srm_fast._running.rule import AnyRule, PlainRule
 
 _Auction = TypeVar("_Auction", bound=AnyAuction)
 
 
 def joined_auction(auctions: Sequence[_Auction]) -> _Auction:
     """Return the auction that treats each segment as its own auction does."""
-    rules = [rule_of_either(auction, "a segment") for auction in auctions]
+    rules = [rule_of(auction, "a segment") for auction in auctions]
     tables = [_by_population(rule) for rule in rules]
     settings: dict[str, Any] = {
         name: np.concatenate([table.get(name, np.ones(len(table["floors"]))) for table in tables])
         for name in {name for table in tables for name in table}
     }
     rule = replace(rules[0], market=Market.joined([rule.market for rule in rules]), **settings)
-    return cast(_Auction, _auction_of(rule, LogRecord.joined([record_of_either(one) for one in auctions])))
+    return cast(_Auction, auction_of(rule, LogRecord.joined([record_of(one) for one in auctions])))
 
 
 def segments_of(auction: _Auction) -> list[tuple[float, _Auction]]:
     """Return each segment's share of the auctions and its own auction; or the whole, if it has none."""
-    records = record_of_either(auction).segments
+    records = record_of(auction).segments
     if not records:
         return [(1.0, auction)]
-    rule = rule_of_either(auction, "mechanism")
+    rule = rule_of(auction, "mechanism")
     segments = []
     first = 0
     for market, record in zip(rule.market.split(), records, strict=True):
         own = slice(first, first + len(market.populations.names))
         settings = {name: table[own] for name, table in _by_population(rule).items()}
         share = float(market.lineups.counts.sum() / rule.market.lineups.counts.sum())
-        segments.append(
-            (share, cast(_Auction, _auction_of(replace(rule, market=market, **settings), record)))
-        )
+        segments.append((share, cast(_Auction, auction_of(replace(rule, market=market, **settings), record))))
         first = own.stop
     return segments
 
 
 def with_pools(auction: _Auction, pooled: dict[str, str]) -> _Auction:
     """Return the auction that gives each `pooled` label its pool's rule."""
-    record = replace(record_of_either(auction), pooled=pooled, version=3)
-    return cast(_Auction, _auction_of(rule_of_either(auction, "mechanism"), record))
+    record = replace(record_of(auction), pooled=pooled, version=3)
+    return cast(_Auction, auction_of(rule_of(auction, "mechanism"), record))
 
 
 def _by_population(rule: AnyRule) -> dict[str, Any]:
@@ -63,7 +59,3 @@ def _by_population(rule: AnyRule) -> dict[str, Any]:
         else ["floors", "surrogates", "eligible_shares"]
     )
     return {name: getattr(rule, name) for name in names if getattr(rule, name) is not None}
-
-
-def _auction_of(rule: AnyRule, record: LogRecord) -> AnyAuction:
-    return highest_bids_of(rule, record) if isinstance(rule, PlainRule) else mechanism_of(rule, record)

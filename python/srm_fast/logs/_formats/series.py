@@ -1,4 +1,4 @@
-"""From any library's column to a polars series, so that a log and a service read their cells alike."""
+"""From any library's column to a polars series."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import polars as pl
 
 from srm_fast import _core
 from srm_fast._base.conversion import without_dictionaries
+from srm_fast._base.labels import cell_text
 from srm_fast._base.types import Floats
 
 
@@ -38,7 +39,7 @@ def of_objects(cells: Sequence[object]) -> pl.Series:
     """Return Python's objects as the text that each would be in a Parquet file. None and NaN are null."""
     if set(map(type, cells)) <= {str, type(None)}:
         return pl.Series(cells, dtype=pl.String)
-    return pl.Series([_as_text(cell) for cell in cells], dtype=pl.String)
+    return pl.Series([cell_text(cell) for cell in cells], dtype=pl.String)
 
 
 def numbers_among(cells: Sequence[object]) -> pl.Series:
@@ -59,18 +60,6 @@ def _as_number(cell: object) -> float | None:
     if isinstance(cell, np.floating):  # as written, as for a column of them
         return float(str(cell))
     return float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else None
-
-
-def _as_text(cell: object) -> str | None:
-    if cell is None or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType"):
-        return None
-    if isinstance(cell, bool | np.bool_):
-        return str(cell).lower()
-    if isinstance(cell, float | np.floating):
-        return None if np.isnan(cell) else str(cell).removesuffix(".0")
-    if isinstance(cell, np.datetime64):
-        return _as_text(cell.astype("datetime64[us]").item())
-    return cell.hex() if isinstance(cell, bytes) else str(cell)
 
 
 def _from_pandas(column: Any) -> pl.Series:

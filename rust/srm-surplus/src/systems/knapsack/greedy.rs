@@ -3,43 +3,53 @@
 //! Pack by density up to the first agent who does not fit, then serve either that packing or the
 //! single highest score, whichever is worth more. Packing on past the misfit would not be monotone.
 
+use std::sync::Arc;
+
 use srm_runtime::{Result, Watch};
 
-use super::knapsack::Sizes;
-use crate::matroid::Queue;
+use super::sizes::{Knapsacks, Sizes};
+use crate::queue::Queue;
 use crate::tile::row_by_row;
-use crate::{Environment, Solver, Tile};
+use crate::{Environment, Parts, Remade, Solver, Tile};
 
 /// The 0-1 knapsack, solved greedily.
-pub struct GreedyKnapsack(Sizes);
-
-impl GreedyKnapsack {
-    /// A knapsack of the given capacity.
-    pub fn new(sizes: &[f64], capacity: f64) -> Result<Self> {
-        Sizes::new(sizes, capacity).map(Self)
-    }
-}
+pub struct GreedyKnapsack(pub Knapsacks);
 
 impl Environment for GreedyKnapsack {
     fn agents(&self) -> usize {
-        self.0.of_agent.len()
+        self.0.agents()
+    }
+
+    fn auctions(&self) -> usize {
+        self.0.auctions()
+    }
+
+    fn with_parts(&self, parts: Parts) -> Remade {
+        Ok(self.0.with_parts(parts)?.map(|knapsacks| Arc::new(Self(knapsacks)) as _))
     }
 
     fn solver(&self) -> Box<dyn Solver + '_> {
-        Box::new(Packer { sizes: &self.0, densities: Vec::new(), queue: Queue::default() })
+        Box::new(Packer {
+            knapsacks: &self.0,
+            sizes: Sizes::default(),
+            densities: Vec::new(),
+            queue: Queue::default(),
+        })
     }
 }
 
 struct Packer<'a> {
-    sizes: &'a Sizes,
+    knapsacks: &'a Knapsacks,
+    sizes: Sizes,
     densities: Vec<f64>,
     queue: Queue,
 }
 
 impl Solver for Packer<'_> {
     fn maximize(&mut self, tile: Tile, served: &mut [bool], _: &Watch) -> Result<()> {
-        let Self { sizes, densities, queue } = self;
+        let Self { knapsacks, sizes, densities, queue } = self;
         row_by_row(tile, served, |scores, lots, served| {
+            sizes.load(knapsacks, lots, false);
             densities.clear();
             densities.resize(scores.len(), f64::NAN);
             for agent in sizes.candidates(scores) {

@@ -22,8 +22,7 @@ from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.lineups import Lineups
 from srm_fast._market.market import Effort, Market, each_in, has_formula
 from srm_fast._record.states import QUANTILES, States
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import PlainRule, RankingRule
 
 #: The quantiles, among a state's eligible bidders, of the types that are solved for.
 TYPES = arcsine_grid(48)

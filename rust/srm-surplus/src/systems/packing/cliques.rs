@@ -1,4 +1,4 @@
-//! Winners' bundles must not overlap. Branch and bound on bitsets, depth first.
+//! Branch and bound on bitsets, depth first.
 //!
 //! This is the heaviest independent set of the graph that joins overlapping bundles. Each node of
 //! the search takes agents who outweigh all their rivals together, bounds the rest by a cover of
@@ -7,40 +7,15 @@
 
 use srm_runtime::Result;
 
-use super::bits::{self, BitRows};
-use crate::{Budget, Exact, Search, Weight, Weighted};
+use crate::systems::bits::{self, BitRows};
+use crate::{Budget, Weight};
 
 /// A search that nests deeper than this is abandoned, before it can overflow a small stack.
-const MAX_DEPTH: usize = 256;
-
-/// Single-minded bidders, solved exactly.
-pub struct SetPacking {
-    rivals: BitRows,
-    work_limit: u64,
-}
-
-impl SetPacking {
-    /// `bundles` has a row of `items` flags for each agent. An auction is given up after `work_limit` steps.
-    pub fn environment(bundles: &[bool], items: usize, work_limit: u64) -> Result<Exact<Self>> {
-        let bundles = BitRows::new(bundles, items)?;
-        let agents = bundles.len();
-        let wants = |agent| bits::members(bundles.row(agent).iter().copied());
-        let mut bidders = BitRows::empty(items, agents);
-        (0..agents)
-            .for_each(|agent| wants(agent).for_each(|item| bits::insert(bidders.row_mut(item), agent)));
-        let mut rivals = BitRows::empty(agents, agents);
-        for agent in 0..agents {
-            wants(agent)
-                .for_each(|item| bits::update(rivals.row_mut(agent), bidders.row(item), |a, b| a | b));
-            bits::remove(rivals.row_mut(agent), agent);
-        }
-        Ok(Exact(Self { rivals, work_limit }))
-    }
-}
+pub(super) const MAX_DEPTH: usize = 256;
 
 /// Working memory.
 #[derive(Default)]
-pub struct Scratch<W> {
+pub(super) struct Scratch<W> {
     /// Three sets for each level of the search.
     stack: Vec<u64>,
     /// Two sets that do not outlive a node.
@@ -50,41 +25,26 @@ pub struct Scratch<W> {
     clique: Vec<usize>,
 }
 
-impl Search for SetPacking {
-    const DOWNWARD_CLOSED: bool = true;
-    type Scratch<W: Weight> = Scratch<W>;
-
-    fn agents(&self) -> usize {
-        self.rivals.len()
-    }
-
-    fn work_limit(&self) -> u64 {
-        self.work_limit
-    }
-
-    fn search<W: Weight>(
-        &self,
-        row: Weighted<W>,
-        scratch: &mut Scratch<W>,
+impl<W: Weight> Scratch<W> {
+    /// The heaviest packing of the `open` agents, if it is heavier than the `floor`.
+    pub fn heaviest(
+        &mut self,
+        rivals: &BitRows,
+        weights: &[W],
+        open: impl Iterator<Item = usize>,
+        floor: W,
         budget: &mut Budget,
-        served: &mut [bool],
-    ) -> Result<()> {
-        let agents = self.agents();
-        let words = self.rivals.words;
-        let mut stack = std::mem::take(&mut scratch.stack);
-        stack.resize(3 * words * (agents.min(MAX_DEPTH) + 2), 0);
-        scratch.spare.resize(2 * words, 0);
-        scratch.uncovered.resize(agents, W::default());
+    ) -> Result<Option<impl Iterator<Item = usize>>> {
+        let words = rivals.words;
+        let mut stack = std::mem::take(&mut self.stack);
+        stack.resize(3 * words * (weights.len().min(MAX_DEPTH) + 2), 0);
+        self.spare.resize(2 * words, 0);
+        self.uncovered.resize(weights.len(), W::default());
         stack[..words].fill(0);
-        (0..agents)
-            .filter(|&agent| row.scores[agent] > 0.0)
-            .for_each(|agent| bits::insert(&mut stack, agent));
-        let mut tree = Tree { rivals: &self.rivals, weights: row.weights, scratch, budget };
-        if tree.heaviest(&mut stack, W::default())?.is_some() {
-            bits::members(stack[words..2 * words].iter().copied()).for_each(|agent| served[agent] = true);
-        }
-        scratch.stack = stack;
-        Ok(())
+        open.for_each(|agent| bits::insert(&mut stack, agent));
+        let found = Tree { rivals, weights, scratch: self, budget }.heaviest(&mut stack, floor);
+        self.stack = stack;
+        Ok(found?.map(|_| bits::members(self.stack[words..2 * words].iter().copied())))
     }
 }
 

@@ -9,14 +9,13 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats
 from srm_fast._economics.eligibility import Eligibility
-from srm_fast._economics.play.states import TYPES, StateEquilibrium, StateGame
 from srm_fast._economics.surrogates import best_surrogates, order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.distributions.steps import means_between
 from srm_fast._record.states import QUANTILES
-from srm_fast._running.plain_rule import PlainRule
-from srm_fast._running.rule import RankingRule
+from srm_fast._running.rule import PlainRule, RankingRule
+from srm_fast.logs._solvers.state_game import TYPES, StateEquilibrium, StateGame
 
 _STEPS = 256
 

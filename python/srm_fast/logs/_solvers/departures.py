@@ -14,8 +14,7 @@ from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.environments import KUnits
 from srm_fast._market.lineups import Lineups
 from srm_fast._market.market import Market
-from srm_fast._running.either import AnyRule
-from srm_fast._running.plain_rule import PlainRule
+from srm_fast._running.rule import AnyRule, PlainRule
 
 _EDGES = arcsine_grid(512)
 _MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2
@@ -27,7 +26,7 @@ def ring_game(game: Game) -> Game | None:
     turnouts = market.turnouts
     if turnouts.max() == 1:  # each ring has one bidder, who has nobody to collude with
         return game
-    if not (isinstance(market.environment, KUnits) and market.environment.k == 1):
+    if not (isinstance(market.environment, KUnits) and np.array_equal(market.environment.k, 1)):
         return None
     rings = Market.of(
         KUnits(len(game.distributions), exact=market.environment.exact),

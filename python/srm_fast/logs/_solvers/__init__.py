@@ -1,0 +1,1 @@
+"""The economics and statistics that only logs need."""
