@@ -9,7 +9,7 @@ import markets_to_design
 import pytest
 from bench_growth import measure, pytestmark  # noqa: F401
 
-RELEASE = "9d83816"
+RELEASE = "ef863c3"
 HERE = Path(__file__).parent
 RUNNING = f"""
 sys.path.insert(0, {str(HERE)!r})
