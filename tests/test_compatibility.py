@@ -122,6 +122,16 @@ def test_a_plain_auction_s_rows_replay():
     assert digest.hexdigest() == "e61373b59573ab2b14e1d27e4a94d65f816079d6421998995b0e63896b48e98f"
 
 
+@pytest.mark.parametrize(
+    ("name", "saved"), [("breaks", "535228d4f51efdde"), ("plain_jobs", "c34411abc6a4da7e")]
+)
+def test_auctions_that_differ_replay(name, saved):
+    outcome = srm.load(FIXTURES / "v4" / f"{name}.json").run(
+        cents((3, 4), 1), srm.Pool(cents((300, 4), 3)), rng=5
+    )
+    assert vector(outcome)["sha256"][:16] == saved
+
+
 @pytest.mark.parametrize("version", ["v1", "v2"])
 def test_a_log_replays(version):
     mechanism = srm.Mechanism.load(FIXTURES / version / "from_log.json")

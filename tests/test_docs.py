@@ -72,6 +72,7 @@ def test_links(page):
         ("refuted_forecast", "Decision: stop"),
         ("publisher_floors", "Decision: adopt"),
         ("combinatorial_sale", "wins"),
+        ("video_breaks", "Settled"),
         pytest.param("beyond_floors", "the optimum", marks=pytest.mark.slow),
     ],
 )

@@ -1,4 +1,6 @@
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import KINDS, PAYMENTS, falling, instance
@@ -121,3 +123,21 @@ SMALL = srm.Mechanism([3.0, 2.0, 1.0], ONE_ITEM)
 def test_bad_input_is_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_frame_whose_columns_are_in_another_order_is_refused(frame):
+    names = ["weak", "strong"]
+    mechanism = srm.Mechanism([2.0, 1.0], srm.KUnits(2), populations=names)
+    plain = srm.HighestBids(srm.KUnits(2), populations=names)
+    swapped = frame({"strong": [0.9, 0.8], "weak": [0.1, 0.2]})
+    for call in (
+        lambda: plain.run(swapped),
+        lambda: mechanism.run(swapped, [0.5]),
+        lambda: mechanism.run([0.1, 0.9], srm.Pool(swapped)),
+        lambda: mechanism.stream([0.5]).run(swapped),
+        lambda: srm.estimate_auction(swapped, populations=names),
+    ):
+        with pytest.raises(ValueError, match="put its columns in the agents' order"):
+            call()
+    assert plain.run(swapped[names]).payments.tolist() == [[0, 0.9], [0, 0.8]]

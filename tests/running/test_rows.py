@@ -1,7 +1,10 @@
 """`run_rows`: the same outcomes as a table of seats, any number of bids, and a log's own units."""
 
 import pickle
+import subprocess
+import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -257,3 +260,24 @@ def test_a_seat_that_matters_holds_one_bid_and_a_failure_leaves_a_stream_alone()
     for unmoved in (stream, exact):
         assert unmoved.samples.tolist() == [[5], [5]]
         assert unmoved.run_rows([], []).offset == 0
+
+
+def test_a_service_needs_only_numpy():
+    script = Path(__file__).parents[1] / "numpy_alone.py"
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert "NumPy alone" in done.stdout, done.stderr
+
+
+def test_bidders_may_have_names():
+    rng = np.random.default_rng(0)
+    mechanism = srm.Mechanism(np.arange(8.0, 0, -1), srm.KUnits(2), populations=["all"] * 2)
+    past, bids, firms = rng.random(300), rng.random(300), rng.integers(0, 3, 300)
+
+    def ranks(bidders):
+        pool = mechanism.pool(past + firms, "all", bidders=bidders)
+        lots = np.arange(300) // 2
+        return mechanism.run_rows(bids + firms, "all", pool, auctions=lots, bidders=bidders, rng=1).ranks
+
+    for names in ([f"firm {firm}" for firm in firms], firms.astype(str)):
+        assert (ranks(names) == ranks(firms)).all()
+    assert (ranks(firms)[firms == 2] == 1).all()  # every other firm bids less

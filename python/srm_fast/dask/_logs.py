@@ -58,8 +58,8 @@ def summarize(
     Parameters
     ----------
     source
-        A log with one row per bid: a folder of Parquet files, or a list of files of any readable
-        kind. Or bids of shape (m, n), as a Dask array or frame.
+        A log with one row per bid: a folder of Parquet, CSV or JSON Lines files, or a list of files of any
+        readable kind. Or bids of shape (m, n), as a Dask array or frame.
     layout, dialect
         For a log. Covariates are not supported; fit the scale first, and give its column.
     populations

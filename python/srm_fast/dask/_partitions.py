@@ -38,7 +38,7 @@ def files_of(source: object) -> list[files.PathLike]:
         and all(isinstance(path, str | os.PathLike) for path in source)
     ):
         return [os.path.abspath(files.local_path(path)) for path in source]
-    raise TypeError(f"a partitioned log is a folder of Parquet files or a list of files, not {source!r:.60}")
+    raise TypeError(f"a partitioned log is a folder or a list of files, not {source!r:.60}")
 
 
 def with_one_decimal_mark(
