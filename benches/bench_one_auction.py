@@ -38,6 +38,25 @@ def cases():
     }
 
 
+@pytest.mark.parametrize("count", [3, N])
+def test_settle(race, count):
+    """An auctioneer whose every lot is ranked, beside `run_rows` on the same lists."""
+    mechanism, _ = market(64)
+    named = srm.Mechanism(mechanism.surrogates, mechanism.environment, populations=NAMES)
+    house = srm.Auctioneer({"old": None, "new": named}, shares={"new": 1}, samples={"new": POOL}, seed=0)
+    lots, names = [(f"lot-{lot}", bids[:count]) for lot, bids in enumerate(LISTS)], NAMES[:count]
+
+    def ours():
+        for lot, bids in lots:
+            house.settle(lot, bids, names, scale=SCALE)
+
+    def bare():
+        for _, bids in lots:
+            named.run_rows(bids, names, POOL, scale=SCALE)
+
+    race(f"settle, {count} bids", ours, {"run_rows": (-4, bare)}, per=len(lots), rounds=15)
+
+
 def settle_each(settle, auctions):
     for bids in auctions:
         settle(bids)

@@ -20,6 +20,11 @@ for name, kind, scale in [("segments", srm.Mechanism, None), ("simple_rule", srm
     outcome = rule.run_rows(BIDS, labels, pool, auctions=LOTS, scale=scale, bidders=FIRMS)
     assert 450 < outcome.allocation.sum() <= 500
 
+    house = srm.Auctioneer({"old": None, "new": rule}, seed="key")
+    log = [row for lot in range(50) for row in house.settle(f"a-{lot}", BIDS[:4], labels[-4:], scale=scale)]
+    assert house.audit(log).mismatches == []
+    house.updated(log, shares={"new": 1}).offer("a-1", scale=scale)
+
 heavy = {"scipy", "polars", "pandas", "pyarrow", "highspy", "typer", "rich", "matplotlib"} & set(sys.modules)
 assert not heavy, heavy
 print("NumPy alone runs both kinds of rule")

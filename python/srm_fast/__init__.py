@@ -41,16 +41,20 @@ from srm_fast._market.environments import (
     SetPacking,
     WithQuality,
 )
-from srm_fast._running.either import load
 from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.outcome import Outcome
 from srm_fast._running.rank import rank
 from srm_fast._running.samples import Pool, Samples
 from srm_fast._running.stream import Stream
+from srm_fast._service.auctioneer import Auctioneer, Offer
+from srm_fast._service.audit import Audit
+from srm_fast._service.loading import load
 
 __version__ = _core.version()
 __all__ = [
+    "Auctioneer",
+    "Audit",
     "ConvergenceError",
     "Custom",
     "Distribution",
@@ -65,6 +69,7 @@ __all__ = [
     "Linear",
     "Matching",
     "Mechanism",
+    "Offer",
     "Optimum",
     "Outcome",
     "Partition",

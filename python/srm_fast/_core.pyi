@@ -26,6 +26,7 @@ __all__ = [
     "largest_turnouts",
     "limit_simd",
     "log_bernstein",
+    "monotone_cubic",
     "number_cells",
     "number_distinct",
     "of_quadrature",
@@ -261,6 +262,9 @@ def rank(
     bids: NDArray[np.float64], samples: Samples | NDArray[np.float64], seed: int
 ) -> NDArray[np.int32]: ...
 def iron(values: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]: ...
+def monotone_cubic(
+    knots: NDArray[np.float64], values: NDArray[np.float64], places: NDArray[np.float64]
+) -> NDArray[np.float64]: ...
 def log_bernstein(
     coefficients: NDArray[np.float64], quantiles: NDArray[np.float64]
 ) -> NDArray[np.float64]: ...

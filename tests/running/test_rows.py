@@ -1,9 +1,11 @@
 """`run_rows`: the same outcomes as a table of seats, any number of bids, and a log's own units."""
 
+import functools
 import pickle
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -281,3 +283,15 @@ def test_bidders_may_have_names():
     for names in ([f"firm {firm}" for firm in firms], firms.astype(str)):
         assert (ranks(names) == ranks(firms)).all()
     assert (ranks(firms)[firms == 2] == 1).all()  # every other firm bids less
+
+
+@pytest.mark.parametrize("name", [int, "lot-{}".format])
+@pytest.mark.parametrize("length", [3, 1025, 3000])
+def test_an_id_that_comes_back_is_warned_of(name, length):
+    mechanism, bids = srm.Mechanism([2.0, 1.0], srm.KUnits(1)), np.ones(length)
+    for run in (functools.partial(mechanism.run_rows, samples=[0.5]), mechanism.stream([0.5]).run_rows):
+        with pytest.warns(UserWarning, match=rf"auctions\[{length - 1}\] is the id of an earlier") as caught:
+            run(bids, 0, auctions=[*map(name, range(length - 1)), name(0)])
+        assert caught[0].filename == __file__
+        with warnings.catch_warnings(action="error"):
+            run(bids, 0, auctions=[*map(name, range(length, 0, -1))])

@@ -10,13 +10,14 @@ import shutil
 from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import IO, Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 
 from srm_fast._base.limits import MAX_FILE_BYTES, MAX_FILE_NESTING
 
 PathLike: TypeAlias = str | os.PathLike[str]
+PathOrFile: TypeAlias = PathLike | IO[str] | IO[bytes]
 
 #: Every byte but the quotation mark and the brackets, which alone decide how deep JSON is nested.
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -127,23 +128,33 @@ def _copy_owner_and_mode(source: Path, target: Path) -> None:
     shutil.copymode(source, target)
 
 
-def write_json(path: PathLike, document: dict[str, Any]) -> None:
+def _name_of(source: PathOrFile) -> PathLike:
+    return source if isinstance(source, str | os.PathLike) else str(getattr(source, "name", "the file"))
+
+
+def write_json(target: PathOrFile, document: dict[str, Any]) -> None:
     """Write an object with one key to a line. What could not be read back is refused."""
     lines = (f"  {json.dumps(key)}: {json.dumps(value, allow_nan=False)}" for key, value in document.items())
     content = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
-    _check_limits(content, path)
-    with atomic(path) as file:
+    _check_limits(content, _name_of(target))
+    if hasattr(target, "write"):
+        cast(IO[Any], target).write(content.decode() if hasattr(target, "encoding") else content)
+        return
+    with atomic(target) as file:
         file.write(content)
 
 
-def read_json(path: PathLike) -> dict[str, Any]:
+def read_json(source: PathOrFile) -> dict[str, Any]:
     """Return the JSON object that a file holds."""
-    with open(local_path(path), "rb") as file:
-        _check_size(os.fstat(file.fileno()).st_size, path)
-        content = bytearray()
-        while block := file.read(2**20):  # a pipe has no size to check beforehand
-            content += block
-            _check_size(len(content), path)
+    if not hasattr(source, "read"):
+        with open(local_path(source), "rb") as file:
+            _check_size(os.fstat(file.fileno()).st_size, source)
+            return read_json(file)
+    path = _name_of(source)
+    content = bytearray()
+    while block := source.read(2**20):  # a pipe has no size to check beforehand
+        content += block.encode() if isinstance(block, str) else block
+        _check_size(len(content), path)
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:
@@ -186,8 +197,9 @@ def _check_nesting(content: bytes, path: PathLike) -> None:
 
 
 @contextlib.contextmanager
-def blame(path: PathLike, kind: str) -> Iterator[None]:
+def blame(source: PathOrFile, kind: str) -> Iterator[None]:
     """Report whatever goes wrong in making sense of a file's content as that file's fault."""
+    path = _name_of(source)
     try:
         yield
     except KeyError as error:

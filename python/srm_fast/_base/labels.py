@@ -43,6 +43,11 @@ def tidied(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 
 
+def label_of(cell: object) -> str:
+    """Return a cell as a label, which is empty if the cell is missing."""
+    return tidied(cell if type(cell) is str else cell_text(cell) or "")
+
+
 def is_tidy(joined: str) -> bool:
     """Whether some texts surely need no tidying, given all of them `joined`."""
     return joined.isascii() and not any(mark in joined for mark in " \t\n\v\f\r'")
@@ -82,7 +87,7 @@ class Vocabulary:
     def _place(self, cell: object, takes_equals: bool) -> int:
         if type(cell) in (str, int) and cell in self.exact:
             return self.exact[cell]
-        text = tidied(cell_text(cell) or "")
+        text = label_of(cell)
         place = self.exact.get(text, self._in_any_format.get(_in_any_format(text), -1))
         may_be_equal = place < 0 and takes_equals and isinstance(cell, Hashable)
         return self.exact.get(cell, -1) if may_be_equal else place

@@ -69,7 +69,9 @@ class Strategy:
         weakest_chance = self.weights[-1]
         if self.weights[0] == weakest_chance:
             return np.full(q.shape, float(self.floor))
-        mean_value, log_excess = self._table(_logit(q)).T
+        knots, *columns = self._table
+        places = _logit(q)
+        mean_value, log_excess = (_core.monotone_cubic(knots, column, places) for column in columns)
         excess = np.where(q < 1, np.exp(log_excess), 0)
         if self.payment == "all-pay":
             return np.asarray(self.floor + mean_value * excess)
@@ -82,10 +84,8 @@ class Strategy:
         return self.distribution if self.eligible_share == 1 else self.distribution._top(self.eligible_share)
 
     @cached_property
-    def _table(self) -> Callable[[Floats], Floats]:
-        """Maps the logit of a quantile to two columns: the mean of the values below it, and log y."""
-        from scipy.interpolate import PchipInterpolator
-
+    def _table(self) -> tuple[Floats, Floats, Floats]:
+        """The logits of some quantiles, the mean of the values below each, and log y at each."""
         grid = self._grid()
         log_excess = np.minimum.accumulate(log_allocation(self.weights - self.weights[-1], grid))
         share_of_bin = -np.expm1(np.diff(log_excess))
@@ -93,9 +93,7 @@ class Strategy:
         weakest_first = zip(self._mean_in_bins(grid)[::-1].tolist(), share_of_bin[::-1].tolist(), strict=True)
         for mean_in_bin, share in weakest_first:
             means.append(means[-1] + (mean_in_bin - means[-1]) * share)
-        columns = np.column_stack([np.maximum.accumulate(means)[::-1], log_excess])
-        with np.errstate(all="ignore"):  # the harmonic mean of slopes that are all but zero
-            return PchipInterpolator(_logit(grid), columns)
+        return _logit(grid), np.maximum.accumulate(means)[::-1].copy(), log_excess
 
     def _grid(self) -> Floats:
         """Return quantiles that crowd toward both ends, and include the jumps in value."""

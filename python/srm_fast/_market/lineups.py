@@ -73,8 +73,12 @@ class SegmentedLineups(Lineups):
     @cached_property
     def present(self) -> Flags:
         """The whole table, which running never needs."""
-        from scipy import linalg
-
         agents = sum(part.present.shape[1] for part in self.parts)
         checks.integer(len(self.counts) * agents, "the number of line-ups times agents", 1, MAX_TABLE)
-        return np.asarray(linalg.block_diag(*(part.present for part in self.parts)))
+        present = np.zeros((len(self.counts), agents), bool)
+        rest = present
+        for part in self.parts:
+            height, width = part.present.shape
+            rest[:height, :width] = part.present
+            rest = rest[height:, width:]
+        return present

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import functools
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from srm_fast import _core
-from srm_fast._base import checks, files, seeds
+from srm_fast._base import checks, seeds
+from srm_fast._base.saved import Saved
 from srm_fast._base.seeds import fresh_bits
 from srm_fast._base.text import printable, table
-from srm_fast._base.types import Floats, Integers, Label, Payment, Rng
+from srm_fast._base.types import Floats, Integers, JsonObject, Label, Payment, Rng
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import require_monotone
 from srm_fast._record.record import LogRecord
@@ -23,18 +24,16 @@ from srm_fast._running.past_bids import MadeBids
 from srm_fast._running.rank import check_per_auction
 from srm_fast._running.rows import Columns, CovariateColumns, RowTerms, naming_the_auction
 from srm_fast._running.rule import AnyRule
-from srm_fast._running.samples import Pool, Samples, pool_of_batch, preparation_key, prepare
+from srm_fast._running.samples import Pool, Samples, pool_by_label, pool_of_batch, preparation_key, prepare
 
 _POPULATIONS_SHOWN = 12
 _PREPARED = Pool, Samples
 _Rule = TypeVar("_Rule", bound=AnyRule, covariant=True)
 
 
-class Auction(Generic[_Rule]):
+class Auction(Saved, Generic[_Rule]):
     """The public face of a rule, and of what it remembers of a log."""
 
-    #: What a saved file of this kind holds.
-    _kind: ClassVar[str]
     _rule: _Rule
 
     def __setstate__(self, state: tuple[Any, LogRecord | None]) -> None:
@@ -182,7 +181,8 @@ class Auction(Generic[_Rule]):
         samples
             As for `run`, and so in the mechanism's units. `pool` makes them from rows like these.
         auctions
-            Each bid's auction. Equal neighbours are one auction, and None makes all the bids one.
+            Each bid's auction, or None for one. Equal neighbours are one auction, so an id that comes back
+            later starts another, with a warning.
         scale, reserve
             For each bid or for all. The mechanism sees a bid's margin over the reserve, divided by the scale.
             One from a log needs those that were columns there, and remembers a reserve that was a number.
@@ -275,13 +275,18 @@ class Auction(Generic[_Rule]):
             The bids in the mechanism's units. If the rows are oldest first, it also serves as a `stream`'s
             history.
         """
+        made, numbers = self._measured_rows(bids, populations, scale, reserve, covariates, bidders)
+        parts = made.split(numbers, np.zeros(len(self._rule.floors)))
+        return pool_by_label(self._rule, parts, knows_bidders=bidders is not None)
+
+    def _measured_rows(
+        self, bids: Any, populations: Any, scale: Any, reserve: Any, covariates: Any, bidders: Any
+    ) -> tuple[MadeBids, NDArray[np.int32]]:
+        """Return what `_measured` does, for rows that are still to be checked."""
         columns, _ = self._terms.checked(bids, populations, None, scale, reserve, covariates)
-        ids = None if bidders is None else checked_bidders(bidders, columns[1].shape)
-        made, numbers = self._measured(columns, ids)
-        names = self._rule.market.populations.names
-        parts = dict(zip(names, made.split(numbers, np.zeros(len(names))), strict=True))
-        their_bidders = {name: part.bidders for name, part in parts.items() if part.bidders is not None}
-        return Pool({name: part.bids for name, part in parts.items()}, bidders=their_bidders or None)
+        return self._measured(
+            columns, None if bidders is None else checked_bidders(bidders, columns[1].shape)
+        )
 
     def _core_in(self, environment: Environment) -> _core.Mechanism:
         """Return the Rust object that runs the rule in another environment."""
@@ -298,43 +303,17 @@ class Auction(Generic[_Rule]):
     def _terms(self) -> RowTerms:
         return RowTerms(self._rule.market, self._record)
 
-    def _measured(self, columns: Columns, bidders: Integers | None) -> tuple[MadeBids, ArrayLike]:
+    def _measured(self, columns: Columns, bidders: Integers | None) -> tuple[MadeBids, NDArray[np.int32]]:
         """Return rows' bids in the mechanism's units, and the number of each one's population."""
         bids, agents = self._core.measure_rows(columns)
         return MadeBids(bids, bidders), np.array(self._rule.market.populations.of_agent, np.int32)[agents]
 
-    def save(self, path: files.PathLike) -> None:
-        """Write the rule as versioned JSON, atomically. Every later release can load it.
-
-        Parameters
-        ----------
-        path
-            Where to write. An existing file is replaced only once the new one is complete.
-        """
-        files.write_json(path, saving.rule_to_json(self._rule, self._record))
+    def _to_json(self) -> JsonObject:
+        return saving.rule_to_json(self._rule, self._record)
 
     @classmethod
-    def load(cls, path: files.PathLike) -> Self:
-        """Read a rule of this kind that `save` or ``srm-fast design`` wrote.
-
-        Parameters
-        ----------
-        path
-            The file.
-
-        Returns
-        -------
-        Mechanism or HighestBids
-            The rule, with any columns and estimates that it remembers from a log.
-
-        Raises
-        ------
-        ValueError
-            If the file is of another kind, is damaged, or comes from a later release.
-        """
-        document = files.read_json(path)
-        with files.blame(path, cls._kind):
-            return cls._of(*saving.READERS[cls._kind](document))
+    def _from_json(cls, document: JsonObject) -> Self:
+        return cls._of(*saving.READERS[cls._kind](document))
 
     def _summary(self, title: str, columns: dict[str, Floats]) -> str:
         """Return a title over a table, with some numbers for each population."""

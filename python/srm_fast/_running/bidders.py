@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import re
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
 from srm_fast._base.conversion import EXACT_INTEGERS, data_and_mask
-from srm_fast._base.labels import read_labels
+from srm_fast._base.labels import label_of, read_labels
 from srm_fast._base.types import Integers
 
 #: The id that the core takes for a bidder who is not known, and so is taken to have made no other bid.
@@ -26,7 +27,8 @@ def checked_bidders(given: ArrayLike, shape: tuple[int, ...], name: str = "bidde
             ids = np.where(is_masked, UNKNOWN_BIDDER, ids)
     elif array.dtype.kind in "OSTU":
         cells = np.array(given, object) if is_masked is None else np.where(is_masked, np.array(None), array)
-        ids = _from_names(cells.ravel()).reshape(array.shape)
+        codes, names = read_labels(cells.ravel())
+        ids = np.array([*map(id_of, names)], np.int64)[codes].reshape(array.shape)
     else:
         ids = _from_floats(given, name)
     if ids.shape not in (shape, shape[-1:]):
@@ -35,18 +37,15 @@ def checked_bidders(given: ArrayLike, shape: tuple[int, ...], name: str = "bidde
     return np.require(ids, np.int64, ["C", "A", "E"])
 
 
-def _from_names(column: object) -> Integers:
-    """Return the ids of labels. One that spells an integer is that integer, and any other is hashed."""
-
-    def id_of(label: str | None) -> int:
-        if not label:
-            return UNKNOWN_BIDDER
-        if re.fullmatch(r"0|-?[1-9][0-9]{0,18}", label) and abs(int(label)) < 2**63:
-            return int(label)
-        return int.from_bytes(hashlib.blake2b(label.encode(), digest_size=8).digest(), "little", signed=True)
-
-    codes, labels = read_labels(column)
-    return np.array([id_of(label) for label in labels], np.int64)[codes]
+@functools.lru_cache(maxsize=2**16, typed=True)
+def id_of(name: object) -> int:
+    """Return a bidder's id. A name that spells an integer is that integer, and any other is hashed."""
+    label = label_of(name)
+    if not label:
+        return UNKNOWN_BIDDER
+    if re.fullmatch(r"0|-?[1-9][0-9]{0,18}", label) and abs(int(label)) < 2**63:
+        return int(label)
+    return int.from_bytes(hashlib.blake2b(label.encode(), digest_size=8).digest(), "little", signed=True)
 
 
 def _from_floats(given: ArrayLike, name: str) -> Integers:

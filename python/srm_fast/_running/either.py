@@ -5,45 +5,27 @@ from __future__ import annotations
 from typing import TypeAlias
 
 from srm_fast._base import files
+from srm_fast._base.saved import kind_of, load_any
+from srm_fast._base.types import JsonObject
 from srm_fast._market.market import require_plainly_fixed
 from srm_fast._record.record import LogRecord
 from srm_fast._running import saving
 from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism
 from srm_fast._running.rule import AnyRule
-from srm_fast._running.stream import Stream
 
 AnyAuction: TypeAlias = HighestBids | Mechanism
-
-
-def load(path: files.PathLike) -> Mechanism | HighestBids | Stream:
-    """Read any file that a ``save`` method, or ``srm-fast design``, wrote.
-
-    Parameters
-    ----------
-    path
-        The file.
-
-    Returns
-    -------
-    Mechanism, HighestBids or Stream
-        Whichever the file holds.
-
-    Raises
-    ------
-    ValueError
-        If it holds none of those, is damaged, or comes from a later release.
-    """
-    kind = files.read_json(path).get("format")
-    if kind == saving.STREAM_FORMAT:
-        return Stream.load(path)
-    return HighestBids.load(path) if kind == saving.PLAIN_FORMAT else Mechanism.load(path)
+_KINDS: list[type[AnyAuction]] = [Mechanism, HighestBids]
 
 
 def load_auction(path: files.PathLike) -> AnyAuction:
     """Read a mechanism or a plain auction."""
-    is_plain = files.read_json(path).get("format") == saving.PLAIN_FORMAT
-    return HighestBids.load(path) if is_plain else Mechanism.load(path)
+    return load_any(path, _KINDS)
+
+
+def auction_from_json(document: JsonObject) -> AnyAuction:
+    """Return the mechanism or the plain auction that a file's content describes."""
+    return kind_of(document, _KINDS)._from_json(document)
 
 
 def auction_of(rule: AnyRule, record: LogRecord | None = None) -> AnyAuction:

@@ -62,6 +62,14 @@ class MadeBids:
         """Return the bids from the lowest up."""
         return MadeBids(np.sort(self.bids), None) if self.bidders is None else self[np.argsort(self.bids)]
 
+    def ids(self) -> Integers:
+        """Return who made each bid, as unknown if that was not said."""
+        return np.full(self.bids.shape, UNKNOWN_BIDDER) if self.bidders is None else self.bidders
+
+    def fewest_of_others(self) -> int:
+        """Return how many of the bids are left to any bidder, without her own."""
+        return len(self.bids) - self.busiest_bidder()[1]
+
     def busiest_bidder(self) -> tuple[int | None, int]:
         """Return the known bidder who made the most bids and their number, or None and 0."""
         known = (

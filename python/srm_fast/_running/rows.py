@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks
-from srm_fast._base.labels import Vocabulary, cell_text, tidied
+from srm_fast._base.labels import Vocabulary, label_of
 from srm_fast._base.text import listing
 from srm_fast._base.types import Floats, Label
 from srm_fast._market.market import Market
-from srm_fast._record.layout import Layout
+from srm_fast._record.layout import Layout, direction_of, lacks_ceiling
 from srm_fast._record.record import LogRecord, groups_of_labels
 from srm_fast._record.regression import Regression
 from srm_fast._running import row_columns
@@ -44,12 +44,14 @@ class RowTerms:
         if record and record.bidders:
             names, members = list(record.bidders), [[agent] for agent in range(len(record.bidders))]
         self._record = record
+        self._members = members
         self._environment = market.environment
         #: Whether rows must describe their auctions.
         self._varies = market.environment._auctions is not None
         self._layout = layout = record.layout if record else Layout()
         pooled = record.pooled if record else {}
-        self._labels = Vocabulary([*names, *pooled])
+        self._known = [*names, *pooled]
+        self._labels = Vocabulary(self._known)
         #: The group of each of those labels, and then of a new one.
         self._groups = np.array(groups_of_labels(names, pooled), np.int32)
         self._number_of = {label: int(self._groups[place]) for label, place in self._labels.exact.items()}
@@ -127,6 +129,21 @@ class RowTerms:
             )
         return (seats, amounts, labels, numbers, scales, reserves, None), new_labels
 
+    def in_money(
+        self, floors: Floats, scale: object, reserve: object, covariates: CovariateColumns | None
+    ) -> dict[Label, float | None]:
+        """Return each label's worst eligible bid in one auction, from the agents' `floors`; None for any."""
+        columns, _ = self.checked([0.0], self._known[0], None, scale, reserve, covariates)
+        unit, start = (1.0, 0.0) if columns[4] is None else (np.ravel(amount)[0] for amount in columns[4:6])
+        if not (0 < unit < np.inf and 0 <= start < np.inf):
+            raise ValueError(
+                f"scale is {unit} and reserve is {start}; a scale is positive, and both are finite"
+            )
+        own = floors[[self._members[group][0] for group in self._groups[:-1]]]
+        amounts = start + direction_of(self._layout) * unit * own
+        is_open = (own == 0) & lacks_ceiling(self._layout)
+        return dict(zip(self._known, np.where(is_open, np.array(None), amounts).tolist(), strict=True))
+
     def described(self, columns: Columns, given: Mapping[str, object]) -> Columns:
         """Return checked columns with those that are `given` to describe the auctions, by their names."""
         parts = self._environment._parts
@@ -160,7 +177,7 @@ class RowTerms:
         groups = self._groups[places][codes]
         new = np.flatnonzero(places.min(initial=0) < 0 and (places < 0)[codes] & ~np.isnan(bids))
         if len(new):
-            labels = [tidied(cell_text(cell) or "") for cell in cells]
+            labels = [label_of(cell) for cell in cells]
             of_new = np.broadcast_to(codes, len(bids))[new]
             is_refused = np.array([not (label and self._is_pooled) for label in labels])[of_new]
             if is_refused.any():

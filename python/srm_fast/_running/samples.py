@@ -9,7 +9,6 @@ from srm_fast import _core
 from srm_fast._base import checks
 from srm_fast._base.text import plural
 from srm_fast._base.types import Floats
-from srm_fast._running.bidders import UNKNOWN_BIDDER
 from srm_fast._running.past_bids import MadeBids, PastBids, PastBidsLike
 from srm_fast._running.rank import search_tables
 from srm_fast._running.rule import AnyRule
@@ -87,13 +86,16 @@ class Pool:
 def pool_of(tables: list[MadeBids], table_of_agent: list[int], T: int) -> _core.Samples:
     """Return the core's pool, in which each agent draws T - 1 samples from one table of eligible bids."""
     ascending = [table.ascending() for table in tables]
-    bidders = None
-    if any(table.bidders is not None for table in ascending):
-        bidders = [
-            np.full(len(table.bids), UNKNOWN_BIDDER) if table.bidders is None else table.bidders
-            for table in ascending
-        ]
+    knows_bidders = any(table.bidders is not None for table in ascending)
+    bidders = [table.ids() for table in ascending] if knows_bidders else None
     return _core.Samples([table.bids for table in ascending], table_of_agent, T - 1, bidders)
+
+
+def pool_by_label(rule: AnyRule, parts: list[MadeBids], *, knows_bidders: bool = True) -> Pool:
+    """Return the pool that has these bids for each of a rule's populations."""
+    named = dict(zip(rule.market.populations.names, parts, strict=True))
+    bidders = {name: part.ids() for name, part in named.items()} if knows_bidders else None
+    return Pool({name: part.bids for name, part in named.items()}, bidders=bidders)
 
 
 def preparation_key(rule: AnyRule) -> str:

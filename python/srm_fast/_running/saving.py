@@ -6,6 +6,8 @@ rightly, and refuses it otherwise.
 
 from __future__ import annotations
 
+import hashlib
+import json
 import sys
 from collections.abc import Callable
 
@@ -24,9 +26,9 @@ from srm_fast._running.stream_state import StreamState
 
 _MECHANISM_FORMAT = "srm-fast mechanism"
 _NEWEST_MECHANISM = 4
-STREAM_FORMAT = "srm-fast stream"
+_STREAM_FORMAT = "srm-fast stream"
 _NEWEST_STREAM = 2
-PLAIN_FORMAT = "srm-fast plain auction"
+_PLAIN_FORMAT = "srm-fast plain auction"
 _NEWEST_PLAIN = 2
 #: The newest format in which what a rule remembers of its log changed.
 _NEWEST_RECORD = 3
@@ -82,7 +84,7 @@ def mechanism_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | 
 def _plain_to_json(rule: PlainRule, record: LogRecord | None) -> JsonObject:
     """Return the content of a plain auction's file."""
     return {
-        "format": PLAIN_FORMAT,
+        "format": _PLAIN_FORMAT,
         "version": 2 if spec.is_new(rule.market.environment) else 1,
         "payment": rule.payment,
         "environment": spec.to_spec(rule.market.environment),
@@ -96,7 +98,7 @@ def _plain_to_json(rule: PlainRule, record: LogRecord | None) -> JsonObject:
 
 def plain_from_json(document: JsonObject) -> tuple[PlainRule, LogRecord | None]:
     """Check the content of a plain auction's file, and return its rule and its record."""
-    files.check_format(document, PLAIN_FORMAT, _NEWEST_PLAIN)
+    files.check_format(document, _PLAIN_FORMAT, _NEWEST_PLAIN)
     market = _market_from_json(document)
     populations = len(market.populations.names)
     floors = _by_population(document, "floors", populations, _FLOOR)
@@ -182,24 +184,22 @@ def _table_from_json(document: JsonObject) -> Lineups:
 
 def stream_to_json(rule: RankingRule, record: LogRecord | None, state: StreamState) -> JsonObject:
     """Return the content of a stream's file."""
-    # The seed and the ids are text, because many JSON readers round integers past 2^53.
+    # The seed is text, because many JSON readers round integers past 2^53.
     document: JsonObject = {
-        "format": STREAM_FORMAT,
+        "format": _STREAM_FORMAT,
         "version": 1 if state.bidders is None else 2,
         "seed": str(state.seed),
         "offset": state.offset,
         "latest": state.latest,
     }
     if state.bidders is not None:
-        document["bidders"] = [
-            [None if bidder == UNKNOWN_BIDDER else str(bidder) for bidder in ids] for ids in state.bidders
-        ]
+        document["bidders"] = [bidders_to_json(ids) for ids in state.bidders]
     return {**document, "mechanism": _mechanism_to_json(rule, record)}
 
 
 def stream_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | None, StreamState]:
     """Check the content of a stream's file, and return its mechanism's rule and record, and its state."""
-    files.check_format(document, STREAM_FORMAT, _NEWEST_STREAM)
+    files.check_format(document, _STREAM_FORMAT, _NEWEST_STREAM)
     rule, record = mechanism_from_json(document["mechanism"])
     latest = [checks.bids(checks.floats(bids, "latest"), "latest") for bids in document["latest"]]
     if document["version"] == 1:
@@ -208,7 +208,7 @@ def stream_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | Non
         bidders = None
         expected = [(rule.T - 1,)] * len(rule.floors)
     else:
-        bidders = [[_bidder_from_json(bidder) for bidder in ids] for ids in document["bidders"]]
+        bidders = [bidders_from_json(ids) for ids in document["bidders"]]
         expected = [(len(ids),) for ids in bidders]
     if len(latest) != len(rule.floors) or [bids.shape for bids in latest] != expected:
         raise ValueError("latest must have T - 1 bids for each population, or one for each of its bidders")
@@ -219,5 +219,19 @@ def stream_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | Non
     return rule, record, StreamState([bids.tolist() for bids in latest], bidders, seed, offset)
 
 
-def _bidder_from_json(saved: str | None) -> int:
-    return UNKNOWN_BIDDER if saved is None else checks.integer(int(saved), "a bidder", UNKNOWN_BIDDER)
+def bidders_to_json(ids: list[int]) -> list[str | None]:
+    """Return ids as text, which no reader of JSON rounds, with None for an unknown bidder."""
+    return [None if bidder == UNKNOWN_BIDDER else str(bidder) for bidder in ids]
+
+
+def bidders_from_json(saved: list[str | None]) -> list[int]:
+    """Check what `bidders_to_json` gave, and return the ids."""
+    return [
+        UNKNOWN_BIDDER if text is None else checks.integer(int(text), "a bidder", UNKNOWN_BIDDER)
+        for text in saved
+    ]
+
+
+def fingerprint(letter: str, content: object) -> str:
+    """Return a short name for some JSON. It starts with a `letter`, so that nothing reads it as a number."""
+    return letter + hashlib.blake2b(json.dumps(content, sort_keys=True).encode(), digest_size=6).hexdigest()

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast import _core
-from srm_fast._base import files
+from srm_fast._base.saved import Saved
 from srm_fast._base.text import plural
-from srm_fast._base.types import Floats, Label
+from srm_fast._base.types import Floats, JsonObject, Label
 from srm_fast._market.environments import Environment
 from srm_fast._running import saving
 from srm_fast._running.bidders import checked_bidders
@@ -18,7 +20,7 @@ from srm_fast._running.rows import CovariateColumns, naming_the_auction
 from srm_fast._running.stream_state import StreamState
 
 
-class Stream:
+class Stream(Saved):
     """A mechanism with a sliding window of each population's latest bids. Get one from `Mechanism.stream`.
 
     Threads may share it: each call to `run` is atomic, and one that fails changes nothing.
@@ -35,6 +37,8 @@ class Stream:
     >>> stream.run([[3.0], [4.0]]).ranks.ravel()
     array([2, 1], dtype=int32)
     """
+
+    _kind = "stream"
 
     def __init__(self, mechanism: Mechanism, latest: list[list[float]], seed: int, offset: int) -> None:
         self._set_up(mechanism, StreamState(latest, None, seed, offset))
@@ -130,41 +134,14 @@ class Stream:
         except _core.RowError as error:
             raise naming_the_auction(error, columns) from None
 
-    def save(self, path: files.PathLike) -> None:
-        """Write the mechanism and the stream's state as versioned JSON, atomically.
-
-        Parameters
-        ----------
-        path
-            Where to write. An existing file is replaced only once the new one is complete.
-        """
-        mechanism = self._mechanism
-        files.write_json(path, saving.stream_to_json(mechanism._rule, mechanism._record, self._state()))
+    def _to_json(self) -> JsonObject:
+        return saving.stream_to_json(self._mechanism._rule, self._mechanism._record, self._state())
 
     @classmethod
-    def load(cls, path: files.PathLike) -> Stream:
-        """Read a stream that `save` wrote.
-
-        Parameters
-        ----------
-        path
-            The file.
-
-        Returns
-        -------
-        Stream
-            It gives the same outcomes from here on as the one that was saved.
-
-        Raises
-        ------
-        ValueError
-            If the file is of another kind, is damaged, or comes from a later release.
-        """
-        document = files.read_json(path)
-        with files.blame(path, "stream"):
-            rule, record, state = saving.stream_from_json(document)
-            stream = cls.__new__(cls)
-            stream._set_up(Mechanism._of(rule, record), state)
+    def _from_json(cls, document: JsonObject) -> Self:
+        rule, record, state = saving.stream_from_json(document)
+        stream = cls.__new__(cls)
+        stream._set_up(Mechanism._of(rule, record), state)
         return stream
 
     def _state(self) -> StreamState:

@@ -20,6 +20,7 @@ from srm_fast._base import files, seeds
 from srm_fast._base.types import Label, Rng
 from srm_fast._record.layout import lacks_ceiling
 from srm_fast._running.mechanism import Mechanism
+from srm_fast._service.arms import TODAYS_RULE
 from srm_fast.dask._arrays import by_rows
 from srm_fast.dask._partitions import (
     Hashes,
@@ -106,7 +107,7 @@ def _merged(summaries: list[Delayed]) -> Delayed:
 
 
 def _summarize_file(path: files.PathLike, layout: Layout, dialect: Dialect | None) -> tuple[Summary, Hashes]:
-    reader = RowReader(path, layout, dialect, fresh=True)
+    reader = RowReader(path, layout, dialect, fresh=True, rule=lambda: TODAYS_RULE)
     merged = merge_repeats(
         reader.read_all(), reader.layout, chosen_repeats(reader.table.name, reader.layout, "best")
     )

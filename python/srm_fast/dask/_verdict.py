@@ -16,6 +16,7 @@ from srm_fast._base import checks, files, seeds
 from srm_fast._base.types import Rng
 from srm_fast._running.either import record_of
 from srm_fast._running.mechanism import Mechanism
+from srm_fast._service.columns import OWN_COLUMNS
 from srm_fast.dask._partitions import (
     Hashes,
     PartitionedLog,
@@ -27,6 +28,7 @@ from srm_fast.dask._partitions import (
 from srm_fast.logs import Analysis, Dialect, Layout
 from srm_fast.logs._bids.columns import compatible_layout
 from srm_fast.logs._bids.reader import RowReader
+from srm_fast.logs._bids.service_log import is_from_service
 from srm_fast.logs._formats.labels import label_text
 from srm_fast.logs._formats.table import fold
 
@@ -113,6 +115,8 @@ def _sample(
     """
     reader = open_file(path)
     header = reader.table.header
+    for name in OWN_COLUMNS if is_from_service(reader.table) else ():
+        reader.also(name, name)
     # Files may spell one column in different ways.
     folded = [fold(header[place]) for place in reader.positions]
     names = folded if len(set(folded)) == len(folded) else [header[place] for place in reader.positions]

@@ -107,7 +107,8 @@ def compare(
         The auction's format: "winner-pays-bid", "truthful" for a second price, or "all-pay". Without a column
         of payments, it prices each lot from its eligible bids.
     cluster
-        A column whose lots move together, or were dealt together, such as a site or a day.
+        A column whose lots move together, or were dealt together, such as a site or a day. By default it is
+        the clusters that an `Auctioneer` dealt, if it wrote the log.
     planned
         The number of lots that the trial is meant to have, such as `Analysis.trial` gives; 10,000 by default.
         Choose it before the first look.

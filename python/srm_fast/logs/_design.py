@@ -150,7 +150,7 @@ def design(
     refuse_all_pay_with_reserve(layout, request.payment, incumbent.payment)
 
     progress("Reading", None)
-    log = Log.read(source, layout, dialect, record, usual_repeats(feasible))
+    log = Log.read(source, layout, dialect, record, usual_repeats(feasible), previous)
     refuse_placeholder(log)
     if previous is None:
         require_rivals(log)

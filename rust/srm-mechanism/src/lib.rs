@@ -19,5 +19,5 @@ pub use batch::Table;
 pub use column::{Column, Wide, written};
 pub use mechanism::{Mechanism, Payment};
 pub use outcome::Results;
-pub use rows::{Description, ItemLists, Rows, Seats, Terms};
+pub use rows::{Description, ItemLists, Ran, Rows, Seats, Terms};
 pub use source::Source;

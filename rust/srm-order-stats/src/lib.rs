@@ -3,6 +3,7 @@
 //! Quantile 0 is the strongest, and sequences run highest first unless they are called `ascending`.
 
 pub mod bernstein;
+pub mod cubic;
 pub mod estimate;
 mod iron;
 pub mod kernel;

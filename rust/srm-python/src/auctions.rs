@@ -3,9 +3,12 @@
 //! A live auction has no time for checks in Python. So these readers take the arguments as the user gave them,
 //! and give `None` for anything but the plainest. Python then checks and converts them, and tries again.
 
+use std::ffi::CString;
+
+use pyo3::exceptions::PyUserWarning;
 use pyo3::prelude::*;
 use pyo3::types::{PyInt, PyList};
-use srm_mechanism::{Description, ItemLists, Results, Rows, Source, Table, Terms};
+use srm_mechanism::{Description, ItemLists, Ran, Results, Rows, Source, Table, Terms};
 use srm_runtime::{Result, Watch};
 use srm_surplus::Share;
 
@@ -210,7 +213,6 @@ impl<'py> Given<'py> {
 }
 
 impl Auctions<'_> {
-    /// Runs them, and returns their number.
     pub fn run<S: Share>(
         self,
         mechanism: &srm_mechanism::Mechanism<S>,
@@ -218,14 +220,27 @@ impl Auctions<'_> {
         source: Source,
         results: Results<S>,
         watch: &Watch,
-    ) -> Result<usize> {
+    ) -> Result<Ran> {
         match self {
-            Self::Table(table) => mechanism.run(Table { seed, offset, ..table }, source, results, watch),
+            Self::Table(table) => {
+                let auctions = mechanism.run(Table { seed, offset, ..table }, source, results, watch)?;
+                Ok(Ran { auctions, returning: None })
+            }
             Self::Rows(rows, seats) => {
                 mechanism.run_rows(Rows { seed, offset, ..rows }, seats, source, results, watch)
             }
         }
     }
+}
+
+/// Warns the caller of `run_rows` if the rows of one auction were apart.
+pub fn warn_of_split(py: Python, ran: &Ran) -> PyResult<()> {
+    let Some(entry) = ran.returning else { return Ok(()) };
+    let message = format!(
+        "auctions[{entry}] is the id of an earlier auction. Only equal neighbours are one auction, so that lot \
+         was run more than once; sort the rows by auction"
+    );
+    PyErr::warn(py, &py.get_type::<PyUserWarning>(), &CString::new(message)?, 2)
 }
 
 /// A seed or an offset, if it is exactly an `int` of 64 bits.

@@ -4,7 +4,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use srm_order_stats::estimate::Points;
 use srm_order_stats::sample::{self, Drawn};
-use srm_order_stats::{bernstein, kernel, quadrature};
+use srm_order_stats::{bernstein, cubic, kernel, quadrature};
 use srm_runtime::Watch;
 
 use crate::bridge::{detached, flat};
@@ -32,6 +32,12 @@ pub fn iron<'py>(values: In<'py>, weights: In<'py>) -> Out<'py> {
 #[pyfunction]
 pub fn log_bernstein<'py>(coefficients: In<'py>, quantiles: In<'py>) -> Out<'py> {
     binary(&coefficients, &quantiles, bernstein::log_values)
+}
+
+#[pyfunction]
+pub fn monotone_cubic<'py>(knots: In<'py>, values: In<'py>, places: In<'py>) -> Out<'py> {
+    let places = flat(&places)?;
+    binary(&knots, &values, |knots, values, _| Ok(cubic::interpolate(knots, values, places)))
 }
 
 #[pyfunction]

@@ -29,7 +29,7 @@ mod _core {
         auctions::Seats,
         bridge::{RowError, WorkLimitError},
         columns::as_written,
-        curves::{fit, gauss_rule, iron, log_bernstein, of_quadrature, of_sample, of_steps},
+        curves::{fit, gauss_rule, iron, log_bernstein, monotone_cubic, of_quadrature, of_sample, of_steps},
         environment::Environment,
         grouping::{largest_turnouts, number_cells, number_distinct, split},
         mechanism::{Mechanism, Stream},

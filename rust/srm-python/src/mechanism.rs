@@ -8,7 +8,7 @@ use srm_rank::{BidderId, Pooled, Windows};
 use srm_runtime::{Room, Watch};
 use srm_surplus::Share;
 
-use crate::auctions::{Auctions, Given, RowColumns, word};
+use crate::auctions::{Auctions, Given, RowColumns, warn_of_split, word};
 use crate::bridge::{detached, flat, raise};
 use crate::environment::{Environment, Kind};
 use crate::output::Output;
@@ -99,11 +99,12 @@ impl Mechanism {
                 let work = |watch: &Watch| {
                     auctions.run(mechanism, (seed, offset), Source::Fixed(samples), results, watch)
                 };
-                if given.are_quick(mechanism) {
+                let ran = if given.are_quick(mechanism) {
                     work(&Watch::default()).map_err(raise)
                 } else {
                     detached(py, work)
                 }?;
+                warn_of_split(py, &ran)?;
                 Ok((seed, offset))
             })
         )
@@ -215,11 +216,19 @@ impl Stream {
             mechanism = owner,
             fill(py, (given.shape(), mechanism.assigns()), |results| {
                 // A quick run is a single tile, which changes nothing if it fails.
-                self.0.advance(py, given.are_quick(mechanism), |State { latest, offset }, watch| {
-                    let count =
-                        auctions.run(mechanism, (seed, *offset), Source::Latest(latest), results, watch)?;
-                    Ok((seed, std::mem::replace(offset, offset.wrapping_add(count as u64))))
-                })
+                let (offset, ran) =
+                    self.0.advance(py, given.are_quick(mechanism), |State { latest, offset }, watch| {
+                        let ran = auctions.run(
+                            mechanism,
+                            (seed, *offset),
+                            Source::Latest(latest),
+                            results,
+                            watch,
+                        )?;
+                        Ok((std::mem::replace(offset, offset.wrapping_add(ran.auctions as u64)), ran))
+                    })?;
+                warn_of_split(py, &ran)?;
+                Ok((seed, offset))
             })
         )
     }

@@ -14,6 +14,8 @@ from srm_fast._base.types import Floats, Integers
 from srm_fast._record.layout import Layout, Repeats, lacks_ceiling
 from srm_fast._record.record import LogRecord
 from srm_fast._record.regression import Regression
+from srm_fast._running.either import AnyAuction
+from srm_fast._service.arms import rule_id
 from srm_fast.logs._bids.covariates import fit_regression
 from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.repeats import Merged, chosen_repeats, merge_repeats, refuse_pairs
@@ -65,10 +67,18 @@ class Log:
         dialect: Dialect | None,
         record: LogRecord | None,
         usual_repeats: Repeats = "best",
+        previous: AnyAuction | None = None,
     ) -> Log:
-        """Read a log. One that comes from a mechanism keeps the regression in that mechanism's `record`."""
+        """Read a log. One that comes from a `previous` mechanism keeps the regression in its `record`."""
         where = record.layout.where if record else None
-        reader = RowReader(source, layout, dialect, fresh=record is None, remembered_where=where)
+        reader = RowReader(
+            source,
+            layout,
+            dialect,
+            fresh=record is None,
+            remembered_where=where,
+            rule=lambda: rule_id(previous),
+        )
         name = reader.table.name
         rows = reader.read_all()
         refuse_pairs(name, rows, reader.layout)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,7 @@ from srm_fast._record.layout import POPULATION_SEPARATOR, Layout, column_names, 
 from srm_fast.logs._bids.columns import completed_layout, split_list
 from srm_fast.logs._bids.covariates import Covariates
 from srm_fast.logs._bids.rows import Rows, margins
+from srm_fast.logs._bids.service_log import ServiceLog, is_from_service
 from srm_fast.logs._formats.condition import Filtered
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels, label_text
@@ -55,11 +56,13 @@ class RowReader:
         needs_bidder: bool = True,
         keeps_every_row: bool = False,
         remembered_where: str | None = None,
+        rule: Callable[[], str] | None = None,
     ) -> None:
         """Unless the layout is `fresh`, a mechanism has settled its population and kinds of covariate.
 
         If it `keeps_every_row`, those that fail the layout's condition stay in the chunks, as absent bidders.
-        A log need not have the columns of a condition that is the `remembered_where` of a mechanism.
+        A log need not have the columns of a condition that is the `remembered_where` of a mechanism. Of an
+        auctioneer's log, only the lots of the rule that `rule` names are read, or else all.
         """
         dialect = checks.instance(dialect or Dialect(), "dialect", Dialect)
         wanted = [part for name in column_names(layout) for part in (name, *split_list(name))]
@@ -84,6 +87,10 @@ class RowReader:
         if not needs_bidder:
             layout = dataclasses.replace(layout, bidder=None)
         self._find_columns(layout)
+        if is_from_service(self.table) and self._auction_positions and not keeps_every_row:
+            self.table = ServiceLog(
+                self.table, self._auction_positions, self._bid_positions[0], rule and rule()
+            )
         self.layout = self._with_kinds_of_covariate(layout, fresh=fresh)
         roles = [role for role in ("scale", "reserve", "outside") if role in self._position_of_role]
         self._numeric = [*self._bid_positions, *(self._position_of_role[role] for role in roles)]

@@ -15,7 +15,7 @@ from srm_fast._base.text import first_line
 from srm_fast.logs._formats.labels import label_text
 from srm_fast.logs._formats.numbers import Numbers, mostly_numbers
 from srm_fast.logs._formats.sql import TIME, Condition
-from srm_fast.logs._formats.table import LEFT_OUT, ROW, TEXT_TYPES, Table
+from srm_fast.logs._formats.table import LEFT_OUT, ROW, TEXT_TYPES, Table, View
 
 _Reading: TypeAlias = Literal["number", "text", "boolean", "time", "as stored"]
 #: So many ways to read a condition's columns are tried, the likeliest first.
@@ -25,17 +25,13 @@ _LONG = 2.0**53
 _TIME_FORMATS = ("%F %T%.f", "%F %R", "%F", "%F %T%.f%#z", "%F %R%#z")
 
 
-class Filtered(Table):
+class Filtered(View):
     """A table's rows that meet a condition. If it `keeps_others`, they stay too, flagged in `LEFT_OUT`."""
 
     def __init__(
         self, table: Table, condition: Condition, decimal: str | None, *, keeps_others: bool
     ) -> None:
-        super().__init__(table.name, table.header)
-        self.notes = table.notes
-        self.rows_before = table.rows_before
-        self.comma_is_likely = table.comma_is_likely
-        self._table = table
+        super().__init__(table)
         self._keeps_others = keeps_others
         #: How many rows the latest pass flagged.
         self.others_kept = 0
@@ -124,14 +120,6 @@ class Filtered(Table):
                 raise self.bad_cell(chunk[ROW][row], position, f"{text[row]!r:.60} is not a time")
             return times
         return text if reading == "text" else text.str.to_lowercase().is_in(["true", "1"])
-
-    def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
-        """Return what the table itself does."""
-        return self._table.stored_numbers(chunk, position)
-
-    def prepare(self, described: Sequence[int], measured: Sequence[int]) -> None:
-        """Get the table itself ready."""
-        self._table.prepare(described, measured)
 
 
 def _times(text: pl.Series, in_utc: bool) -> pl.Series:

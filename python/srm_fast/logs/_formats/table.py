@@ -126,6 +126,25 @@ class Table(abc.ABC):
         return chunk.join(skipped.select(ROW), on=ROW, how="anti", maintain_order="left")
 
 
+class View(Table):
+    """Some of another table's rows."""
+
+    def __init__(self, table: Table) -> None:
+        super().__init__(table.name, table.header)
+        self.notes = table.notes
+        self.rows_before = table.rows_before
+        self.comma_is_likely = table.comma_is_likely
+        self._table = table
+
+    def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
+        """Return what the table itself does."""
+        return self._table.stored_numbers(chunk, position)
+
+    def prepare(self, described: Sequence[int], measured: Sequence[int]) -> None:
+        """Get the table itself ready."""
+        self._table.prepare(described, measured)
+
+
 def fold(name: str) -> str:
     """Return a column's name without what people vary by accident."""
     visible = "".join(c for c in unicodedata.normalize("NFKC", name) if unicodedata.category(c) != "Cf")

@@ -10,16 +10,12 @@ from srm_fast._base.naming import argument
 from srm_fast._base.text import listing
 from srm_fast._base.types import Floats
 from srm_fast._economics.forecast import forecast
-from srm_fast._economics.strategy import Strategy
 from srm_fast._running.past_bids import MadeBids
 from srm_fast._running.rule import RankingRule
+from srm_fast._service.arms import forecast_pool
 from srm_fast.logs._bids.seating import Turnouts
 from srm_fast.logs._running.first_pass import PooledBids
 from srm_fast.logs._running.intake import Intake
-
-#: A forecast pool has this many bids for each rank, and no fewer than `_LEAST_FORECAST_BIDS`.
-_FORECAST_BIDS_PER_RANK = 4
-_LEAST_FORECAST_BIDS = 4096
 
 
 @dataclass(frozen=True)
@@ -64,7 +60,7 @@ def settle_samples(
         notes.append(_stand_in_note(intake, shortages, log_has_bidders=log_has_bidders))
         strategies = forecast(intake.rule, intake.record.estimates).strategies()
         for population in shortages:
-            pools[population] = _forecast_pool(strategies[population], intake.rule.T)
+            pools[population] = forecast_pool(strategies[population], intake.rule.T)
             if cutoffs is not None:
                 cutoffs[population] = 0
     return LogSamples(pools, cutoffs, notes)
@@ -86,9 +82,8 @@ def _shortages(
     most_in_one_auction = np.bincount(population_of_group, largest_turnouts[0]).astype(int)
     shortages = {}
     for population, pool in enumerate(pools):
-        _, most_by_one_bidder = pool.busiest_bidder()
         in_own_auction = most_in_one_auction[population] if are_from_log else 0
-        available = len(pool.bids) - most_by_one_bidder - in_own_auction
+        available = pool.fewest_of_others() - in_own_auction
         if most_in_one_auction[population] and max(available, 0) < intake.rule.T - 1:
             shortages[population] = max(int(available), 0)
     return shortages
@@ -110,10 +105,3 @@ def _stand_in_note(intake: Intake, shortages: dict[int, int], *, log_has_bidders
         f"Samples for population {listing(names[population] for population in shortages)} come from the "
         f"mechanism's own forecast: {need}, and there are too few."
     )
-
-
-def _forecast_pool(strategy: Strategy, T: int) -> MadeBids:
-    """Return a population's eligible equilibrium bids, at evenly spaced quantiles."""
-    size = max(_LEAST_FORECAST_BIDS, _FORECAST_BIDS_PER_RANK * T)
-    quantiles = (np.arange(size) + 0.5) / size * strategy.eligible_share
-    return MadeBids(np.maximum(strategy.bids(quantiles), strategy.floor), None)

@@ -20,14 +20,13 @@ from srm_fast.logs._bids.reader import RowReader
 from srm_fast.logs._bids.repeats import Merged, chosen_repeats, merge_repeats
 from srm_fast.logs._bids.rows import is_constant
 from srm_fast.logs._bids.seating import Codes, places_within
+from srm_fast.logs._bids.service_log import is_from_service
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.labels import Labels
 from srm_fast.logs._formats.sources import LogSource
 from srm_fast.logs._formats.table import ROW
 from srm_fast.logs._running.outcome_columns import outcome_names
 from srm_fast.logs._trial.prices import Sales, joined, sales_by_bids, sales_by_lot, sales_by_row
-
-_USUAL_PERIOD = "period"
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +123,10 @@ class LotReader:
         self._units = units
         self._payment = payment
         self._label_positions = {role: reader.also(name, argument(role)) for role, name in columns.items()}
-        usual_period = None if "period" in columns else reader.table.find(_USUAL_PERIOD)
-        if usual_period is not None and usual_period not in self._label_positions.values():
-            self._label_positions["period"] = reader.also(_USUAL_PERIOD, argument("period"))
+        for role in ["period", "cluster"] if is_from_service(reader.table) else ["period"]:
+            usual = None if role in columns else reader.table.find(role)
+            if usual is not None and usual not in self._label_positions.values():
+                self._label_positions[role] = reader.also(role, argument(role))
         written = outcome_names(reader.layout)
         self._paid = self._amounts([paid] if paid else written[2::3], required=paid is not None)
         self._allocation = self._amounts(written[1::3], required=False) if self._paid else []

@@ -53,6 +53,14 @@ pub struct Rows<'a> {
     pub offset: u64,
 }
 
+/// What a run found in its rows.
+pub struct Ran {
+    /// How many auctions they made.
+    pub auctions: usize,
+    /// The first entry that starts an auction under an earlier one's id.
+    pub returning: Option<usize>,
+}
+
 /// One thread's working memory for a tile of rows.
 #[derive(Default)]
 struct Scratch {
@@ -82,7 +90,7 @@ impl Rows<'_> {
 }
 
 impl<S: Share> Mechanism<S> {
-    /// Runs auctions that are given as rows, and returns their number. Payments are in the bids' own units.
+    /// Runs auctions that are given as rows. Payments are in the bids' own units.
     pub fn run_rows(
         &self,
         rows: Rows,
@@ -90,7 +98,7 @@ impl<S: Share> Mechanism<S> {
         mut source: Source,
         results: Results<S>,
         watch: &Watch,
-    ) -> Result<usize> {
+    ) -> Result<Ran> {
         let length = rows.length()?;
         ensure!(length == results.size(), "the outcome needs an entry for each bid");
         ensure!(
@@ -133,7 +141,8 @@ impl<S: Share> Mechanism<S> {
                 worker.retire();
             }
         }
-        Ok(tiles.last().map_or(0, |tile| tile.auctions.end))
+        let auctions = tiles.last().map_or(0, |tile| tile.auctions.end);
+        Ok(Ran { auctions, returning: tiles::first_return(rows.auctions, &tiles) })
     }
 
     /// Puts in `measured` each bid in the mechanism's units, and in `agents` the first seat of its group.
