@@ -40,7 +40,8 @@ coverage: build .venv/.test
 	$(BIN)/pytest benches/bench_coverage.py --quiet
 
 docs: build .venv/.docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/site_pages.py
+	$(BIN)/zensical build --strict --clean
 	@echo "To read and search it: python3 -m http.server --bind 127.0.0.1 --directory site"
 
 platforms: .venv/.platforms

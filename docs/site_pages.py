@@ -1,25 +1,26 @@
-"""Adds the pages that only the site has: the README as its front page, and the API reference."""
+"""Lays out the site's pages: the manual, the README as its front page, and the API reference."""
 
 import importlib
 import inspect
+import shutil
 from pathlib import Path
 
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files
-
 MODULES = ["srm_fast", "srm_fast.logs", "srm_fast.plot", "srm_fast.dask", "srm_fast.theory"]
+ROOT = Path(__file__).parents[1]
+PAGES = ROOT / "target" / "pages"
 
 
-def on_files(files: Files, config: MkDocsConfig) -> Files:
-    """Return the manual's files with those pages added."""
-    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
-    files.append(File.generated(config, "index.md", content=readme.replace("](docs/", "](")))
+def lay_out() -> None:
+    """Replace the folder that the site is built from."""
+    shutil.rmtree(PAGES, ignore_errors=True)
+    shutil.copytree(ROOT / "docs", PAGES, ignore=shutil.ignore_patterns("*.py", "__pycache__"))
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    (PAGES / "index.md").write_text(readme.replace("](docs/", "]("), encoding="utf-8")
+    (PAGES / "reference").mkdir()
     for module in MODULES:
         functions_first = sorted(importlib.import_module(module).__all__, key=lambda name: name[0].isupper())
         entries = [entry(module, name) for name in functions_first]
-        page = "\n\n".join([f"# `{module}`", *entries])
-        files.append(File.generated(config, f"reference/{module}.md", content=page))
-    return files
+        (PAGES / "reference" / f"{module}.md").write_text("\n\n".join([f"# `{module}`", *entries]))
 
 
 def entry(module: str, name: str) -> str:
@@ -28,3 +29,7 @@ def entry(module: str, name: str) -> str:
     if inspect.isclass(item) and "Get one from" in " ".join((item.__doc__ or "").split()):
         return f"::: {module}.{name}\n    options:\n      merge_init_into_class: false"
     return f"::: {module}.{name}"
+
+
+if __name__ == "__main__":
+    lay_out()
