@@ -50,3 +50,23 @@ def test_one_item_past_the_shortcuts_most_agents():
         mechanism = srm.Mechanism([1.0, -1.0], srm.KUnits(n), payment="truthful")
         outcome = mechanism.run(np.eye(n)[[0, 1024, -1]], [0.5])
         assert_array_equal(outcome.payments, np.eye(n)[[0, 1024, -1]] / 2)
+
+
+@pytest.mark.parametrize("T", [1, 2, 16, 64, 65, 66, 129, 200])
+@pytest.mark.parametrize("populations", [[0, 1, 2], [0, 1, 0], [0, 0, 0]])
+def test_a_stream_at_every_size_of_window(T, populations):
+    """Bids tie, differ in their last bit, and go far outside the range of the history."""
+    rng = np.random.default_rng(T)
+    history, bids = 1 + rng.random(T - 1), (1 + rng.random((700, 3))).round(3)
+    bids = np.where(rng.random(bids.shape) < 0.3, np.nextafter(bids, 3), bids)
+    bids *= rng.choice([1, 0, -0.0, 1e-300, 1e-3, 1e3, 1e300, np.nan], bids.shape, p=[0.65] + [0.05] * 7)
+    mechanism = srm.Mechanism(np.arange(T, 0, -1), srm.KUnits(3), populations=populations)
+    first, *others = on_each_path(lambda: mechanism.stream(history, rng=1).run(bids).ranks)
+    assert all((other == first).all() for other in others)
+    past = [list(history) for _ in range(3)]
+    for row, ranks in zip(bids, first, strict=True):
+        samples = np.array([past[label][len(past[label]) - T + 1 :] for label in populations])
+        assert (ranks >= ~np.isnan(row) + (samples > row[:, None]).sum(1)).all()
+        assert (ranks <= ~np.isnan(row) + (samples >= row[:, None]).sum(1)).all()
+        for label, bid in zip(populations, row, strict=True):
+            past[label] += [] if np.isnan(bid) else [bid]

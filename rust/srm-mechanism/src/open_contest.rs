@@ -19,6 +19,8 @@ use crate::plain;
 #[derive(Default)]
 pub(crate) struct OpenContest {
     scores: Vec<f64>,
+    /// The auctions that need their bids put in order.
+    open_rows: Vec<usize>,
     /// An auction's winners, strongest first, and then the strongest loser.
     order: Vec<usize>,
 }
@@ -35,8 +37,8 @@ impl OpenContest {
     ) -> Result<()> {
         let slots = mechanism.slots.as_ref().expect("only a mechanism with slots is given a list");
         let agents = &bids.seating().expect("the bids are a list").agents;
-        let score_of =
-            |(&agent, &rank)| mechanism.scores[(mechanism.starts[agent as usize] + rank as u32) as usize];
+        let (table, starts) = (&mechanism.scores[..], &mechanism.starts[..]);
+        let score_of = move |(&agent, &rank)| table[(starts[agent as usize] + rank as u32) as usize];
         self.scores.clear();
         self.scores.extend(agents.iter().zip(&*outcome.ranks).map(score_of));
         if mechanism.is_plain {
@@ -49,15 +51,14 @@ impl OpenContest {
         if is_truthful {
             outcome.payments.fill(0.0);
         }
-        for row in 0..bids.rows() {
+        self.open_rows.clear();
+        if slots.count == 1 && !is_truthful {
+            field.award_clear_winners(slots.share(0), outcome.allocation, &mut self.open_rows);
+        } else {
+            self.open_rows.extend(0..bids.rows());
+        }
+        for &row in &self.open_rows {
             let cells = bids.cells_of(row);
-            if slots.count == 1
-                && !is_truthful
-                && let Some(winner) = field.clear_winner(cells.clone())
-            {
-                outcome.allocation[winner] = slots.share(0);
-                continue;
-            }
             let count = slots.count.min(cells.len().max(bids.agents));
             field.strongest(cells.clone(), count + 1, &mut self.order);
             let is_held = || bids.values[cells].iter().any(|bid| !bid.is_nan());
@@ -114,17 +115,27 @@ impl Field<'_> {
         self.lots.word(self.bids.draw_number(cell))
     }
 
-    /// The cell that wins a single slot, or `None` if that takes lots or nobody does.
-    #[inline(always)]
-    fn clear_winner(&self, cells: Range<usize>) -> Option<usize> {
-        let (mut winner, mut best, mut second) = (cells.start, self.bar, self.bar);
-        for (cell, &score) in cells.clone().zip(&self.scores[cells]) {
-            let lower = if score > best { best } else { score };
-            second = if lower > second { lower } else { second };
-            winner = select_unpredictable(score > best, cell, winner);
-            best = if score > best { score } else { best };
+    /// Gives a single slot to each auction's highest score, and lists the `open_rows`, where that takes lots or
+    /// nobody wins.
+    #[inline(never)] // on its own, the loop keeps everything in registers
+    fn award_clear_winners<S: Share>(&self, share: S, allocation: &mut [S], open_rows: &mut Vec<usize>) {
+        let starts = &self.bids.seating().expect("the bids are a list").starts;
+        let (scores, bar) = (self.scores, self.bar);
+        for (row, ends) in starts.windows(2).enumerate() {
+            let cells = ends[0] as usize..ends[1] as usize;
+            let (mut winner, mut best, mut second) = (cells.start, bar, bar);
+            for (cell, &score) in cells.clone().zip(&scores[cells]) {
+                let lower = if score > best { best } else { score };
+                second = if lower > second { lower } else { second };
+                winner = select_unpredictable(score > best, cell, winner);
+                best = if score > best { score } else { best };
+            }
+            if best > second {
+                allocation[winner] = share;
+            } else {
+                open_rows.push(row);
+            }
         }
-        (best > second).then_some(winner)
     }
 
     /// Puts in `order` the strongest of the `cells` that are above the bar, and at most `count`.

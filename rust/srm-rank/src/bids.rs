@@ -166,16 +166,24 @@ impl<'a> Bids<'a> {
         self.seating.map_or(cell as u64, |seating| seating.draw_numbers[cell])
     }
 
-    /// Puts in `words` each bid's draw.
+    /// Hands `take` each of `items` with a bid's draw, from the cell `first` on.
     #[inline(always)]
-    pub(crate) fn fill_words(&self, purpose: Purpose, words: &mut Vec<u64>) {
+    pub(crate) fn for_each_word<T>(
+        &self,
+        purpose: Purpose,
+        first: usize,
+        items: impl Iterator<Item = T>,
+        take: impl Fn(T, u64),
+    ) {
         let draws = self.draws(purpose);
-        words.resize(self.values.len(), 0);
         match self.seating {
             Some(Seating { draw_numbers, .. }) => {
-                words.iter_mut().zip(draw_numbers).for_each(|(word, &number)| *word = draws.word(number))
+                items.zip(&draw_numbers[first..]).for_each(|(item, &number)| take(item, draws.word(number)))
             }
-            None => words.iter_mut().zip(0..).for_each(|(word, cell)| *word = draws.word(cell)),
+            None => {
+                let draws = draws.skip(first as u64);
+                items.enumerate().for_each(|(cell, item)| take(item, draws.word(cell as u64)))
+            }
         }
     }
 }

@@ -12,13 +12,17 @@ use srm_runtime::simd::negatives;
 use srm_runtime::vectorised;
 
 use crate::bids::Bids;
-use crate::screen::{Bounds, MOST_SHARE, SHARE_BITS};
+use crate::screen::{Bounds, HALF, SHARE_BITS};
 
 /// With more trials than this, the table would outgrow the cache, and `rand_distr` draws instead.
 const MOST_TRIALS: usize = 1023;
 /// The most counts that a row tells apart: eight standard deviations on either side of the mean.
 const MOST_COLUMNS: usize = 256;
 const LANES: usize = 8;
+/// Draws within bounds are made this many at a time.
+const PART: usize = 128;
+/// More than single precision, and the bits of a word that it leaves out, can move a chance by.
+const ROUNDING: f32 = 1e-6;
 
 pub(crate) struct Binomial {
     trials: usize,
@@ -93,47 +97,65 @@ impl Binomial {
         rest.iter_mut().for_each(|place| *place = entry(*place));
     }
 
-    /// The count that a draw's word picks from a row, given the table's `entry` for its column.
+    /// The count that the `low` half of a draw's word picks from a row, given the table's `entry` for its column.
     #[inline(always)]
-    fn picked(&self, row: i32, word: u64, entry: u32) -> i32 {
-        self.least(row) + if word as u32 >> 8 < entry >> 8 { self.column(word) } else { entry & 0xFF } as i32
+    fn picked(&self, row: i32, low: u32, entry: u32) -> i32 {
+        self.least(row) + if low >> 8 < entry >> 8 { self.column(low) } else { entry & 0xFF } as i32
+    }
+
+    /// How many low bits of a share's code lie within one step.
+    #[inline(always)]
+    fn step_bits(&self) -> u32 {
+        SHARE_BITS - self.steps.trailing_zeros()
+    }
+
+    /// The rank that follows from the `successes` of a row and the `high` half of the draw's word, if the chance
+    /// that is left over adds the same number for every share within `bounds`; or else -1.
+    #[inline(always)]
+    fn rank_if_settled(&self, successes: i32, high: u32, bounds: Bounds) -> i32 {
+        let (trials, (least, most)) = (self.trials as i32, bounds.of_rarer());
+        let step_start = (least >> self.step_bits() << self.step_bits()) as i32;
+        // The failed trials' mean number of successes, at each bound. The rest is as in `by_table`.
+        let per_code = (trials - successes) as f32 / ((1 << SHARE_BITS) - step_start) as f32;
+        let least_mean = per_code * (least as i32 - step_start) as f32;
+        let most_mean = per_code * (most as i32 + 1 - step_start) as f32;
+        let u = (high >> 8) as i32 as f32 / (1 << 24) as f32;
+        let pairs = 0.5 * most_mean * most_mean + ROUNDING;
+        let adds_none = u >= most_mean + ROUNDING;
+        let adds_one = (u <= least_mean - pairs) & (u >= pairs);
+        // A share of exactly a half has the code of one just above it, and so needs a search.
+        let is_in_one_step = ((least ^ most) >> self.step_bits() == 0) & (most < HALF - 1);
+        let rarer = successes + i32::from(adds_one);
+        let count = if bounds.least() >= HALF { trials - rarer } else { rarer };
+        (count + 1) | -i32::from(!(is_in_one_step & (adds_none | adds_one)))
     }
 
     #[inline(always)]
-    fn column(&self, word: u64) -> u32 {
-        word as u32 & (self.columns as u32 - 1)
+    fn column(&self, low: u32) -> u32 {
+        low & (self.columns as u32 - 1)
     }
 }
 
 vectorised! {
     /// Gives each bid its rank, if [`Binomial::draw`] gives one count for every chance within its `bounds`.
-    /// An absent bidder gets 0, and any other -1.
-    pub(crate) fn rank_within(table: &Binomial, bids: Bids, bounds: &[Bounds], scratch: &mut Scratch, ranks: &mut [i32]) {
-        const HALF: u32 = 1 << (SHARE_BITS - 1);
-        let (trials, steps) = (table.trials as i32, table.steps as i32);
-        let shift = SHARE_BITS - table.steps.trailing_zeros();
-        // The bounds on the rarer outcome's chance, in the row that the lower one is in.
-        let rarer = |bounds: Bounds| {
-            let is_mirrored = bounds.least() > HALF;
-            let least = if is_mirrored { MOST_SHARE - bounds.most() } else { bounds.least() };
-            let most = if is_mirrored { MOST_SHARE + 1 - bounds.least() } else { bounds.most() };
-            ((least.min(HALF) >> shift) as i32, most, is_mirrored)
-        };
-        bids.fill_words(Purpose::PoolRank, &mut scratch.words);
-        let draws = || scratch.words.iter().zip(bounds);
-        for (place, (&word, &bounds)) in ranks.iter_mut().zip(draws()) {
-            *place = (rarer(bounds).0 << table.columns.trailing_zeros()) + table.column(word) as i32;
-        }
-        table.look_up(ranks);
-        for ((rank, bid), (&word, &bounds)) in ranks.iter_mut().zip(bids.values).zip(draws()) {
-            let (row, most, is_mirrored) = rarer(bounds);
-            let successes = table.picked(row, word, *rank as u32);
-            let most_left_over = (most & ((1 << shift) - 1)) as i32 + 1;
-            // None of the failed trials succeeds if the uniform draw is over the most that their mean can be.
-            let adds_none = (word >> 48) as i32 * (steps - row) >= ((trials - successes) * most_left_over) << steps.trailing_zeros();
-            let is_settled = adds_none & ((most >> shift) as i32 == row) & (most < HALF);
-            let count = if is_mirrored { trials - successes } else { successes };
-            *rank = if bid.is_nan() { 0 } else if is_settled { count + 1 } else { -1 };
+    /// Any other gets -1.
+    pub(crate) fn rank_within(table: &Binomial, bids: Bids, bounds: &[Bounds], ranks: &mut [i32]) {
+        // Each pass works on numbers of 32 bits alone, so that its vectors are full.
+        let (mut lows, mut highs, mut rows) = ([0; PART], [0; PART], [0; PART]);
+        for ((ranks, bounds), first) in ranks.chunks_mut(PART).zip(bounds.chunks(PART)).zip((0..).step_by(PART)) {
+            let halves = lows.iter_mut().zip(&mut highs).take(ranks.len());
+            bids.for_each_word(Purpose::PoolRank, first, halves, |(low, high), word| (*low, *high) = (word as u32, (word >> 32) as u32));
+            for (((place, row), &low), bounds) in ranks.iter_mut().zip(&mut rows).zip(&lows).zip(bounds) {
+                *row = (bounds.of_rarer().0 >> table.step_bits()) as i32;
+                *place = (*row << table.columns.trailing_zeros()) + table.column(low) as i32;
+            }
+            table.look_up(ranks);
+            for ((entry, &row), &low) in ranks.iter_mut().zip(&rows).zip(&lows) {
+                *entry = table.picked(row, low, *entry as u32);
+            }
+            for ((rank, &high), &bounds) in ranks.iter_mut().zip(&highs).zip(bounds) {
+                *rank = table.rank_if_settled(*rank, high, bounds);
+            }
         }
     }
 }
@@ -170,12 +192,12 @@ vectorised! {
             // One more step of chance is this much to a trial that has failed.
             let per_step = 1.0 / (steps - f64::from(small[cell]));
             left_over[cell] = (place - f64::from(small[cell])) * per_step;
-            successes[cell] = small[cell] * columns as i32 + table.column(words[cell]) as i32;
+            successes[cell] = small[cell] * columns as i32 + table.column(words[cell] as u32) as i32;
         }
         // So far `successes` has held places in the table, and now it holds the entries there.
         table.look_up(successes);
         for cell in 0..count {
-            successes[cell] = table.picked(small[cell], words[cell], successes[cell] as u32);
+            successes[cell] = table.picked(small[cell], words[cell] as u32, successes[cell] as u32);
             // By Bonferroni, any success has a chance between `mean - pairs` and `mean`, and two under `pairs`.
             let (mean, u) = (f64::from(trials - successes[cell]) * left_over[cell], uniform(words[cell]));
             let pairs = 0.5 * mean * mean;

@@ -107,7 +107,8 @@ impl Directory {
             next_line += lines;
             rest = &rest[count..];
         }
-        let positions = falling.iter().map(|&sample| position(&self.segments, scale.depth(table, sample)));
+        let segments = &self.segments;
+        let positions = falling.iter().map(|&sample| position(segments, scale.depth(table, sample)));
         self.lines.push(next_line - self.lines.len(), positions);
     }
 }

@@ -19,14 +19,22 @@ pub fn split<T: Copy>(bids: &[f64], items: &[T], populations: &[i32], floors: &[
         counts[population as usize] += bids.len().div_ceil(populations.len());
     }
     let mut parts: Vec<Vec<T>> = counts.into_iter().map(memory::table).collect();
-    for ((bid, &item), &population) in bids.iter().zip(items.iter().cycle()).zip(populations.iter().cycle()) {
+    let width = populations.len().max(1);
+    for (bids, items) in bids.chunks(width).zip(items.chunks(width).cycle()) {
+        deal(bids, items, populations, floors, &mut parts);
+    }
+    Ok(parts)
+}
+
+#[inline(never)] // on its own, the loop keeps everything in registers
+fn deal<T: Copy>(bids: &[f64], items: &[T], populations: &[i32], floors: &[f64], parts: &mut [Vec<T>]) {
+    for ((bid, &item), &population) in bids.iter().zip(items).zip(populations) {
         // Whether a bid is eligible is hard to predict, so it is pushed either way.
         let part = &mut parts[population as usize];
         let length = part.len() + usize::from(*bid >= floors[population as usize]);
         part.push(item);
         part.truncate(length);
     }
-    Ok(parts)
 }
 
 /// Numbers the distinct `keys` in order of first appearance. Returns each key's number, and where each is first.

@@ -18,6 +18,10 @@ const CACHED_BUCKETS: usize = 1 << 17;
 /// Bids and ranks are fetched this many cells early.
 const AHEAD: usize = 512;
 
+/// A *place* is a bucket followed by so many more bits, which say how far through it a number is.
+pub(crate) const FINE_BITS: u32 = 8;
+pub(crate) const FINE: u32 = (1 << FINE_BITS) - 1;
+
 /// Each bucket's rank. If it holds samples, that is the rank at its top, less one, with every bit flipped.
 enum Entries {
     Narrow(Vec<i16>),
@@ -94,7 +98,7 @@ impl Guide {
         ranks: &mut [i32],
         ties: &mut Ties,
     ) {
-        cuts.fill_with_keys(&self.grid, sorted, tables);
+        cuts.fill(&self.grid, sorted, tables);
         self.locate_by(cuts, sorted, bids, ranks, ties);
     }
 
@@ -114,21 +118,16 @@ impl Cuts {
         let tables: Vec<u32> =
             sorted.of_agent.iter().map(|&table| table as u32).cycle().take(rows * agents).collect();
         let mut cuts = Self::default();
-        cuts.fill_with_keys(grid, sorted, &tables);
+        cuts.fill(grid, sorted, &tables);
         cuts
     }
 
-    /// Takes those of some bids' `tables`, as far as [`Self::index`] needs them.
-    #[inline(always)]
-    pub fn fill(&mut self, grid: &Grid, tables: &[u32]) {
+    /// Takes those of some bids' `tables`.
+    fn fill(&mut self, grid: &Grid, sorted: &Sorted, tables: &[u32]) {
         self.lines.clear();
         self.lines.extend(tables.iter().map(|&table| grid.lines[table as usize]));
         self.firsts.clear();
         self.firsts.extend(tables.iter().map(|&table| 1 + table as i32 * grid.buckets as i32));
-    }
-
-    fn fill_with_keys(&mut self, grid: &Grid, sorted: &Sorted, tables: &[u32]) {
-        self.fill(grid, tables);
         self.tables.clear();
         self.tables.extend(tables);
         self.starts.clear();
@@ -139,10 +138,20 @@ impl Cuts {
         self.firsts.len()
     }
 
-    /// Each bid's index among the entries, where the bids start at the `first` of these cuts.
+    /// Each bid's place among those of all tables, after an absent bidder's bucket.
     #[inline(always)]
-    pub fn index(&self, grid: &Grid, first: usize, bids: &[f64], indices: &mut [i32]) {
-        let (last_bucket, cuts) = (grid.last_bucket(), self.lines[first..].iter().zip(&self.firsts[first..]));
+    pub fn places(&self, grid: &Grid, bids: &[f64], places: &mut [u32]) {
+        for ((place, &bid), (&line, &first)) in
+            places.iter_mut().zip(bids).zip(self.lines.iter().zip(&self.firsts))
+        {
+            *place = grid.place_among_all(line, first, bid);
+        }
+    }
+
+    /// Each bid's index among the entries.
+    #[inline(always)]
+    fn index(&self, grid: &Grid, bids: &[f64], indices: &mut [i32]) {
+        let (last_bucket, cuts) = (grid.last_bucket(), self.lines.iter().zip(&self.firsts));
         for ((index, &bid), (&[origin, density], first)) in indices.iter_mut().zip(bids).zip(cuts) {
             let entry = first + bucket(position(bid, grid.logarithmic), origin, density, last_bucket);
             *index = if (bid as f32).is_nan() { 0 } else { entry };
@@ -158,7 +167,7 @@ vectorised! {
     fn locate<E: Entry>(grid: &Grid, cuts: &Cuts, entries: &[E], sorted: &Sorted, bids: &[f64], ranks: &mut [i32], ties: &mut Ties) {
         let (period, far) = (cuts.starts.len().max(1), entries.len() > 2 * CACHED_BUCKETS);
         for (part, (bids, ranks)) in bids.chunks(period).zip(ranks.chunks_mut(period)).enumerate() {
-            cuts.index(grid, 0, bids, ranks);
+            cuts.index(grid, bids, ranks);
             if far {
                 ranks.iter().for_each(|&index| prefetch(entries.as_ptr().wrapping_add(index as usize)));
             }
@@ -251,7 +260,40 @@ impl Grid {
         (self.buckets - 1) as f32
     }
 
-    pub fn bucket(&self, table: usize, x: f64) -> usize {
+    pub fn buckets(&self) -> usize {
+        self.buckets
+    }
+
+    /// A number's place in one table. The grid may have at most 2^15 buckets.
+    pub fn place(&self, table: usize, x: f64) -> u32 {
+        self.place_on(self.lines[table], x)
+    }
+
+    #[inline(always)]
+    fn place_on(&self, [origin, density]: [f32; 2], x: f64) -> u32 {
+        let last = ((self.buckets << FINE_BITS) - 1) as f32;
+        bucket(position(x, self.logarithmic), origin, density * (1 << FINE_BITS) as f32, last) as u32
+    }
+
+    #[inline(always)]
+    fn place_among_all(&self, line: [f32; 2], first: i32, x: f64) -> u32 {
+        if (x as f32).is_nan() { 0 } else { ((first as u32) << FINE_BITS) + self.place_on(line, x) }
+    }
+
+    /// [`Cuts::places`] for a list of bids, each of which has its own of `tables`.
+    #[inline(always)]
+    pub fn places(&self, bids: &[f64], tables: &[u32], places: &mut [u32]) {
+        const FEW: usize = 32;
+        let mut lines = [[0.0; 2]; FEW];
+        for ((bids, tables), places) in bids.chunks(FEW).zip(tables.chunks(FEW)).zip(places.chunks_mut(FEW)) {
+            lines.iter_mut().zip(tables).for_each(|(line, &table)| *line = self.lines[table as usize]);
+            for (((place, &bid), &table), &line) in places.iter_mut().zip(bids).zip(tables).zip(&lines) {
+                *place = self.place_among_all(line, 1 + table as i32 * self.buckets as i32, bid);
+            }
+        }
+    }
+
+    fn bucket(&self, table: usize, x: f64) -> usize {
         let [origin, density] = self.lines[table];
         bucket(position(x, self.logarithmic), origin, density, self.last_bucket()) as usize
     }

@@ -13,7 +13,6 @@ use srm_runtime::{Error, Result, ensure, vectorised};
 use crate::bids::{BidderId, Bids, Place, UNKNOWN_BIDDER};
 use crate::binomial::{self, Binomial};
 use crate::directory::Sought;
-use crate::guide::Cuts;
 use crate::own_auction::OwnAuction;
 use crate::owners::{Owner, Owners};
 use crate::screen::{self, Bounds, Screen};
@@ -52,7 +51,7 @@ pub enum Pooled<'a> {
 #[derive(Default)]
 pub(crate) struct Scratch {
     tile: Tile,
-    cuts: Cuts,
+    places: Vec<u32>,
     bounds: Vec<Bounds>,
     located: Located,
     ties: Ties,
@@ -135,8 +134,8 @@ impl Pool {
         scratch.tile.start(self, bids);
         (scratch.has_every_cell, scratch.last) = (false, None);
         if let Some(screen) = self.screen.get() {
-            let Scratch { tile, cuts, bounds, .. } = scratch;
-            screen.bound(bids, &tile.tables, cuts, bounds);
+            screen.bound(bids, &scratch.tile.tables, &mut scratch.places, &mut scratch.bounds);
+            let Scratch { tile, bounds, .. } = scratch;
             bounds
                 .iter_mut()
                 .zip(&tile.owners)
@@ -144,7 +143,8 @@ impl Pool {
             if !matches!(pooled, Pooled::No) {
                 screen::allow_for(screen, self.most_from_an_auction(bids), &tile.tables, bounds);
             }
-            binomial::rank_within(&self.binomial, bids, &scratch.bounds, &mut scratch.binomial, ranks);
+            binomial::rank_within(&self.binomial, bids, &scratch.bounds, ranks);
+            screen::drop_absent(&scratch.places, ranks);
             binomial::find_negatives(ranks, &mut scratch.located.cells);
             if scratch.located.cells.is_empty() {
                 return Ok(());
@@ -392,6 +392,48 @@ vectorised! {
         }
         for (quantile, &size) in quantiles.iter_mut().zip(&*sizes) {
             *quantile = (*quantile / f64::from(size.max(1) as i32)).clamp(0.0, 1.0);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use srm_runtime::random::Draws;
+
+    use super::*;
+
+    /// Sizes that are powers of two put shares exactly on the steps, and on a half.
+    #[test]
+    fn the_screen_changes_no_draw() {
+        let kinds: [fn(f64) -> f64; 5] = [
+            |u| u,
+            |u| (u / (1.0 - u) * 100.0).round() / 100.0,
+            |u| (u * 3.0).floor(),
+            |u| u.max(0.3),
+            |u| (u * 8192.0).floor(),
+        ];
+        for (number, kind) in kinds.into_iter().enumerate() {
+            for (size, trials) in [(256, 63), (1024, 1), (5000, 255), (65_536, 63), (70_001, 1023)] {
+                let mut past: Vec<f64> = (0..size).map(|place| kind(place as f64 / size as f64)).collect();
+                past.sort_by(f64::total_cmp);
+                let luck = Draws::new(number as u64, Purpose::Simulation);
+                let fresh = (0..30_000).map(|index| kind(luck.uniform(index)));
+                let odd = [f64::NAN, 0.0, 1e300];
+                let values: Vec<f64> = fresh.chain(past.iter().copied()).chain(odd).collect();
+                let ranks_of = |values: &[f64], pooled, is_screened: bool| {
+                    let mut pool = Pool::new(Tables::new(&[&past], vec![0]).unwrap(), trials);
+                    pool.expect(1 << 20);
+                    assert!(is_screened || pool.screen.take().is_some());
+                    let mut ranks = vec![0; values.len()];
+                    pool.draw(Bids::new(values, 1, 5, 0), pooled, &mut Scratch::default(), &mut ranks)
+                        .unwrap();
+                    ranks
+                };
+                for (values, pooled) in [(&values, Pooled::No), (&past, Pooled::All)] {
+                    let is_same = ranks_of(values, pooled, true) == ranks_of(values, pooled, false);
+                    assert!(is_same, "kind {number}, {size} bids, {trials} draws");
+                }
+            }
         }
     }
 }

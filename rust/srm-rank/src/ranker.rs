@@ -7,7 +7,7 @@ use crate::bids::{Bids, Place};
 use crate::pool::{self, Pool, Pooled};
 use crate::table::{self, Tables};
 use crate::ties::{self, Ties};
-use crate::window::{self, Windows};
+use crate::window::Windows;
 
 /// Where a bid's `T - 1` samples come from.
 #[derive(Clone, Copy)]
@@ -92,7 +92,7 @@ impl Ranker {
                 scan(bids.values, values, count, ranks, ties);
             }
             Samples::Pool(pool, pooled) => return pool.draw(bids, pooled, &mut self.pool, ranks),
-            Samples::Latest(windows) => window::locate(windows, bids.values, ranks, ties),
+            Samples::Latest(windows) => windows.locate(bids.values, &mut self.tables, ranks, ties),
         }
         if let Some(counts) = ties.counts() {
             ties::scatter(counts, bids, ranks);

@@ -61,6 +61,16 @@ impl Sorted {
         self.table(self.of_agent[agent])
     }
 
+    /// The chance that two different samples of one table are equal, on average over the samples.
+    pub fn chance_of_tie(&self) -> f64 {
+        let of_table = |&(start, size): &(usize, usize)| {
+            let later_equals =
+                self.runs.get(start..start + size).unwrap_or_default().iter().map(|&run| run as u64 - 1);
+            2.0 * later_equals.sum::<u64>() as f64 / size.max(1) as f64
+        };
+        self.spans.iter().map(of_table).sum::<f64>() / self.keys.len() as f64
+    }
+
     /// How many samples equal `bid`, given the place among the keys of the first that is not above it.
     pub fn ties(&self, bid: f64, place: usize) -> i32 {
         i32::from(self.keys[place] == bid) * self.runs.get(place).copied().unwrap_or(1)

@@ -29,6 +29,11 @@ impl Ties {
         }
     }
 
+    /// Takes note that no count that was written is above zero.
+    pub fn all_are_zero(&mut self) {
+        self.any = false;
+    }
+
     /// Every count, unless all are known to be zero.
     pub fn counts(&self) -> Option<&[i32]> {
         self.any.then_some(&self.counts)
