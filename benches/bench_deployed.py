@@ -6,7 +6,7 @@ import baselines
 import numba_loop
 import numpy as np
 import pytest
-from markets_to_run import BIDS, PAST, VIEWS, M, N, copy_of, market, sparse_market
+from markets_to_run import BIDS, CENTS, PAST, PAST_CENTS, VIEWS, M, N, copy_of, market, sparse_market
 from numpy.testing import assert_allclose
 
 import srm_fast as srm
@@ -50,9 +50,31 @@ def test_pool(race, path, T):
     race(f"Pool, T={T}, {path}", ours, rivals, per=BIDS.size, rounds=5)
 
 
-def test_pool_of_cents(race):
-    ours = functools.partial(market(64)[0].run, (BIDS * 100).round(2), srm.Pool((PAST * 100).round(2)))
-    race("Pool, bids in cents up to 100", ours, {"a copy": (None, copy_of(BIDS.size))}, per=BIDS.size)
+@pytest.mark.parametrize("source", ["Pool", "a stream", "samples from the batch"])
+def test_cents(race, source):
+    """The baselines are those above. They give a tied bid its best rank, which saves them a draw."""
+    mechanism, _ = market(64)
+    surrogates, rng = mechanism.surrogates, np.random.default_rng(0)
+    rivals = {"a copy": (None, copy_of(CENTS.size))}
+    rankers = []
+    if source == "Pool":
+        ours, ascending = (
+            functools.partial(mechanism.run, CENTS, srm.Pool(PAST_CENTS)),
+            np.sort(PAST_CENTS.T.copy()),
+        )
+        rankers = [functools.partial(baselines.pool_ranks, CENTS, ascending, 64, rng, view) for view in VIEWS]
+        rivals["a Numba loop"] = (None, functools.partial(numba_loop.pool_loop, CENTS, ascending, surrogates))
+    elif source == "a stream":
+        ours = functools.partial(mechanism.stream(PAST_CENTS).run, CENTS)
+    else:
+        ours = functools.partial(mechanism.run, CENTS)
+        rankers = [functools.partial(baselines.batch_ranks, CENTS, 64, rng)]
+    if rankers:
+        rivals["NumPy"] = (
+            None,
+            *(lambda rank=rank: baselines.one_item(CENTS, rank(), surrogates) for rank in rankers),
+        )
+    race(f"{source}, lognormal bids in cents", ours, rivals, per=CENTS.size, rounds=5)
 
 
 def test_truthful_pool(race, path):

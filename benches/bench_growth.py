@@ -110,7 +110,7 @@ def test_commands(record, tmp_path, monkeypatch, rows):
         ),
         ("run", "run m.json log.csv -o out.csv", 3, streamed),
         ("run --samples", "run m.json log.csv -o out.csv --samples past.csv", 2, streamed),
-        ("run, a simple rule", "run s.json log.csv -o out.csv", 2, streamed),
+        ("run, a plain auction", "run s.json log.csv -o out.csv", 2, streamed),
         (
             "run, Parquet",
             "run m.json log.parquet -o out.parquet",

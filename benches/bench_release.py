@@ -19,6 +19,7 @@ srm._core.limit_simd({{level}})
 mechanism, pool = market({{T}}, {{payment!r}})[0], srm.Pool(PAST)
 sparse, past, (bids, labels, auctions) = sparse_market(M)
 by_label = srm.Pool(past)
+in_cents = srm.Pool(PAST_CENTS)
 """
 
 
@@ -42,6 +43,9 @@ def release():
 @pytest.mark.parametrize(
     ("work", "T", "payment", "call"),
     [
+        ("a stream", 64, "winner-pays-bid", "mechanism.stream(PAST[:99]).run(BIDS)"),
+        ("a stream, cents", 64, "winner-pays-bid", "mechanism.stream(PAST_CENTS[:99]).run(CENTS)"),
+        ("Pool, cents", 64, "winner-pays-bid", "mechanism.run(CENTS, in_cents)"),
         ("Pool", 64, "winner-pays-bid", "mechanism.run(BIDS, pool)"),
         ("Pool, T=1024", 1024, "winner-pays-bid", "mechanism.run(BIDS, pool)"),
         ("Pool, truthful", 64, "truthful", "mechanism.run(BIDS, pool)"),

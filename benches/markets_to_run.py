@@ -8,6 +8,9 @@ M = 10**6
 N = 8
 BIDS = np.random.default_rng(0).random((M, N))
 PAST = np.random.default_rng(1).random((100_000, N))
+#: Bids as they really come: skewed, and in cents, so that they tie.
+CENTS = np.random.default_rng(2).lognormal(size=(M, N)).round(2)
+PAST_CENTS = np.random.default_rng(3).lognormal(size=(100_000, N)).round(2)
 #: Bids that are not negative sort as their bits do, and a baseline searches whichever is faster.
 VIEWS = np.float64, np.int64
 

@@ -1,7 +1,7 @@
 """Who are ranks for? In each market, what three rules get as a share of the optimum.
 
-Where bidders simply compete, floors and preferences get nearly all that can be had. Ranks matter where a floor
-cannot be set, or where bidders must win together and each would rather leave the paying to the others.
+Where bidders simply compete, floors and preferences get nearly all that can be had. Ranks matter where no
+floor can be set, or where bidders win together and each would rather leave the paying to the others.
 """
 
 import numpy as np
@@ -32,7 +32,11 @@ print("Shares of the optimum\nhighest bids  best floors        ranks")
 compare("one item, a weak and a strong bidder", srm.KUnits(2), [1, 2])
 compare("two local bidders and a global one", locals_and_a_global(2), [1, 1, 2])
 compare("a contract that must be awarded, a weak and a strong supplier", srm.KUnits(2, exact=True), [1, 2])
-compare("a route that must be bought, four links against one", srm.Explicit([[1] * 4 + [0], [0] * 4 + [1]]), [1] * 4 + [4])
+compare(
+    "a route that must be bought, four links against one",
+    srm.Explicit([[1] * 4 + [0], [0] * 4 + [1]]),
+    [1] * 4 + [4],
+)
 compare("a facility for all four of its users, or none", srm.PublicGood(4), [1] * 4)
 compare("welfare, 16 local bidders and a global one", locals_and_a_global(16), [1] * 16 + [16], "welfare")
 compare("welfare, all-pay, a weak and a strong bidder", srm.KUnits(2), [1, 2], "welfare", "all-pay")

@@ -32,7 +32,9 @@ __all__ = [
     "of_quadrature",
     "of_sample",
     "of_steps",
+    "plain_columns",
     "rank",
+    "rows_of",
     "set_threads",
     "solve_states",
     "split",
@@ -262,6 +264,8 @@ def rank(
     bids: NDArray[np.float64], samples: Samples | NDArray[np.float64], seed: int
 ) -> NDArray[np.int32]: ...
 def iron(values: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]: ...
+def plain_columns(given: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]: ...
+def rows_of(columns: dict[str, Any], count: int) -> list[dict[str, Any]]: ...
 def monotone_cubic(
     knots: NDArray[np.float64], values: NDArray[np.float64], places: NDArray[np.float64]
 ) -> NDArray[np.float64]: ...

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srm_fast import _core
 from srm_fast._base import checks, files
 from srm_fast._base.saved import Saved
 from srm_fast._base.text import printable, table
@@ -24,7 +25,6 @@ from srm_fast._service.log import LogLike, lots_in, measured, ranked_rows
 from srm_fast._service.version import Version
 
 _FORMAT = "srm-fast auctioneer"
-_OPTIONAL = ("scale", "reserve", "units", "sizes", "capacity", "items", "quality", "cluster")
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ class Auctioneer(Saved):
         Offer
             The arm, the floors in money, and the version.
         """
-        arm, _ = self._current.deal(self._current.columns.lot_cells(lot), plain(cluster))
+        arm, _ = self._current.deal(lot, plain(cluster))
         floors = arm.auction._terms.in_money(arm.auction.floors, scale, reserve, covariates)
         return Offer(arm.name, floors, self.version)
 
@@ -184,19 +184,27 @@ class Auctioneer(Saved):
                 f"the lot was offered under version {version!r:.60}, which is neither this auctioneer's, "
                 f"{self.version!r}, nor the one before; settle it with that version's own file"
             )
-        given = {"bids": plain(bids), "populations": plain(populations), "bidders": plain(bidders)}
-        optional = (scale, reserve, units, sizes, capacity, items, quality, cluster)
-        for name, cells in zip(_OPTIONAL, optional, strict=True):
-            if cells is not None:
-                given[name] = plain(cells)
+        arguments = {
+            "bids": bids,
+            "populations": populations,
+            "bidders": bidders,
+            "scale": scale,
+            "reserve": reserve,
+            "units": units,
+            "sizes": sizes,
+            "capacity": capacity,
+            "items": items,
+            "quality": quality,
+            "cluster": cluster,
+        }
+        given = _core.plain_columns(arguments, plain)
+        if type(given.get("bids")) is not list:
+            raise TypeError(f"bids must have an entry for each bid, not {bids!r:.60}")
+        given.setdefault("populations")
         if covariates is not None:
-            given["covariates"] = {
-                name: plain(covariates[name]) for name in offered.columns.covariates if name in covariates
-            }
-        lot_cells = offered.columns.lot_cells(lot)
-        rows = offered.columns.rows(lot_cells, given, extra)
-        offered.settle(rows, lot_cells, given)
-        return rows
+            names = [name for name in offered.columns.covariates if name in covariates]
+            given["covariates"] = {name: plain(covariates[name]) for name in names}
+        return offered.settle(lot, given, offered.columns.cells(lot, given, extra))
 
     def updated(self, log: LogLike = (), *, shares: Mapping[str, float] | None = None) -> Auctioneer:
         """Make the next version, with each mechanism's samples from its own latest bids.

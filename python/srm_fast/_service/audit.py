@@ -14,7 +14,7 @@ from srm_fast._base.labels import label_of
 from srm_fast._base.text import listing, plural
 from srm_fast._base.types import Label
 from srm_fast._service.arms import Arm
-from srm_fast._service.columns import LogColumns, Row, number_in
+from srm_fast._service.columns import LogColumns, number_in
 from srm_fast._service.log import LoggedLot, measured, ranked_rows
 from srm_fast._service.version import Version
 
@@ -60,24 +60,25 @@ def audit(version: Version, lots: list[LoggedLot]) -> Audit:
     own = [lot for lot in lots if lot.version == version.name]
     replayed, mismatches = [], []
     for lot in own:
-        cells = {name: lot.rows[0][name] for name in version.columns.lot}
+        cells = tuple(lot.rows[0][column] for column in version.columns.lot)
         if _replays(version, cells, lot):
             replayed.append(lot)
         else:
-            mismatches.append(tuple(cells.values()) if len(cells) > 1 else cells.popitem()[1])
+            mismatches.append(cells if len(cells) > 1 else cells[0])
     stale = {name: None for arm in version.arms for name in _stale(arm, replayed, version.columns)}
     others = Counter(lot.version for lot in lots if lot.version != version.name)
     return Audit(len(own), mismatches, list(stale), dict(others))
 
 
-def _replays(version: Version, cells: Row, lot: LoggedLot) -> bool:
+def _replays(version: Version, cells: tuple[object, ...], lot: LoggedLot) -> bool:
     """Whether every row of a lot is what settling its bids gives."""
     try:
         kept = lot.once_each()
         given = version.columns.arguments(kept)
         given["cluster"] = given.get("cluster", [None])[0]
-        right = [dict(row) for row in kept]
-        version.settle(right, cells, given)
+        right = [
+            {**row, **outcome} for row, outcome in zip(kept, version.settle(cells, given, {}), strict=True)
+        ]
         right_of = {row["entry"]: row for row in right}
         names = [name for name in right[0] if name in version.columns.needed]
         pairs = ((row, right_of[number_in(row["entry"])]) for row in lot.rows)

@@ -14,7 +14,7 @@ from srm_fast._base.text import listing
 from srm_fast._market.environments import Matching
 from srm_fast._record.layout import POPULATION_SEPARATOR, Layout, population_columns, several
 from srm_fast._running.either import AnyAuction
-from srm_fast._running.row_columns import is_single, require_length
+from srm_fast._running.row_columns import is_single
 
 Row: TypeAlias = dict[str, Any]
 #: The columns that an auctioneer fills in. A `Matching` adds "item".
@@ -64,39 +64,33 @@ class LogColumns:
         #: Every column that a replay reads or writes.
         self.needed = {*named, *OWN_COLUMNS, "item"}
 
-    def lot_cells(self, lot: object) -> Row:
-        """Return the cells that name a lot."""
-        cells = plain(lot if type(lot) is tuple else [lot])
-        if len(cells) != len(self.lot) or list in map(type, cells) or not all(map(label_of, cells)):
+    def lot_name(self, lot: object) -> str:
+        """Return a lot's id as text. It is the same whether a number in it was kept as one or as text."""
+        labels = [*map(label_of, lot)] if type(lot) is tuple else [label_of(lot)]
+        if len(labels) != len(self.lot) or "" in labels or lot.__hash__ is None:
             raise ValueError(f"lot is {lot!r:.60}; it needs a name or a number for {listing(self.lot)}")
-        return dict(zip(self.lot, cells, strict=True))
+        return "\x1f".join(labels)
 
-    def rows(self, lot: Row, given: Mapping[str, Any], extra: Mapping[str, object] | None) -> list[Row]:
-        """Return a row for each bid that was `given`, or one if there is none. They have no outcome yet."""
-        if type(given["bids"]) is not list:
-            raise TypeError(f"bids must have an entry for each bid, not {given['bids']!r:.60}")
-        count = len(given["bids"])
-        columns = dict(lot)
+    def cells(self, lot: object, given: Mapping[str, Any], extra: Mapping[str, object] | None) -> Row:
+        """Return the columns for a lot and the arguments `given` for it: lists, or cells for all rows."""
+        named = (
+            dict(zip(self.lot, plain(lot), strict=False)) if type(lot) is tuple else {self.lot[0]: plain(lot)}
+        )
+        columns = named.copy()
         for name, cells in given.items():
             if name in self._column_of:
                 columns[self._column_of[name]] = cells
         if self._population_of or len(self._populations) > 1:
-            columns |= self._population_cells(given["populations"], count)
+            columns |= self._population_cells(given["populations"], len(given["bids"]))
         if "covariates" in given:
             columns |= given["covariates"]
         if extra is not None:
             if clashes := self.needed.intersection(extra):
                 raise ValueError(f"extra names {listing(clashes)}, which rows have already")
             columns |= {name: plain(cells) for name, cells in extra.items()}
-        columns |= lot  # one of its columns may name the population too
-        rows = [columns.copy() for _ in range(count or 1)]
-        for name, cells in columns.items():
-            if type(cells) is list:
-                if len(cells) != count:
-                    require_length((len(cells),), f"the column {name!r}", count)
-                for row, cell in zip(rows, cells or [None], strict=True):
-                    row[name] = cell
-        return rows
+        columns.setdefault(self._column_of["bidders"])
+        columns |= named  # one of the lot's columns may name the population too
+        return columns
 
     def _population_cells(self, labels: Any, count: int) -> Row:
         """Return the columns that name each bid's population, where those are not just its label."""
@@ -127,12 +121,10 @@ class LogColumns:
 
 def plain(given: Any) -> Any:
     """Return a cell, or a column as a list, in JSON's types. A float32 is taken as it is written."""
-    kind = type(given)
-    if kind in _PLAIN:
+    if type(given) in _PLAIN:
         return given if given == given else None
-    if kind is list or not is_single(given):
-        cells = given if kind is list else cells_of(given)
-        return [cell if type(cell) in _PLAIN and cell == cell else plain(cell) for cell in cells]
+    if not is_single(given):
+        return [*map(plain, cells_of(given))]
     if isinstance(given, np.integer | np.bool_ | np.ndarray):
         return plain(given.item())
     text = cell_text(given)

@@ -10,6 +10,7 @@ mod grouping;
 mod mechanism;
 mod output;
 mod play;
+mod records;
 mod samples;
 mod states;
 mod trial;
@@ -34,6 +35,7 @@ mod _core {
         grouping::{largest_turnouts, number_cells, number_distinct, split},
         mechanism::{Mechanism, Stream},
         play::{PlainEquilibrium, Play, Rule, Values},
+        records::{plain_columns, rows_of},
         samples::{Samples, rank},
         states::{expect_shocks, hidden_bids, solve_states},
         trial::Contrast,
