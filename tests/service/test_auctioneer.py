@@ -337,3 +337,13 @@ def test_design_reads_only_the_lots_of_the_rule_that_it_is_told():
     assert found.set_aside["rows of other rules"] == log.filter(arm="new").height
     with pytest.raises(ValueError, match="settled by that mechanism"):
         logs.design(log, previous=srm.Mechanism([2.0, 1.0], srm.KUnits(2), populations=LABELS))
+
+
+def test_today_s_procurement_goes_to_the_lowest_bid_even_above_any_in_the_log():
+    bids = np.random.default_rng(0).uniform(1, 2, 900)
+    log = pl.DataFrame({"auction": np.arange(900) // 3, "bid": bids})
+    found = logs.design(log, logs.Layout(procurement=True), must_award=True, T=4, bootstrap=10, rng=0)
+    house = srm.Auctioneer({"old": None, "new": found.mechanism}, shares={"old": 1}, seed=0)
+    assert house.offer(1).floors == {"all": None}
+    for lot in range(20):
+        assert [row["payment"] for row in house.settle(lot, [5, 4.99, 6], "all")] == [0, 4.99, 0]

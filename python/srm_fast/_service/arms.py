@@ -28,6 +28,8 @@ _POOL_SIZE = 4096
 _BIDS_PER_RANK = 4
 #: Fewer bids than this would make ranks less uniform than stale samples usually do.
 _FEWEST_FRESH = 200
+#: Bids over a log's highest would all tie. Today's procurement measures them from so many times that.
+_FAR_ABOVE = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +152,8 @@ def _todays_auction(other: AnyAuction) -> AnyAuction:
     record = other._record
     launch = record and (record.segments or [record])[0].launch
     payment = launch.old_payment if launch else other.payment
+    if record and record.implied_ceiling and payment == "winner-pays-bid":
+        record = replace(record, implied_ceiling=_FAR_ABOVE * record.implied_ceiling)
     return auction_of(PlainRule.without_floors(other._rule.market, payment), record)
 
 
