@@ -3,6 +3,8 @@
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
+use srm_mechanism::Payment;
+use srm_play::rehearsal::Scoring;
 use srm_play::states::{Game, State};
 use srm_play::{Sampling, Table};
 use srm_shock::hidden::{Setting, Tables};
@@ -108,7 +110,10 @@ pub fn solve_states<'py>(
     let sampling = Sampling { draws, seed };
     let game =
         Game { classes: classes.collect(), fixed_bids, floors: rule.floors, utility_exponent, sampling };
-    let solution = detached(py, |watch| game.solve(rule.scoring, rounds, watch))?;
+    let solution = detached(py, |watch| match (rule.scoring, rule.payment) {
+        (Scoring::Preferences(preferences), Payment::Truthful) => game.truthful(preferences, watch),
+        (scoring, _) => game.solve(scoring, rounds, watch),
+    })?;
 
     let plays = || solution.plays.iter().flatten();
     let bids = plays().flat_map(|play| play.bids.concat()).collect();

@@ -51,6 +51,8 @@ impl Setting<'_> {
         let chances: Vec<f64> =
             self.quantiles.iter().map(|quantile| chance_at(attendance * quantile)).collect();
 
+        tables.bids.reserve(self.shocks.len() * types);
+        tables.above.reserve(self.shocks.len() * types);
         for &shock in self.shocks {
             let threshold = -self.direction * libm::log(self.reserve / shock);
             let eligible = interpolate(threshold, &weaknesses, self.quantiles).max(LEAST_CHANCE);
@@ -61,14 +63,19 @@ impl Setting<'_> {
 
             let bids = &mut tables.bids[first..];
             let (mut rent, mut value_below, mut chance_below) = (0.0, 0.0, weakest_chance);
-            for place in (0..types).rev() {
+            let reaching_reserve = weaknesses.partition_point(|&weakness| weakness <= threshold);
+            for place in (0..reaching_reserve).rev() {
                 let value = (self.direction * (shock * unshocked[place] - self.reserve)).max(0.0);
                 let chance = if self.quantiles[place] < eligible { chances[place] } else { weakest_chance };
                 rent += 0.5 * (chance + chance_below) * (value - value_below);
-                bids[place] = (value - rent / chance).max(0.0);
+                bids[place] = value - rent / chance;
                 (value_below, chance_below) = (value, chance);
             }
-            (1..types).for_each(|place| bids[place] = bids[place].min(bids[place - 1]));
+            let mut lowest = f64::INFINITY;
+            for bid in &mut bids[..reaching_reserve] {
+                lowest = if *bid < lowest { bid.max(0.0) } else { lowest };
+                *bid = lowest;
+            }
             self.count_by_bin(bids, &tables.above[first..], &mut tables.in_bins);
         }
         Ok(())
@@ -77,17 +84,22 @@ impl Setting<'_> {
     /// Appends the chance of each bin, and of no bid, given the falling `bids`.
     fn count_by_bin(&self, bids: &[f64], above: &[f64], in_bins: &mut Vec<f64>) {
         let middle = self.edges[self.edges.len() / 2];
-        // On this scale, a long tail is nearly as straight between two types as the body is.
-        let squeezed = |bid: f64| bid / (bid + middle);
-        let share_above = |edge: f64| match bids.partition_point(|&bid| bid > edge) {
-            _ if edge <= 0.0 => above[bids.len() - 1],
-            0 => above[0],
-            under if under == bids.len() => above[under - 1],
-            under => {
-                let (high, low) = (squeezed(bids[under - 1]), squeezed(bids[under]));
-                let rise = (squeezed(edge) - low) / (high - low).max(f64::MIN_POSITIVE);
-                above[under] + rise * (above[under - 1] - above[under])
+        // The edges rise, so each one's place is found by going on from the last one's.
+        let mut under = bids.len();
+        let mut share_above = |edge: f64| {
+            while under > 0 && bids[under - 1] <= edge {
+                under -= 1;
             }
+            if edge <= 0.0 || under == bids.len() {
+                return above[bids.len() - 1];
+            }
+            if under == 0 {
+                return above[0];
+            }
+            // Against bid / (bid + middle), a long tail is nearly as straight between two types as the body is.
+            let (high, low) = (bids[under - 1], bids[under]);
+            let rise = (edge - low) / (high - low) * ((high + middle) / (edge + middle));
+            above[under] + rise * (above[under - 1] - above[under])
         };
         let bidding = share_above(0.0);
         let mut from_edge = bidding;

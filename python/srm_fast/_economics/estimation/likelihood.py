@@ -26,8 +26,11 @@ class Likelihood(NamedTuple):
     slopes: Callable[[], tuple[Floats, Floats]]
 
 
-def maximise(likelihood_at: Callable[[Floats], Likelihood], start: Floats) -> Floats:
-    """Return the parameters at the peak that is nearest to `start`. Each should matter on a scale of 1."""
+def maximise(likelihood_at: Callable[[Floats], Likelihood], start: Floats, *, roughly: bool) -> Floats:
+    """Return the parameters at the peak that is nearest to `start`. Each should matter on a scale of 1.
+
+    A search that only starts another can be done `roughly`.
+    """
     parameters = start
     here = likelihood_at(parameters)
     damping = 10.0
@@ -45,6 +48,6 @@ def maximise(likelihood_at: Callable[[Floats], Likelihood], start: Floats) -> Fl
         rise = there.value - here.value
         parameters, here, damping = parameters + step, there, damping / 4
         small_rises = small_rises + 1 if rise < _LEAST_RISE else 0
-        if small_rises == _MOST_SMALL_RISES:
+        if small_rises == _MOST_SMALL_RISES or (roughly and rise < len(start) / 10):
             break
     return parameters

@@ -140,12 +140,9 @@ class HiddenBidsEstimator:
     ) -> tuple[Floats, Floats]:
         """Return the best parameters for some `chances` of winning, and the chances that those then give."""
         counts = self._counts[weights > 0]
-        parameters = maximise(
-            functools.partial(
-                self._likelihood, chances=chances, counts=counts, stiffness=self._stiffness(stiffening)
-            ),
-            start,
-        )
+        stiffness = self._stiffness(stiffening)
+        likelihood = functools.partial(self._likelihood, chances=chances, counts=counts, stiffness=stiffness)
+        parameters = maximise(likelihood, start, roughly=stiffening > 1)
         shock_chances = np.exp(self._log_shock_chances(parameters))
         typical = int(np.searchsorted(np.cumsum(shock_chances), 0.5 + 0.35 * self.terms.direction))
         scores = []
@@ -190,10 +187,10 @@ class HiddenBidsEstimator:
         log_odds = np.concatenate(logs[:, :, :-1] - logs[:, :, -1:], axis=1).T
         log_of_none = self._seats @ logs[:, :, -1]
         log_shock_chances = self._log_shock_chances(parameters)
-        by_shock = counts @ log_odds
-        by_shock += log_shock_chances + log_of_none - np.log(-np.expm1(log_of_none))
+        by_shock = counts @ log_odds.astype(np.float32, order="C")
+        by_shock += (log_shock_chances + log_of_none - np.log(-np.expm1(log_of_none))).astype(np.float32)
         peaks = by_shock.max(axis=1, keepdims=True)
-        posterior = np.exp(np.maximum(by_shock - peaks, _NEGLIGIBLE_LOG, dtype=np.float32))
+        posterior = np.exp(np.maximum(by_shock - peaks, _NEGLIGIBLE_LOG))
         totals = posterior.sum(axis=1, keepdims=True)
         posterior /= totals
         pull = stiffness @ parameters
@@ -202,7 +199,7 @@ class HiddenBidsEstimator:
             of_logs = np.array(
                 list(side_by_side(lambda one: self._slopes(own[one], chances[one]), range(len(own))))
             )
-            of_odds = (of_logs[..., :-1] - of_logs[..., -1:]).transpose(0, 3, 1, 2).astype(np.float32)
+            of_odds = (of_logs[..., :-1] - of_logs[..., -1:]).transpose(0, 3, 1, 2).astype(np.float32, "C")
             of_none = self._seats[:, None, None] * of_logs[..., -1] / -np.expm1(log_of_none)
             of_shock = _shock_basis() - np.exp(log_shock_chances) @ _shock_basis()
             of_any_auction = np.column_stack([np.concatenate(of_none).T, of_shock])
@@ -224,7 +221,7 @@ class HiddenBidsEstimator:
             scores -= scores.mean(axis=0)
             return gradient - pull, scores.T @ scores * len(posterior) / len(scores) + stiffness
 
-        return Likelihood(float(np.sum(peaks + np.log(totals)) - parameters @ pull / 2), slopes)
+        return Likelihood(float(np.sum(peaks + np.log(totals), dtype=float) - parameters @ pull / 2), slopes)
 
     def _slopes(self, own: Floats, by_seat: Floats) -> Floats:
         """Return the derivatives of a population's log chances, as (parameters, shocks, bins)."""
@@ -267,7 +264,7 @@ class HiddenBidsEstimator:
         auction = np.repeat(np.arange(len(bids.sizes)), bids.sizes)
         cells = bids.population * len(self._edges) + np.searchsorted(self._edges, bids.margins, "right") - 1
         shape = len(bids.sizes), bids.populations * len(self._edges)
-        return sparse.csr_array((np.ones(len(cells)), (auction, cells)), shape)
+        return sparse.csr_array((np.ones(len(cells), np.float32), (auction, cells)), shape)
 
     def _stiffness(self, stiffening: float) -> Floats:
         """Return the penalty's matrix. It leaves lognormal values and shocks all but free."""

@@ -94,8 +94,6 @@ class Fit(ABC):
         Each population's distribution, pooled over whatever differs between auctions.
     splits
         How many times the auctions can be split into halves, and each half fitted, in a few seconds.
-    is_slow
-        Whether each rule takes so long to solve that only every other floor is tried.
     is_bounded
         Whether values are fitted to the bids as a bounded, regular curve, and not inverted one by one.
     payments
@@ -108,7 +106,6 @@ class Fit(ABC):
 
     values: list[Steps]
     splits: int
-    is_slow = False
     is_bounded: bool
     payments: tuple[Payment, ...] = PAYMENTS
     game: Game | None = None
@@ -177,6 +174,10 @@ class Fit(ABC):
     def between_rings(self, rule: PlainRule) -> Performance | None:
         """Return a plain auction's totals if each of several populations bids as one, or None if unknown."""
         return None
+
+    def stand_in(self, recipe: Recipe) -> Recipe:
+        """Return a recipe that is quick to solve, and whose gain moves with the values as this one's does."""
+        return recipe
 
     def sizes_to_score(self, sizes: list[int]) -> list[int]:
         """Return as many of some rising values of T as can be afforded."""

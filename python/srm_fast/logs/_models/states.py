@@ -8,8 +8,7 @@ from typing import Self
 import numpy as np
 
 from srm_fast._base.caching import cached_property
-from srm_fast._base.types import Floats, Objective
-from srm_fast._economics.design import MAX_AUTOMATIC_T
+from srm_fast._base.types import Floats, Objective, Payment
 from srm_fast._market.distributions.steps import variance
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 from srm_fast._record.states import QUANTILES, States
@@ -45,16 +44,17 @@ class StateFit(Fit):
     def __init__(self, inference: Inference, fitted: FittedStates, merged: int) -> None:
         super().__init__(fitted.market, inference.incumbent)
         is_one_population = len(fitted.market.populations.names) == 1
-        #: By what factor to cut the solver's work. Several populations take it many more rounds.
-        self._coarseness = 4 if not inference.lineups.is_cheap else 1 if is_one_population else 2
-        self._game = StateGame(fitted.market, fitted.states, merged * self._coarseness)
+        # By what factor to cut the solver's work. Several populations take it many more rounds.
+        coarseness = 4 if not inference.lineups.is_cheap else 1 if is_one_population else 2
+        self._game = StateGame(fitted.market, fitted.states, merged * coarseness)
+        self._quick_payment: Payment = "winner-pays-bid" if self._game.follows_identity else "truthful"
         self._designer = StateDesigner(self._game, self.terms.reserve_surplus)
         self._logged_bids = fitted.bids
         self.states = fitted.states
         self.shock_share = fitted.shock_share
         self.values = self._designer.values
-        self.is_slow = self._coarseness == 4
-        self.splits = 8 if self._coarseness == 1 else 5
+        self.splits = 8 if coarseness == 1 else 5
+        self._most_ranks = 256 if inference.lineups.is_cheap else 64
 
     @classmethod
     def of(cls, inference: Inference, estimator: Estimator) -> StateFit:
@@ -85,16 +85,20 @@ class StateFit(Fit):
         recipe = Recipe(request.objective, request.payment, T, floor_factor=float(has_floors))
         return [replace(recipe, preference_level=level) for level in levels]
 
+    def stand_in(self, recipe: Recipe) -> Recipe:
+        """Return a plain auction with the same floors and preferences."""
+        return replace(recipe, T=None, payment=self._quick_payment)
+
     def sizes_to_score(self, sizes: list[int]) -> list[int]:
         """Return every other size, down from the largest that the solver can afford."""
-        affordable = [T for T in sizes if T <= MAX_AUTOMATIC_T // self._coarseness**2]
+        affordable = [T for T in sizes if T <= self._most_ranks]
         return affordable[::-2][::-1]
 
     def make(self, recipe: Recipe) -> AnyRule:
         """Return the recipe's rule. Its floors are a multiple of those at which populations pay most."""
         floors = rounded_down(recipe.floor_factor * self._designer.best_floors)
         if recipe.T is None:
-            return self._designer.plain(floors, recipe.preference_level)
+            return replace(self._designer.plain(floors, recipe.preference_level), payment=recipe.payment)
         return self._designer.ranked(floors, recipe.preference_level, recipe.T)
 
     @cached_property
@@ -103,10 +107,18 @@ class StateFit(Fit):
         return self._capped(self._totals_of(self.incumbent_rule, self._before))
 
     def gain(self, rule: AnyRule, turnout: float = 1.0) -> Performance:
-        """Return what a rule adds to the incumbent's totals."""
-        before = self._totals_of(self.incumbent_rule, self._before)
-        game = self._game if turnout == 1 else replace(self._game, turnout=turnout)
-        return self._totals_of(rule, game.solve(rule)).minus(before)
+        """Return what a rule adds to the incumbent's totals in the same payment format.
+
+        What fewer bidders cost it is found in a quick plain auction with the same floors.
+        """
+        incumbent = replace(self.incumbent_rule, payment=rule.payment)
+        before, after = (self._totals_of(one, self._game.solve(one)) for one in (incumbent, rule))
+        if turnout < 1:
+            plain = rule if isinstance(rule, PlainRule) else self._designer.plain(rule.floors, 0)
+            quick = replace(plain, payment=self._quick_payment)
+            with_fewer = self._totals_of(quick, replace(self._game, turnout=turnout).solve(quick))
+            after = after.plus(with_fewer.minus(self._totals_of(quick, self._game.solve(quick))))
+        return after.minus(before)
 
     def error(self, rule: AnyRule) -> float:
         """Add up both regrets, the solver's last moves in revenue, and part of what ranks add."""

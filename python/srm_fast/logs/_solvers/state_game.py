@@ -145,7 +145,7 @@ class StateGame:
     def solve(self, rule: PlainRule | RankingRule, utility_exponent: float = 1.0) -> StateEquilibrium:
         """Return a rule's equilibrium, or raise `ConvergenceError`. The latest few results are remembered."""
         scoring = rule.preferences if isinstance(rule, PlainRule) else rule.surrogates
-        key = scoring.shape, scoring.tobytes(), rule.floors.tobytes(), utility_exponent
+        key = scoring.shape, scoring.tobytes(), rule.floors.tobytes(), rule.payment, utility_exponent
         solved = self._solved.pop(key, None) or self._best_try(rule, utility_exponent)
         self._solved[key] = solved
         for old_key in list(self._solved)[:-_REMEMBERED]:
@@ -154,15 +154,17 @@ class StateGame:
             raise ConvergenceError._at(solved.regret, solved.revenue, "try slightly different floors")
         return solved
 
+    @property
+    def follows_identity(self) -> bool:
+        """Whether bidders are alike, so that the payment identity gives their bids."""
+        return len(self.market.populations.names) == 1 and has_formula(self.market.environment)
+
     def _best_try(self, rule: PlainRule | RankingRule, utility_exponent: float) -> StateEquilibrium:
-        follows_identity = len(rule.floors) == 1 and has_formula(self.market.environment)
+        if isinstance(rule, PlainRule) and (self.follows_identity or rule.payment == "truthful"):
+            return self._play(rule, utility_exponent, 1)
         if isinstance(rule, PlainRule):
-            return (
-                self._play(rule, utility_exponent, 1)
-                if follows_identity
-                else self._apart(rule, utility_exponent)
-            )
-        rounds = _ROUNDS if follows_identity else _ROUNDS_OF_RESPONSES
+            return self._apart(rule, utility_exponent)
+        rounds = _ROUNDS if self.follows_identity else _ROUNDS_OF_RESPONSES
         solved = self._play(rule, utility_exponent, rounds)
         return solved if solved.has_settled else self._play(rule, utility_exponent, _SECOND_TRY * rounds)
 

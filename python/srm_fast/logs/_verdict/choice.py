@@ -30,9 +30,10 @@ _Key = TypeVar("_Key")
 
 @dataclass(frozen=True)
 class Chooser:
-    """Chooses one recipe for some `segments`, by the sum of their held-out gains."""
+    """Chooses one recipe for some `segments`, by the sum of their held-out gains, or their stand-ins'."""
 
     segments: Sequence[Segment]
+    uses_stand_ins: bool = False
     _gains: dict[Recipe, list[Floats | None]] = field(default_factory=dict)
 
     def best_of(self, candidates: list[Recipe]) -> Recipe:
@@ -40,7 +41,8 @@ class Chooser:
         groups: dict[bool, list[Recipe]] = {}
         for recipe in dict.fromkeys(candidates):
             groups.setdefault(recipe.floor_factor > 0, []).append(recipe)
-        return self._preferred([self._with_lower_floors(self._preferred(group)) for group in groups.values()])
+        quick = Chooser(self.segments, uses_stand_ins=True)
+        return self._preferred(quick.with_lower_floors(self._preferred(group)) for group in groups.values())
 
     def smallest_sufficient_T(self, recipe: Recipe, sizes: Iterable[int]) -> int:
         """Return the smallest T that gains nearly as much as any."""
@@ -60,8 +62,9 @@ class Chooser:
         """Return each segment's gain in each half, times its share; or None where that was not solved."""
 
         def gains_in(segment: Segment) -> Floats | None:
+            scored = segment.whole.stand_in(recipe) if self.uses_stand_ins else recipe
             try:
-                return segment.share * segment.choosing.held_out(recipe).of(recipe.objective)
+                return segment.share * segment.choosing.held_out(scored).of(recipe.objective)
             except ConvergenceError:
                 return None
 
@@ -94,13 +97,12 @@ class Chooser:
                 variance += leads.var(ddof=1) / 2 if len(leads) else math.inf
         return max(_CONVINCING * math.sqrt(variance), _PRICE_OF_CAUTION * sum(self._reference_amounts))
 
-    def _with_lower_floors(self, recipe: Recipe) -> Recipe:
+    def with_lower_floors(self, recipe: Recipe) -> Recipe:
         """Return the recipe with the lowest floors that gain nearly the most. A plain rule may have none."""
         if recipe.floor_factor == 0:
             return recipe
         gains = {}
-        is_slow = any(segment.whole.is_slow for segment in self.segments)
-        for floor_factor in _FLOOR_FACTORS[::2] if is_slow else _FLOOR_FACTORS:
+        for floor_factor in _FLOOR_FACTORS:
             gains[floor_factor] = self.mean_gain(replace(recipe, floor_factor=floor_factor))
             if floor_factor not in self._near_best(gains, _PRICE_OF_CAUTION):
                 break

@@ -120,7 +120,7 @@ def populations(segment: Segment) -> dict[str, Population]:
     statistics = order_statistics(values, segment.design.T)
     low = high = np.full(statistics.shape, np.nan)
     if segment.halves:
-        low, high = segment.halves.intervals_for_values(segment.whole, segment.design.T)
+        low, high = segment.halves.intervals_for_values(segment.design.T)
     found = {}
     for number, name in enumerate(segment.populations):
         ascending = inference.capped.ascending[number]

@@ -41,10 +41,11 @@ class Gains:
 
 @dataclass(frozen=True, eq=False)
 class Halves:
-    """A model fitted to halves of the auctions. The `fits` at places 0 and 1 make a whole, and so on."""
+    """The `whole` model, fitted to halves of the auctions. The `fits` at places 0 and 1 make a whole, and so on."""
 
+    whole: Fit
     fits: list[Fit]
-    _held_out: dict[tuple[int, Recipe], Performance] = field(default_factory=dict)
+    _held_out: dict[Recipe, Gains] = field(default_factory=dict)
 
     @classmethod
     def fit(
@@ -63,7 +64,7 @@ class Halves:
         for both in each_in(whole.market.environment, fit_both, generators):
             progress("Resampling auctions", len(fits) / (2 * splits))
             fits += both
-        return cls(fits)
+        return cls(whole, fits)
 
     @property
     def splits(self) -> int:
@@ -72,17 +73,22 @@ class Halves:
 
     def first(self, splits: int) -> Halves:
         """Return the halves of the first few splits."""
-        return Halves(self.fits[: 2 * splits])
+        return Halves(self.whole, self.fits[: 2 * splits])
 
     def held_out(self, recipe: Recipe) -> Gains:
-        """Return what a recipe's rule gains in each half, if it is made from the other."""
+        """Return what a recipe's rule gains in each half, if it is made from the other.
 
-        def gain(place: int) -> Performance:
-            if (place, recipe) not in self._held_out:
-                self._held_out[place, recipe] = self.fits[place].gain(self.fits[place ^ 1].make(recipe))
-            return self._held_out[place, recipe]
-
-        return self._gains(gain)
+        Where the model has a stand-in, the halves solve that. The whole shows what the rule adds to it.
+        """
+        if recipe not in self._held_out:
+            stand_in = self.whole.stand_in(recipe)
+            if stand_in == recipe:
+                gains = self._gains(lambda place: self.fits[place].gain(self.fits[place ^ 1].make(recipe)))
+            else:
+                of_rule, of_stand_in = (self.whole.gain(self.whole.make(one)) for one in (recipe, stand_in))
+                gains = Gains(self.held_out(stand_in).rows + of_rule.minus(of_stand_in))
+            self._held_out[recipe] = gains
+        return self._held_out[recipe]
 
     def of_rule(self, rule: AnyRule) -> Gains:
         """Return what one rule gains in each half."""
@@ -93,21 +99,21 @@ class Halves:
         gains = [fit.optimal_gain(objective, self.fits[place ^ 1]) for place, fit in enumerate(self.fits)]
         return float(np.mean(gains))
 
-    def intervals_for_values(self, whole: Fit, T: int) -> tuple[Floats, Floats]:
+    def intervals_for_values(self, T: int) -> tuple[Floats, Floats]:
         """Return the ends of the intervals for each population's order statistics, or NaN.
 
         They are stretched by the bias that halving shows. It cannot show the error at or beside a rank that
         the bids do not identify, nor at the top of a bounded fit.
         """
-        statistics = order_statistics(whole.values, T)
+        statistics = order_statistics(self.whole.values, T)
         of_halves = np.array([order_statistics(fit.values, T) for fit in self.fits])
         reach = margin_of_error(of_halves) + np.abs(of_halves.mean(axis=0) - statistics)
         ranks = np.arange(T)
         spread = np.ceil(np.sqrt(ranks * (T - 1 - ranks) / T)).astype(int)
-        unknown_before = np.insert(np.cumsum(whole.unknown_ranks(T), axis=1), 0, 0, axis=1)
+        unknown_before = np.insert(np.cumsum(self.whole.unknown_ranks(T), axis=1), 0, 0, axis=1)
         window = np.maximum(ranks - spread, 0), np.minimum(ranks + spread + 1, T)
         reach[unknown_before[:, window[1]] > unknown_before[:, window[0]]] = np.nan
-        if whole.is_bounded:
+        if self.whole.is_bounded:
             reach[:, ranks < _FITTED_TOP * T] = np.nan
         return np.maximum(statistics - reach, 0), statistics + reach
 
@@ -121,7 +127,7 @@ class Halves:
                 return np.full((2, len(Performance._fields)), np.nan)
 
         rows = np.concatenate(
-            list(each_in(self.fits[0].market.environment, of_split, range(0, len(self.fits), 2)))
+            list(each_in(self.whole.market.environment, of_split, range(0, len(self.fits), 2)))
         )
         if np.isnan(rows).mean() > 0.5:
             raise ConvergenceError("no equilibrium was found on most halves of the auctions")

@@ -12,6 +12,13 @@ use crate::Table;
 /// With fewer tied rivals than this to expect, the middle lot is good to two parts in 10,000.
 const FEW_TIES: f64 = 0.07;
 
+/// One of the lots at which a level's share is found, and its weight in that level's rule.
+struct Node {
+    level: usize,
+    lot: f64,
+    weight: f64,
+}
+
 /// Working memory for integrating over lots.
 #[derive(Default)]
 pub(super) struct TieRule {
@@ -20,8 +27,9 @@ pub(super) struct TieRule {
     tied: Table,
     /// The same as `above`, at each node of each score's rule.
     ahead: Table,
-    /// Each node's level and weight.
-    nodes: Vec<(usize, f64)>,
+    /// How many tied rivals to expect at each score.
+    ties: Vec<f64>,
+    nodes: Vec<Node>,
     shares: Vec<f64>,
     /// Gauss rules, by their number of nodes.
     rules: Vec<Vec<(f64, f64)>>,
@@ -49,13 +57,19 @@ impl TieRule {
                 self.compare(&levels[..can_win], rival, &scores[rival], &masses[rival]);
             }
             self.place_nodes(can_win, most_rivals);
+            self.ahead.iter_mut().for_each(Vec::clear);
+            for rival in (0..scores.len()).filter(|&rival| most_rivals[rival] > 0) {
+                let (above, tied) = (&self.above[rival], &self.tied[rival]);
+                let at_node = |node: &Node| above[node.level] + node.lot * tied[node.level];
+                self.ahead[rival].extend(self.nodes.iter().map(at_node));
+            }
             self.shares.resize(self.nodes.len(), 0.0);
             let outputs = (&mut self.shares[..], &mut [][..]);
             contests.evaluate(population, &self.ahead, outputs, &mut self.workspace, watch)?;
             chances.clear();
             chances.resize(levels.len(), 0.0);
-            for (&(level, weight), share) in self.nodes.iter().zip(&self.shares) {
-                chances[level] += weight * share;
+            for (node, share) in self.nodes.iter().zip(&self.shares) {
+                chances[node.level] += node.weight * share;
             }
         }
         Ok(())
@@ -89,22 +103,18 @@ impl TieRule {
         let exact = most_rivals.iter().sum::<usize>() / 2 + 1;
         let rivals = || (0..most_rivals.len()).filter(|&rival| most_rivals[rival] > 0);
         self.nodes.clear();
-        self.ahead.iter_mut().for_each(Vec::clear);
         if exact == 1 {
-            self.nodes.extend((0..levels).map(|level| (level, 1.0)));
-            for rival in rivals() {
-                let masses = self.above[rival].iter().zip(&self.tied[rival]);
-                self.ahead[rival].extend(masses.map(|(above, tied)| above + 0.5 * tied));
-            }
-            return;
+            return self.nodes.extend((0..levels).map(|level| Node { level, lot: 0.5, weight: 1.0 }));
         }
-        for level in 0..levels {
-            let tied_among_the_rest = |rival: usize| {
-                let tied = self.tied[rival][level];
-                tied / (1.0 - self.above[rival][level]).max(tied).max(f64::MIN_POSITIVE)
-            };
-            let ties: f64 =
-                rivals().map(|rival| most_rivals[rival] as f64 * tied_among_the_rest(rival)).sum();
+        self.ties.clear();
+        self.ties.resize(levels, 0.0);
+        for rival in rivals() {
+            for ((ties, above), &tied) in self.ties.iter_mut().zip(&self.above[rival]).zip(&self.tied[rival])
+            {
+                *ties += most_rivals[rival] as f64 * (tied / (1.0 - above).max(tied).max(f64::MIN_POSITIVE));
+            }
+        }
+        for (level, &ties) in self.ties.iter().enumerate() {
             let count = if ties < FEW_TIES { 1 } else { exact.min(2 + (2.5 * ties.sqrt()) as usize) };
             if self.rules.len() <= count {
                 self.rules.resize(count + 1, Vec::new());
@@ -112,12 +122,7 @@ impl TieRule {
             if self.rules[count].is_empty() {
                 self.rules[count] = quadrature::rule(count);
             }
-            for &(lot, weight) in &self.rules[count] {
-                self.nodes.push((level, weight));
-                for rival in rivals() {
-                    self.ahead[rival].push(self.above[rival][level] + lot * self.tied[rival][level]);
-                }
-            }
+            self.nodes.extend(self.rules[count].iter().map(|&(lot, weight)| Node { level, lot, weight }));
         }
     }
 }

@@ -11,6 +11,8 @@
 //!
 //! Ranks blur the bids, which those small steps need. So a plain auction is taken only for one population
 //! and a formula. Any other has nothing that joins its states, and `plain` solves each apart.
+//!
+//! A truthful plain auction takes no rounds, which makes it a quick guide to the others.
 
 mod ladder;
 mod responses;
@@ -21,7 +23,7 @@ use srm_runtime::{Result, Watch, ensure};
 use crate::chances::Chances;
 use crate::rehearsal::Scoring;
 use crate::{Market, Sampling, Table};
-use ladder::{Ladder, RankChances};
+use ladder::{Ladder, Place, RankChances};
 use responses::{best_bid, best_bids};
 use samples::Samples;
 
@@ -82,9 +84,16 @@ pub struct Solution {
 struct Outlook<'a> {
     ladder: Ladder<'a>,
     at_levels: Table,
+    /// Where each population's present bids land.
+    places: Vec<Vec<Place<'a>>>,
 }
 
 impl Outlook<'_> {
+    /// Returns the chance of each of a population's present bids.
+    fn chances(&self, population: usize) -> Vec<f64> {
+        self.places[population].iter().map(|place| place.mean_of(&self.at_levels[population])).collect()
+    }
+
     fn chance_of(&self, population: usize, bid: f64) -> f64 {
         self.ladder.place(population, bid).mean_of(&self.at_levels[population])
     }
@@ -107,14 +116,17 @@ impl Scorer<'_> {
         };
         let scores = ladder.scores();
         let mut masses = vec![vec![0.0; scores[0].len()]; scores.len()];
+        let places: Vec<Vec<Place>> = (bids.iter().enumerate())
+            .map(|(population, bids)| bids.iter().map(|&bid| ladder.place(population, bid)).collect())
+            .collect();
         for (population, at_levels) in masses.iter_mut().enumerate() {
-            for (&bid, &mass) in bids[population].iter().zip(&state.masses[population]) {
-                ladder.place(population, bid).add_to(at_levels, mass);
+            for (place, &mass) in places[population].iter().zip(&state.masses[population]) {
+                place.add_to(at_levels, mass);
             }
         }
         let mut at_levels = Table::new();
         Chances::new(state.market).compute(&scores, &masses, sampling, &mut at_levels, watch)?;
-        Ok(Outlook { ladder, at_levels })
+        Ok(Outlook { ladder, at_levels, places })
     }
 }
 
@@ -158,6 +170,25 @@ impl Game<'_> {
         Ok(Solution { plays, revenues, regret })
     }
 
+    /// Returns who wins a truthful plain auction, and what each type pays on average when she does.
+    pub fn truthful(&self, preferences: &[f64], watch: &Watch) -> Result<Solution> {
+        self.check_populations(preferences.len())?;
+        let play = |state: &State| {
+            let scaled = |(values, preference): (&Vec<f64>, &f64)| {
+                values.iter().map(|value| (value * preference).max(f64::MIN_POSITIVE)).collect()
+            };
+            let scores = state.values.iter().zip(preferences).map(scaled).collect();
+            let sampling = self.sampling.times(FINAL_EFFORT);
+            let mut chances = Table::new();
+            Chances::new(state.market).compute(&scores, &state.masses, sampling, &mut chances, watch)?;
+            let rows = state.values.iter().zip(&chances).zip(self.floors);
+            let bids = rows.map(|((values, chances), &floor)| self.bids_by_identity(values, chances, floor));
+            Ok(Play { bids: bids.collect(), chances })
+        };
+        let plays = self.classes.iter().map(|states| states.iter().map(play).collect());
+        Ok(Solution { plays: plays.collect::<Result<_>>()?, revenues: vec![0.0], regret: 0.0 })
+    }
+
     /// Plays one round in one state, and returns what is paid there per auction of the whole market.
     fn move_bids(
         &self,
@@ -172,7 +203,7 @@ impl Game<'_> {
             let floor = self.floors[population];
             let bids = &mut play.bids[population];
             let felt_chance_of = |bid: f64| self.felt(outlook.chance_of(population, bid));
-            let chances: Vec<f64> = bids.iter().map(|&bid| outlook.chance_of(population, bid)).collect();
+            let chances = outlook.chances(population);
             if is_last || (self.floors.len() == 1 && state.has_formula()) {
                 let weakest_bid = best_bid(values[values.len() - 1], floor, felt_chance_of);
                 let targets = self.bids_by_identity(values, &chances, weakest_bid);
@@ -193,7 +224,7 @@ impl Game<'_> {
         let of_population = |(population, values): (usize, &Vec<f64>)| {
             let bids = &play.bids[population];
             let felt_chance_of = |bid: f64| self.felt(outlook.chance_of(population, bid));
-            let felt: Vec<f64> = bids.iter().map(|&bid| felt_chance_of(bid)).collect();
+            let felt: Vec<f64> = outlook.chances(population).into_iter().map(|one| self.felt(one)).collect();
             let best = best_bids(values, self.floors[population], bids, &felt, felt_chance_of);
             let gains = (0..values.len()).map(|place| {
                 let at_best = (values[place] - best[place]) * felt_chance_of(best[place]);
@@ -215,8 +246,13 @@ impl Game<'_> {
                     && rows.iter().all(|row| !row.is_empty() && row.len() == rows[0].len())
             }
         };
+        ensure!(fits_rule, "the rule does not fit the populations");
+        self.check_populations(populations)
+    }
+
+    fn check_populations(&self, populations: usize) -> Result<()> {
         ensure!(
-            populations > 0 && fits_rule && self.fixed_bids.len() == populations,
+            populations > 0 && [self.floors.len(), self.fixed_bids.len()] == [populations; 2],
             "the rule does not fit the populations"
         );
         for state in self.classes.iter().flatten() {

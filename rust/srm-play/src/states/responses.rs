@@ -21,22 +21,20 @@ pub(super) fn best_bids(
     let room_below = (lowest - floor).min(4.0 * (values[0] - lowest));
     let offer = |bid: f64| (bid, chance_of(bid));
     let above = (0..BIDS_BEYOND).map(|step| offer(highest + room_above * BEYOND_RATIO.powi(step + 1)));
-    let below = (0..BIDS_BEYOND).map(|step| offer(floor.max(lowest - room_below * BEYOND_RATIO.powi(step))));
+    let steps_below = if room_below > 0.0 { BIDS_BEYOND } else { 0 };
+    let below = (0..steps_below).map(|step| offer(floor.max(lowest - room_below * BEYOND_RATIO.powi(step))));
     let made = bids.iter().copied().zip(chances.iter().copied());
     let offers: Vec<(f64, f64)> = above.chain(made).chain(below).chain([offer(floor)]).collect();
 
-    let best_for = |&value: &f64| {
-        // A bidder who cannot gain bids her value, and so is ready to win if others slacken.
-        let mut best = (value, 0.0);
-        for &(bid, chance) in &offers {
+    // A bidder who cannot gain bids her value, and so is ready to win if others slacken.
+    let (mut targets, mut gains) = (values.to_vec(), vec![0.0; values.len()]);
+    for &(bid, chance) in &offers {
+        for ((target, best), value) in targets.iter_mut().zip(&mut gains).zip(values) {
             let gain = (value - bid) * chance;
-            if gain > best.1 {
-                best = (bid, gain);
-            }
+            *target = if gain > *best { bid } else { *target };
+            *best = if gain > *best { gain } else { *best };
         }
-        best.0
-    };
-    let mut targets: Vec<f64> = values.iter().map(best_for).collect();
+    }
     targets.sort_unstable_by(|a, b| b.total_cmp(a));
     targets
 }
