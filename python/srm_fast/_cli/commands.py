@@ -54,7 +54,7 @@ def design(
     ] = None,
     simple: Annotated[Path | None, option(None, "FILE", "Where to save the simple rule, as JSON.")] = None,
     floor_table: Annotated[
-        Path | None, option(None, "FILE", "Write the advised floors in money: .csv, or .json for Prebid.")
+        Path | None, option(None, "FILE", "Write the advised floors in money: .csv, or .json for Prebid.js.")
     ] = None,
     report: Annotated[Path | None, option(None, "FILE", "Also write an HTML report.")] = None,
     as_json: options.AsJson = False,
@@ -198,6 +198,7 @@ def design(
         )
         text = json.dumps(analysis.to_dict(), indent=2, allow_nan=False) if as_json else repr(analysis)
         with files.together():
+            notes = analysis.floor_table(floor_table) if floor_table else []
             if report:
                 analysis.report(report)
             if output:
@@ -215,7 +216,7 @@ def design(
         )
         place = "Standard output" if str(output) == "-" else output
         terminal.remark(f"{place} holds {holds}. The advice is {advice}.")
-    for note in analysis.floor_table(floor_table) if floor_table else []:
+    for note in notes:
         terminal.remark(note)
     if simple and not analysis.simple:
         raise ValueError(f"there is no simple rule for this log, so {simple} was not written")

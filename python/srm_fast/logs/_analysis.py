@@ -7,10 +7,13 @@ from dataclasses import dataclass
 from srm_fast._base import files
 from srm_fast._base.types import JsonObject
 from srm_fast._market.market import require_plainly_fixed
-from srm_fast._running.either import rule_of
+from srm_fast._record.layout import has_fitted_scale
+from srm_fast._running.either import record_of, rule_of
 from srm_fast._running.highest_bids import HighestBids
 from srm_fast._running.mechanism import Mechanism
+from srm_fast.logs._bids.columns import compatible_layout
 from srm_fast.logs._report.as_json import as_json
+from srm_fast.logs._report.figures import unit_of
 from srm_fast.logs._report.floor_table import write_floor_table
 from srm_fast.logs._report.markup import as_html
 from srm_fast.logs._report.text import as_text, summary
@@ -96,7 +99,16 @@ class Analysis(Findings):
         require_plainly_fixed(given.market.environment, "a log")
         if not self.has_forecast:
             raise ValueError(f"no rule can be evaluated. {self.warnings[0].message}")
-        return evaluate(self._segments, given)
+        layout, remembered = self._context.layout, record_of(rule)
+        compatible_layout(layout, remembered)
+        evaluation = evaluate(self._segments, given)
+        has_scale = layout.scale is not None or has_fitted_scale(layout)
+        if has_scale and given.floors.all() and not evaluation.totals.units:
+            raise ValueError(
+                f"rule's floors, from {given.floors.min():.12g} up, turn every bidder away. They are in "
+                f"units of {unit_of(layout)}, and not in money, so divide them by that"
+            )
+        return evaluation
 
     def to_dict(self) -> JsonObject:
         """Return what ``srm-fast design --json`` prints.

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from srm_fast._base.text import listing
-from srm_fast._base.types import Integers
+from srm_fast._base.types import Floats, Integers
 from srm_fast.logs._bids.log import Log
 from srm_fast.logs._bids.seating import Seating, places_within
 from srm_fast.logs._formats.labels import Labels
@@ -19,6 +19,9 @@ _SMALL_SHARE = 0.01
 #: Past so many populations in a log, or in one segment, the smallest are pooled too.
 MOST_POPULATIONS = 4096
 MOST_THAT_MEET = 32
+#: Like prices lie in a band that spans this factor, with so many standard errors allowed on top.
+_BAND = 3
+_NOISE = 3
 
 
 def find_segments(auction: Labels, population: Labels) -> Integers:
@@ -36,39 +39,57 @@ def find_segments(auction: Labels, population: Labels) -> Integers:
     return np.asarray(csgraph.connected_components(meetings, directed=False)[1], np.int64)
 
 
+def enough_bids(in_all: int) -> float:
+    """Return the fewest bids that a population has unless it is rare, in a log of so many."""
+    return min(_ENOUGH_BIDS, _SMALL_SHARE * in_all)
+
+
 def pool_rare_populations(log: Log) -> dict[str, str]:
     """Return, for each population that is pooled, the largest in its pool, after which the pool is named.
 
-    Rare populations that meet a common one are pooled within its segment, so that segments stay apart. All
-    the others make one pool, which comes first. A pool with too few bids takes in its smallest neighbour.
+    Rare populations that meet a common one are pooled within its segment, so that segments stay apart. If
+    they have too few bids, they take in the smallest that they meet. The others are pooled with those of like
+    prices. The cheapest pool comes first, since a new label joins that one.
     """
     population = log.rows.population
     bids = np.bincount(population.codes)
-    is_rare = bids < min(_ENOUGH_BIDS, _SMALL_SHARE * bids.sum())
+    is_rare = bids < enough_bids(len(log.bids))
     if len(bids) <= MOST_THAT_MEET and not is_rare.any():
         return {}
     segment = find_segments(log.rows.auction, population)
     is_rare |= _places_by_size(bids, np.zeros_like(segment)) >= MOST_POPULATIONS - 1
     is_rare |= _places_by_size(bids, segment) >= MOST_THAT_MEET - 1
-    if is_rare.sum() < 2:
-        return {}
+    if is_rare.sum() == 1 and np.ptp(log.rows.auction.codes[is_rare[population.codes]]) > 0:
+        return {}  # it bids in several auctions, and so can be estimated alone
 
     smallest_first = np.argsort(bids, kind="stable")
     common = smallest_first[~is_rare[smallest_first]]
-    pool_of = np.where(np.isin(segment, segment[common]), segment, -1)
-    strays = is_rare & (pool_of < 0)
-    if len(common) and bids[strays].sum() < _ENOUGH_BIDS:
-        pool_of[strays] = segment[common[0]]
+    is_stray = ~np.isin(segment, segment[common])
+    bands = _price_bands(log.bids, segment[population.codes], np.unique(segment[is_stray]))[segment]
+    pool_of = np.where(is_stray, len(bids) + bands - bands.min(), segment)
 
     names = population.names.to_list()
     pooled: dict[str, str] = {}
-    for pool in np.unique(pool_of[is_rare]):
+    for pool in dict.fromkeys(pool_of[is_rare][np.argsort(bands[is_rare], kind="stable")]):
         members = np.flatnonzero(is_rare & (pool_of == pool))
         if bids[members].sum() < _ENOUGH_BIDS:
             members = np.append(members, common[pool_of[common] == pool][:1])
         largest = members[bids[members].argmax()]
         pooled |= {names[member]: names[largest] for member in members}
     return pooled
+
+
+def _price_bands(margins: Floats, segment_of_bid: Integers, strays: Integers) -> Integers:
+    """Return by how many bands each segment's mean bid is above the median of the `strays`' means.
+
+    Only a gap beyond noise counts. Pools that were sorted by luck would promise gains that are not there.
+    """
+    counts = np.bincount(segment_of_bid)
+    means = np.maximum(np.bincount(segment_of_bid, margins) / counts, 1e-100)
+    variance = np.sum((margins / means[segment_of_bid] - 1) ** 2) / max(len(margins) - len(counts), 1)
+    noise = _NOISE * np.sqrt(variance / counts)
+    gaps = np.log(means / np.median(means[strays] if len(strays) else means))
+    return np.rint((gaps - np.clip(gaps, -noise, noise)) / np.log(_BAND)).astype(np.int64)
 
 
 def _places_by_size(bids: Integers, group: Integers) -> Integers:

@@ -29,6 +29,12 @@ _TURNOUT_BINS = 6
 #: if by under the fewer. In between, the held-out likelihood decides.
 _RANKS_GO_TOGETHER = 2.6
 _RANKS_ARE_APART = 1.0
+#: A log rules out a shock only if that correlation is also slight, with so many standard errors added.
+_SLIGHT_CORRELATION = 0.1
+_NOISE = 3
+#: Little smoothing suits a shock of a few sizes. Much widens a shock until the bids speak against it.
+_SHARP_SMOOTHING = 0.1
+_WIDE_SMOOTHING = 1.5
 #: Bids start abruptly if those from 1% to 5% are at least this dense beside those from 5% to 50%. In a bell
 #: curve they are a fifth as dense.
 _ABRUPT = 0.6
@@ -93,15 +99,20 @@ class ShockFound(NamedTuple):
     is_supported: bool
 
 
-def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: bool) -> ShockFound | None:
-    """Return the shock that explains the bids best, or None if they do not even hint at one.
+def find_shock(
+    bids: Contested, classes: Integers, terms: Terms, share: float, *, insists: bool = False
+) -> ShockFound | None:
+    """Return the shock that explains the bids best, or None if they rule one out.
 
     A shock may multiply the margins over the reserve. Where the reserve is the same in every auction, it may
     instead multiply the prices. Where bids start abruptly at another level, it may multiply the rest.
-    A shock that is supported is also tried with less smoothing.
+    A shock that is supported is also tried with less smoothing. One that is not is made as wide as may be.
     """
     agreement = math.inf if insists else _agreement_of_ranks(bids, classes)
-    if agreement < _RANKS_ARE_APART:
+    pairs = np.sum(bids.sizes * (bids.sizes - 1)) / 2
+    # Where these bids are only a `share` of the log, the luck of its segments partly cancels.
+    highest_correlation = (agreement + _NOISE * math.sqrt(share)) / math.sqrt(pairs)
+    if agreement < _RANKS_ARE_APART and highest_correlation < _SLIGHT_CORRELATION:
         return None
     origins = [] if terms.reserve_is_implied else [(0.0, 1)]
     if terms.reserve > 0 and not terms.reserve_varies:
@@ -119,11 +130,11 @@ def find_shock(bids: Contested, classes: Integers, terms: Terms, *, insists: boo
     is_supported = agreement > _RANKS_GO_TOGETHER or _is_convincing(
         scores[best].together - scores[best].apart
     )
-    if is_supported:
-        sharp = replace(best, is_sharp=True)
-        if _held_out_likelihoods(sharp, classes, is_scored).together.sum() > scores[best].together.sum():
-            best = sharp
-    return ShockFound(best, is_supported)
+    if not is_supported:
+        return ShockFound(replace(best, smoothing=_WIDE_SMOOTHING), is_supported=False)
+    sharp = replace(best, smoothing=_SHARP_SMOOTHING)
+    is_sharp = _held_out_likelihoods(sharp, classes, is_scored).together.sum() > scores[best].together.sum()
+    return ShockFound(sharp if is_sharp else best, is_supported=True)
 
 
 def reserve_explains_turnout(hidden: HiddenBidsEstimator) -> bool:

@@ -113,7 +113,8 @@ def infer(
     turnouts = seating.turnouts(log.name, auction, groups)
     check_turnouts(log.name, environment, auction, turnouts)
     population = seating.population_of(groups)
-    _require_two_auctions(log, seating, population)
+    if share == 1 or log.auctions > 1:  # a segment of one auction gets no forecast, and stops no other
+        _require_two_auctions(log, seating, population)
 
     terms = Terms.of(log, assumptions.max_value)
     if assumptions.may_lower_ceiling:
@@ -138,9 +139,8 @@ def infer(
     if incumbent.is_plain and incumbent.payment != "truthful":
         loose_cap = cap_rule.level_under_shock(log, terms)
         loosely_capped = np.minimum(log.bids, loose_cap)
-        structure = find_structure(
-            seated, capped.bids, loosely_capped, seating.market(environment, seats), terms, assumptions
-        )
+        all_seats = seating.market(environment, seats)
+        structure = find_structure(seated, capped.bids, loosely_capped, all_seats, terms, assumptions, share)
         if structure.states and structure.states.has_shock:
             capped = CapRule(level=loose_cap).apply(log, population, incumbent)
     bids = BlockedBids.count(capped.ascending, capped.bids, population, block[auction.codes], floors)

@@ -28,9 +28,6 @@ _MOST_SHOCK_CELLS = 4096
 _FURTHEST_APART = 4
 #: The share of a cell's mass that each round gives to each neighbour.
 _PRIVATE_SMOOTHING = 0.04
-#: Each round smooths the shock over this share of its spread, divided by the fifth root of the auctions.
-_SHOCK_SMOOTHING = 0.5
-_SHARP_SHOCK_SMOOTHING = 0.1
 #: The share of its last step, in logarithms, that each round takes again.
 _MOMENTUM = 0.9
 #: Each kind of bid borrows this many from its population at every turnout.
@@ -59,8 +56,8 @@ class ShockGrid:
         The logarithm of the distance in cell 0, and the step to the next.
     cells, rough_shocks
         Each bid's cell, and a first guess at the cell of each auction's shock.
-    is_sharp
-        Whether the shock is smoothed only a little, as suits one that takes a few sizes.
+    smoothing
+        Each round smooths the shock over this share of its spread, divided by the fifth root of the auctions.
     """
 
     bids: Contested
@@ -70,7 +67,7 @@ class ShockGrid:
     step: float
     cells: NDArray[np.uint32]
     rough_shocks: Integers
-    is_sharp: bool = False
+    smoothing: float = 0.5
 
     @classmethod
     def of(cls, bids: Contested, origin: float, direction: int) -> ShockGrid | None:
@@ -168,8 +165,7 @@ class ShockGrid:
     def _shock_kernel(self, auctions: float) -> Floats:
         """Return a smoothing kernel that is shifted down just enough to keep the mean shock."""
         low, high = np.quantile(self.rough_shocks, [0.16, 0.84])
-        smoothing = _SHARP_SHOCK_SMOOTHING if self.is_sharp else _SHOCK_SMOOTHING
-        bell = _bell(max(smoothing * (high - low) / 2 * auctions**-0.2, 0.3))
+        bell = _bell(max(self.smoothing * (high - low) / 2 * auctions**-0.2, 0.3))
         return bell * np.exp(-self.step / 2 * np.arange(len(bell)))
 
 

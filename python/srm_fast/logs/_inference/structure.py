@@ -69,7 +69,9 @@ class Structure:
     states
         Fits the states, or None if nothing speaks against independent values.
     hinted_shock
-        Fits the states if a shock that the log hints at, and does not prove, were real.
+        Fits the states if a shock that the log neither proves nor rules out were real.
+    if_unaware
+        Fits the states if bidders did not know the turnout, where only the level of bids says that they do.
     shock_tested, turnout_tested
         Whether the log is long enough, and its turnouts differ enough, to tell.
     turnout_varies
@@ -80,6 +82,7 @@ class Structure:
 
     states: Estimator | None = None
     hinted_shock: StateEstimator | None = None
+    if_unaware: StateEstimator | None = None
     turnout_known: bool = False
     shock_tested: bool = False
     turnout_tested: bool = False
@@ -94,8 +97,9 @@ def find_structure(
     market: Market,
     terms: Terms,
     assumptions: Assumptions,
+    share: float,
 ) -> Structure:
-    """Return how the auctions of a plain auction's log differ.
+    """Return how the auctions of a plain auction's log differ. They are a `share` of all that were read.
 
     A shock explains bids that would otherwise be wild, so it is fitted to `loosely_capped` ones.
     """
@@ -104,7 +108,10 @@ def find_structure(
     units = environment.k if is_for_units else 1
     contested = Contested.of(loosely_capped, seated, fewest=units + 1)
     everyone = contested if seated.sizes.min() > units else Contested.of(loosely_capped, seated, fewest=1)
-    knows_when_alone = assumptions.turnout == "auto" and _knows_when_alone(everyone, units, terms)
+    has_lone_bids = everyone is not contested
+    may_know = assumptions.turnout == "auto" and has_lone_bids
+    must_know = may_know and _keeps_clear_of_reserve(everyone, units, terms)
+    knows_when_alone = must_know or (may_know and _lone_bids_differ(everyone, units))
     if len(contested.sizes) < _FEWEST_CONTESTED:
         if assumptions.insists:
             raise ValueError(
@@ -120,7 +127,7 @@ def find_structure(
     )
     if not assumptions.has_states:
         return Structure(has_unmodelled_turnout=turnout_known or knows_when_alone)
-    holds_lone_bids = everyone is not contested and (turnout_known or knows_when_alone)
+    holds_lone_bids = has_lone_bids and (turnout_known or knows_when_alone)
     found = Structure(
         turnout_known=turnout_known,
         shock_tested=True,
@@ -135,13 +142,18 @@ def find_structure(
     least_turnouts = np.append(fewest, least_turnouts[1:]) if turnout_known else np.array([fewest])
     classes = np.searchsorted(least_turnouts, bids.sizes, "right") - 1
     insists = assumptions.shock == "shared"
-    shock = None if assumptions.shock == "none" else find_shock(bids, classes, terms, insists=insists)
+    shock = None if assumptions.shock == "none" else find_shock(bids, classes, terms, share, insists=insists)
     if shock is None and insists:
         raise ValueError(f"{argument('shock')} is 'shared', but the bids of an auction hardly ever differ")
     if shock is not None and assumptions.turnout != "known":
         hidden = HiddenBidsEstimator(everyone, market, terms)
         if reserve_explains_turnout(hidden):
             return replace(found, states=hidden, turnout_known=False, has_unmodelled_turnout=False)
+    if holds_lone_bids and may_know and not must_know:
+        in_all = shock and find_shock(everyone, np.zeros_like(everyone.sizes), terms, share)
+        no_bids = _lone_bids(seated, loosely_capped, 1)
+        unaware = StateEstimator(everyone, no_bids, np.array([1]), in_all and in_all.grid, terms.highest)
+        found = replace(found, if_unaware=unaware)
     if shock is not None:
         lone = _lone_bids(seated, loosely_capped, fewest)
         shocked = StateEstimator(bids, lone, least_turnouts, shock.grid, terms.highest)
@@ -163,14 +175,14 @@ def _lone_bids(seated: SeatedBids, margins: Floats, fewest_contested: int) -> Lo
     )
 
 
-def _knows_when_alone(bids: Contested, units: int, terms: Terms) -> bool:
-    """Whether sure winners bid differently, or no bid is as low as a possible sure winner's."""
-    is_contested = bids.sizes > units
-    if is_contested.all():
-        return False
+def _lone_bids_differ(bids: Contested, units: int) -> bool:
+    """Whether sure winners bid differently. They may know that they are, or their lots may differ."""
+    return bids_follow_turnout(bids, (bids.sizes > units).astype(np.int64))
+
+
+def _keeps_clear_of_reserve(bids: Contested, units: int, terms: Terms) -> bool:
+    """Whether no bid is as low as that of a weak bidder who might be a sure winner."""
     if terms.reserve_is_implied:  # a bidder who might be alone would ask any price at all
-        return True
-    if bids_follow_turnout(bids, is_contested.astype(np.int64)):
         return True
     has_rivals = bids.sizes > 1
     if not has_rivals.any():
@@ -178,6 +190,6 @@ def _knows_when_alone(bids: Contested, units: int, terms: Terms) -> bool:
     best = bids.margins[bids.starts][has_rivals]
     worst = bids.margins[bids.starts + bids.sizes - 1][has_rivals]
     keeps_clear = np.mean(worst > _FAR_FROM_RESERVE * best) > 0.99
-    lone_margins = bids.sums(bids.margins)[~is_contested].sum() / len(bids.sizes)
+    lone_margins = bids.sums(bids.margins)[bids.sizes <= units].sum() / len(bids.sizes)
     price = abs(float(np.median(terms.prices(bids.margins)))) * units
     return bool(keeps_clear and lone_margins > _NEGLIGIBLE * price)

@@ -104,7 +104,9 @@ class StateFit(Fit):
     @cached_property
     def incumbent(self) -> Performance:
         """The incumbent's totals with its bids capped as the log's are, so that the two can be compared."""
-        return self._capped(self._totals_of(self.incumbent_rule, self._before))
+        totals = self._totals_of(self.incumbent_rule, self._before)
+        excess = np.maximum(self._before.bids - self._game.states.highest_bid, 0)
+        return totals._replace(revenue=totals.revenue - float(np.sum(self._before.winners * excess)))
 
     def gain(self, rule: AnyRule, turnout: float = 1.0) -> Performance:
         """Return what a rule adds to the incumbent's totals in the same payment format.
@@ -151,7 +153,7 @@ class StateFit(Fit):
         states = self._game.states
         values = self._logged_bids + UTILITY_EXPONENT * np.maximum(states.values - self._logged_bids, 0)
         averse = replace(self._game, states=replace(states, values=np.minimum.accumulate(values, axis=2)))
-        return self._capped(self._totals_of(rule, averse.solve(rule, UTILITY_EXPONENT)))
+        return self._totals_of(rule, averse.solve(rule, UTILITY_EXPONENT))
 
     @classmethod
     def remembered(cls, inference: Inference, market: Market, states: States) -> StateFit:
@@ -165,8 +167,3 @@ class StateFit(Fit):
     @cached_property
     def _before(self) -> StateEquilibrium:
         return self._game.solve(self.incumbent_rule)
-
-    def _capped(self, totals: Performance) -> Performance:
-        """Return totals without what the incumbent's winners pay above the log's highest bid."""
-        excess = np.maximum(self._before.bids - self._game.states.highest_bid, 0)
-        return totals._replace(revenue=totals.revenue - float(np.sum(self._before.winners * excess)))

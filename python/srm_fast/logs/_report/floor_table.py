@@ -1,7 +1,8 @@
-"""The advised floors in money: as CSV, or as the data that Prebid's Price Floors module loads."""
+"""The advised floors in money: as CSV, or as the data that Prebid.js's Price Floors module loads."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -27,6 +28,8 @@ from srm_fast.logs._verdict.findings import Findings
 
 #: What Prebid.js can match a floor on by itself, by each name in lower case.
 _PREBID_FIELDS = {name.lower(): name for name in ("gptSlot", "adUnitCode", "mediaType", "size", "domain")}
+#: What two of those fields can hold there, and an example.
+_PREBID_VALUES = {"size": (r"\d+x\d+", "300x250"), "mediaType": ("banner|video|native|audio", "banner")}
 _ANYTHING = "*"
 
 
@@ -53,7 +56,13 @@ def write_floor_table(
     floors = _in_money(simple.floors if simple else findings.floors, reserves, layout)
     preferences = simple.preferences if simple and set(simple.preferences.values()) != {1} else None
     pooled = record_of(findings.mechanism).pooled
-    if pooled and not isinstance(layout.reserve, str):  # a label that is new gets the first pool's rule
+    notes = []
+    if pooled and isinstance(layout.reserve, str):
+        notes.append(
+            f"The table has no floor for a new label, since its {layout.reserve!r} is not known. The rule's "
+            f"own file gives it the floor of {next(iter(pooled.values()))!r}, measured from that."
+        )
+    elif pooled:  # a label that is new gets the first pool's rule
         pool = next(iter(pooled.values()))
         any_label = POPULATION_SEPARATOR.join(_ANYTHING for _ in population_columns(layout))
         if any_label in floors:
@@ -69,7 +78,7 @@ def write_floor_table(
             cells.append(pl.Series([preferences[label] for label in floors]))
             header.append("preference")
         output.write(path, header, iter([pl.DataFrame({str(place): own for place, own in enumerate(cells)})]))
-        return [] if simple else ["These are the design's floors. Its gain needs its ranks too."]
+        return notes if simple else [*notes, "These are the design's floors. Its gain needs its ranks too."]
 
     obstacles = {
         "the advised rule ranks bids": simple is None,
@@ -82,7 +91,7 @@ def write_floor_table(
                 f"Prebid's format holds only floors for a sale, and {obstacle}; write a .csv, or in a sale "
                 f"name only the slot, and not the buyer, in {argument('Layout.population')}"
             )
-    return _write_for_prebid(floors, findings.populations, layout, path)
+    return notes + _write_for_prebid(floors, findings.populations, layout, path)
 
 
 def _in_money(
@@ -126,7 +135,18 @@ def _write_for_prebid(
         **({"default": layout.reserve} if layout.reserve and not isinstance(layout.reserve, str) else {}),
     }
     files.write_json(path, document)
-    notes = ['Prebid takes the floors for US dollars per thousand impressions, unless you add a "currency".']
+    notes = [
+        "The table is for Prebid.js, and not for Prebid Server. It takes the floors for US dollars per "
+        'thousand impressions, unless you add a "currency".'
+    ]
+    for place, field in enumerate(fields):
+        pattern, example = _PREBID_VALUES.get(field, (".*", ""))
+        cells = dict.fromkeys(label.split(POPULATION_SEPARATOR)[place] for label in seen.values())
+        if unmatched := [cell for cell in cells if not re.fullmatch(f"(?is){pattern}", cell)]:
+            notes.append(
+                f"Prebid's {field} is never {listing(unmatched)}, so those floors would never apply. Spell "
+                f"it in the log as Prebid does, such as {example!r}."
+            )
     if custom := [field for field in fields if field not in _PREBID_FIELDS.values()]:
         notes.append(
             f"Prebid has no field {listing(custom)}. Define it under additionalSchemaFields, or name the "

@@ -115,7 +115,7 @@ def _veto(findings: Findings, rule: Literal["simple", "designed"], gain: Interva
     name = "The design" if rule == "designed" else "The simple rule"
     in_equilibrium = f"{name} would gain {change(findings, gain.value)} in equilibrium"
     if findings.stress.learners[unconvinced[0]].incumbent is None:
-        return [f"{in_equilibrium}, but learners could not be tried: the incumbent's own was not found."]
+        return [f"{in_equilibrium}, but learners cannot confirm that: they do not settle under the incumbent."]
     learners = " and ".join(unconvinced)
     return [
         f"{in_equilibrium}, but learners veto that: {learners} learners do not settle above the incumbent."

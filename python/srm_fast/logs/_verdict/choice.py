@@ -15,7 +15,7 @@ from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats
 from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast.logs._inference.infer import Inference
+from srm_fast.logs._bids.segments import enough_bids
 from srm_fast.logs._models.base import Recipe
 from srm_fast.logs._verdict.segment import Segment
 
@@ -30,10 +30,10 @@ _Key = TypeVar("_Key")
 
 @dataclass(frozen=True)
 class Chooser:
-    """Chooses one recipe for some `segments`, by the sum of their held-out gains, or their stand-ins'."""
+    """Chooses one recipe for some `segments`, by the sum of their held-out gains, or of their cautious ones."""
 
     segments: Sequence[Segment]
-    uses_stand_ins: bool = False
+    is_cautious: bool = False
     _gains: dict[Recipe, list[Floats | None]] = field(default_factory=dict)
 
     def best_of(self, candidates: list[Recipe]) -> Recipe:
@@ -41,8 +41,8 @@ class Chooser:
         groups: dict[bool, list[Recipe]] = {}
         for recipe in dict.fromkeys(candidates):
             groups.setdefault(recipe.floor_factor > 0, []).append(recipe)
-        quick = Chooser(self.segments, uses_stand_ins=True)
-        return self._preferred(quick.with_lower_floors(self._preferred(group)) for group in groups.values())
+        cautious = Chooser(self.segments, is_cautious=True)
+        return self._preferred(cautious.with_lower_floors(self._preferred(one)) for one in groups.values())
 
     def smallest_sufficient_T(self, recipe: Recipe, sizes: Iterable[int]) -> int:
         """Return the smallest T that gains nearly as much as any."""
@@ -62,9 +62,10 @@ class Chooser:
         """Return each segment's gain in each half, times its share; or None where that was not solved."""
 
         def gains_in(segment: Segment) -> Floats | None:
-            scored = segment.whole.stand_in(recipe) if self.uses_stand_ins else recipe
             try:
-                return segment.share * segment.choosing.held_out(scored).of(recipe.objective)
+                if self.is_cautious:
+                    return segment.share * segment.cautious_gains(recipe)
+                return segment.share * segment.choosing.held_out(recipe).of(recipe.objective)
             except ConvergenceError:
                 return None
 
@@ -116,9 +117,10 @@ class Chooser:
         return [key for key, gain in gains.items() if gain >= least]
 
 
-def automatic_sizes(segments: Sequence[Inference]) -> list[int]:
-    """Return the powers of two to try as T. They leave enough samples to run on this same log."""
-    fewest_bids = min(len(bids) for segment in segments for bids in segment.capped.ascending)
-    agents = sum(segment.environment.n for segment in segments)
+def automatic_sizes(segments: Sequence[Segment]) -> list[int]:
+    """Return the powers of two to try as T. They leave enough samples in each population that is not rare."""
+    bids = [len(own) for segment in segments for own in segment.inference.capped.ascending]
+    fewest_bids = int(max(min(bids), enough_bids(sum(bids))))
+    agents = sum(segment.inference.environment.n for segment in segments)
     largest = max(2, min(MAX_AUTOMATIC_T, fewest_bids // 4, MAX_TABLE // agents))
     return [2**power for power in range(1, largest.bit_length())]

@@ -218,7 +218,8 @@ class Stress:
     bids_unchanged, collusion, risk_averse
         If they never adapt; if each population acts as one; and if utility is the square root of profit.
     learners
-        The objective that each kind of learning bidder settles at. It is empty if the market has states.
+        The objective that each kind of learning bidder settles at, or None if they go on paying more than
+        what they win is worth. It is empty if the market has states.
     """
 
     bids_unchanged: ByRule

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from srm_fast._base.pipeline import each_with_progress
@@ -11,7 +11,7 @@ from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._running.rule import RankingRule
 from srm_fast.logs._inference.incumbent import RankingIncumbent
 from srm_fast.logs._models.selection import fit_market
-from srm_fast.logs._verdict.checks import CHECKS
+from srm_fast.logs._verdict.checks import CHECKS_OF_MARKET, CHECKS_OF_RULES
 from srm_fast.logs._verdict.course import set_courses
 from srm_fast.logs._verdict.findings import Findings
 from srm_fast.logs._verdict.fit import check_fit
@@ -42,6 +42,10 @@ def judge(segments: Sequence[Segment], progress: Progress) -> Findings:
     progress("Fitting the market", None)
     set_courses(segments)
     each_with_progress(lambda one: _fit(one, within_segment), segments, "Fitting the market", progress)
+    each_with_progress(lambda one: _check(one, CHECKS_OF_MARKET), segments, "Checking the market", progress)
+    if any(segment.is_sound for segment in segments):
+        for segment in segments:  # figures that cannot be believed must not be added to those that can
+            segment.halves = segment.halves if segment.is_sound else None
     recipes = choose_recipes(segments, progress)
     each_with_progress(lambda one: _conclude(one, recipes), segments, "Checking the rules", progress)
     findings = add_up(segments, progress)
@@ -82,16 +86,17 @@ def _conclude(segment: Segment, recipes: Recipes) -> None:
         design = segment.scores["designed"].rule
     elif isinstance(incumbent, RankingIncumbent):
         design = incumbent.rule
+    elif segment.share < 1:  # the other segments' gain must not carry a floor in this one
+        design = segment.whole.make(replace(recipes.designed, floor_factor=0.0))
     else:
         design = segment.whole.make(recipes.designed)
     assert isinstance(design, RankingRule)
     segment.design = design
+    _check(segment, CHECKS_OF_RULES)
 
-    segment.doubts += [doubt for check in CHECKS for doubt in check(segment)]
-    is_doubted = any(doubt.rules_out_gain for doubt in segment.doubts)
-    if is_doubted and segment.scores and segment.share < 1 and incumbent.is_plain:
-        # The other segments' gain must not carry a floor in this one.
-        segment.scores["simple"] = segment.score_rule(segment.whole.incumbent_rule)
+
+def _check(segment: Segment, checks: Sequence[Callable[[Segment], Iterator[Doubt]]]) -> None:
+    segment.doubts += [doubt for check in checks for doubt in check(segment)]
 
 
 def _unsolved(error: ConvergenceError) -> Doubt:

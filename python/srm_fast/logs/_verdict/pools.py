@@ -35,9 +35,9 @@ def with_own_names(findings: Findings, log: Log, pooled: dict[str, str]) -> Find
     )
     pools = list(dict.fromkeys(pooled.values()))
     note = (
-        f"{len(pooled):,} small populations are pooled into {plural(len(pools), 'population')}, named "
-        f"{listing(pools, most=3)} after the largest. Those in a pool share a rule, and a new label gets "
-        f"that of {pools[0]!r}."
+        f"{plural(len(pooled), 'small population')} {'are' if len(pooled) > 1 else 'is'} pooled into "
+        f"{plural(len(pools), 'population')}, named {listing(pools, most=3)} after the largest. Those in a "
+        f"pool share a rule, and a new label gets that of {pools[0]!r}."
     )
     mechanism = with_pools(findings.mechanism, pooled)
     return replace(

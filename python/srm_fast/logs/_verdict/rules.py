@@ -39,7 +39,7 @@ class Recipes:
 def choose_recipes(segments: Sequence[Segment], progress: Progress) -> Recipes:
     """Choose on all the segments' held-out auctions together, so that no small one is chosen for its luck."""
     request = segments[0].request
-    sizes = automatic_sizes([segment.inference for segment in segments])
+    sizes = automatic_sizes(segments)
     agents = sum(segment.inference.environment.n for segment in segments)
     first_T = checked_T(request.T, agents) if request.T else min(_T_FOR_CHOOSING, sizes[-1])
     fitted = [segment for segment in segments if segment.halves]

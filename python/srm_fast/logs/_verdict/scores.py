@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 from srm_fast._base.types import Objective
 from srm_fast._economics.play.plain import ConvergenceError
@@ -12,6 +13,18 @@ from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit
 from srm_fast.logs._verdict.findings import Allowance, Interval
 from srm_fast.logs._verdict.halves import Gains, margin_of_error
+
+Move: TypeAlias = Callable[[AnyRule], Performance]
+
+
+class MoveBetween(NamedTuple):
+    """The move from the market as it was `fitted`, to the market as it might be `instead`."""
+
+    fitted: Fit
+    instead: Fit
+
+    def __call__(self, rule: AnyRule) -> Performance:
+        return self.instead.gain(rule).minus(self.fitted.gain(rule))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +35,10 @@ class Doubt:
     ----------
     below, above
         Any rule's true gain could be this much lower or higher than its forecast.
-    fits
-        The market as it was fitted, and as it might be instead. A rule's gain could move as it does there.
+    share_of_gain
+        Or it could be off by this share of itself, either way.
+    move
+        Returns how much more a rule would gain if the market were as the check suspects.
     rules_out_gain
         Whether no gain is to be claimed, nor any loss.
     """
@@ -33,7 +48,8 @@ class Doubt:
     remedy: str = ""
     below: float = 0.0
     above: float = 0.0
-    fits: tuple[Fit, Fit] | None = None
+    share_of_gain: float = 0.0
+    move: Move | None = None
     rules_out_gain: bool = False
 
 
@@ -83,8 +99,10 @@ class Score:
             Allowance("solver", self.error, self.error),
         ]
         for doubt in doubts:
-            move = self.move_between(*doubt.fits) if doubt.fits else 0.0
-            allowances.append(Allowance(doubt.code, doubt.below + max(-move, 0), doubt.above + max(move, 0)))
+            move = self.moved_by(doubt.move) if doubt.move else 0.0
+            either_way = doubt.share_of_gain * abs(self.estimate.of(self.objective))
+            below, above = doubt.below + max(-move, 0), doubt.above + max(move, 0)
+            allowances.append(Allowance(doubt.code, below + either_way, above + either_way))
         for doubt in doubts:
             if doubt.rules_out_gain:
                 so_far = self.interval(allowances)
@@ -101,13 +119,10 @@ class Score:
             high += allowance.above
         return Interval(value, float(low), float(high))
 
-    def move_between(self, fitted: Fit, instead: Fit) -> float:
-        """Return how much higher the gain is in a second fit. If that cannot be solved, all is lost."""
+    def moved_by(self, move: Move) -> float:
+        """Return how much a move raises the gain. If that cannot be solved, all is lost."""
         try:
-            return self._gain_in(instead) - self._gain_in(fitted)
+            of_rival = move(self.rival).of(self.objective) if self.rival else 0.0
+            return move(self.rule).of(self.objective) - of_rival
         except ConvergenceError:
             return -abs(self.estimate.of(self.objective))
-
-    def _gain_in(self, fit: Fit) -> float:
-        of_rival = fit.gain(self.rival).of(self.objective) if self.rival else 0.0
-        return fit.gain(self.rule).of(self.objective) - of_rival

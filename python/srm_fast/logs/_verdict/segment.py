@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from srm_fast._base.caching import cached_property
-from srm_fast._base.types import Objective
+from srm_fast._base.types import Floats, Objective
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._running.rule import AnyRule, RankingRule
 from srm_fast.logs._inference.infer import Inference
@@ -81,6 +81,11 @@ class Segment:
             return self.course.forecast_deserted
         return self.inference.log.deserted
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether it has a forecast, and no warning rules out a gain."""
+        return self.halves is not None and not any(doubt.rules_out_gain for doubt in self.doubts)
+
     @cached_property
     def remembered(self) -> Fit | None:
         """The market that the log's mechanism was designed for, if there is one."""
@@ -107,7 +112,14 @@ class Segment:
         self.whole = whole or IndependentFit(self.inference, self.inference.inverted)
         self.halves = None
         self.scores = {}
-        self.doubts = [doubt]
+        self.doubts = [doubt, *(earlier for earlier in self.doubts if earlier.message)]
+
+    def cautious_gains(self, recipe: Recipe) -> Floats:
+        """Return what a recipe's stand-in gains in each half, less what each doubt could cost it."""
+        stand_in = self.whole.stand_in(recipe)
+        moves = [doubt.move(self.whole.make(stand_in)) for doubt in self.doubts if doubt.move]
+        cost = sum(max(-move.of(recipe.objective), 0) for move in moves)
+        return self.choosing.held_out(stand_in).of(recipe.objective) - cost
 
     def score(self, recipe: Recipe) -> Score:
         """Return the score of a recipe's rule, as made from all the auctions; or raise `ConvergenceError`."""
@@ -180,7 +192,7 @@ class Segment:
         if "simple" not in self.scores:
             return self.designed
         lead = self.scores["designed"].over(self.scores["simple"])
-        allowances = lead.allowances([doubt for doubt in self.doubts if doubt.fits])
+        allowances = lead.allowances([doubt for doubt in self.doubts if doubt.move])
         gain = lead.interval(allowances)
         return Evaluation(self.designed.totals, gain, gain, lead.margin, allowances)
 

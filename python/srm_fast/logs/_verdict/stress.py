@@ -32,10 +32,19 @@ def stress_tests(segment: Segment) -> Stress:
         """The table may be a sample, or lack empty auctions, so it gives only a share of today's revenue."""
         return whole.incumbent.revenue * earned(rule) / (earned(whole.incumbent_rule) or 1)
 
+    averse = functools.cache(whole.risk_averse)
+
+    def risk_averse(rule: AnyRule) -> float | None:
+        """Such bidders made the logged bids, so the incumbent earns what it did. Truthful ones bid alike."""
+        if rule.payment == whole.incumbent_rule.payment == "truthful":
+            return whole.totals(rule).revenue
+        before, after = averse(whole.incumbent_rule), averse(rule)
+        return whole.incumbent.plus(after.minus(before)).revenue if before and after else None
+
     return Stress(
         bids_unchanged=_by_rule(segment, unchanged),
         collusion=_by_rule(segment, lambda rule: _from_rings(whole, rule)),
-        risk_averse=_by_rule(segment, lambda rule: _revenue(whole.risk_averse(rule))),
+        risk_averse=_by_rule(segment, risk_averse),
         learners=_learners(segment),
     )
 
@@ -78,10 +87,6 @@ def _by_rule(
     )
 
 
-def _revenue(totals: Performance | None) -> float | None:
-    return None if totals is None else totals.revenue
-
-
 def _from_rings(whole: Fit, rule: AnyRule) -> float | None:
     """Return the revenue if each population bids as one. A ring bids its floor, unless it has a rival."""
     prices = rule.floors + whole.terms.reserve_surplus
@@ -89,7 +94,8 @@ def _from_rings(whole: Fit, rule: AnyRule) -> float | None:
         return float(prices @ whole.served(rule))
     if len(prices) == 1:
         return float(prices[0] * whole.totals(rule).units)
-    return _revenue(whole.between_rings(rule))
+    totals = whole.between_rings(rule)
+    return totals.revenue if totals else None
 
 
 def _learners(segment: Segment) -> dict[str, ByRule]:
@@ -104,8 +110,10 @@ def _learners(segment: Segment) -> dict[str, ByRule]:
     def stage(rule: AnyRule) -> Stage:
         return set_stage(game, whole.incumbent_rule, before(), rule)
 
-    def settled(learner: Learner, rule: AnyRule) -> float:
+    def settled(learner: Learner, rule: AnyRule) -> float | None:
         played = play(stage(rule), learner)
+        if played.settled > played.settled_welfare:  # they outbid each other in cycles, at a loss
+            return None
         totals = Performance(played.settled, played.settled_welfare, played.settled_units)
         return whole.with_reserve_surplus(rule, totals).of(segment.request.objective)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from srm_fast.logs._verdict.scores import Doubt
+from srm_fast.logs._verdict.scores import Doubt, MoveBetween
 from srm_fast.logs._verdict.segment import Segment
 
 
@@ -29,9 +29,10 @@ def check_adaptation(segment: Segment) -> Iterator[Doubt]:
     """
     if segment.remembered is None:
         return
+    move = MoveBetween(segment.whole, segment.remembered)
     for score in segment.scores.values():
         claimed = score.interval(score.allowances([])).low
-        earlier = score.in_sample.of(score.objective) + score.move_between(segment.whole, segment.remembered)
+        earlier = score.in_sample.of(score.objective) + score.moved_by(move)
         if claimed > max(earlier, 0):
             yield Doubt(
                 "unconfirmed",
@@ -40,7 +41,7 @@ def check_adaptation(segment: Segment) -> Iterator[Doubt]:
                 "holds for both is claimed.",
                 "Check a later stretch. If the same gain is forecast there, the bids have stopped moving, "
                 "and it is the likelier to be real.",
-                fits=(segment.whole, segment.remembered),
+                move=move,
             )
             return
 
