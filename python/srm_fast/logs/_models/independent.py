@@ -15,7 +15,7 @@ from srm_fast._economics.forecast import Forecast, forecast
 from srm_fast._economics.optimum import optimal_scores
 from srm_fast._economics.play.game import Game, with_absentees
 from srm_fast._economics.play.plain import PlainEquilibrium, solve_plain
-from srm_fast._economics.play.simple import best_simple_rule
+from srm_fast._economics.play.simple import best_plain_rule
 from srm_fast._economics.rehearsal import solve
 from srm_fast._economics.surrogates import best_surrogates, order_statistics
 from srm_fast._market.distributions import Steps
@@ -82,14 +82,9 @@ class IndependentFit(Fit):
         if not is_monotone(self.market.environment):
             return []
         payment = self.incumbent_rule.payment
-        found = best_simple_rule(
-            self.game,
-            request.objective,
-            self._equivalent(payment),
-            reserve_surplus=self.terms.reserve_surplus,
-            sets_preferences=not self.terms.shift,
-        )
-        self._best_plain_rule = replace(found.auction._rule, payment=payment)
+        surplus, favours = self.terms.reserve_surplus, not self.terms.shift
+        found = best_plain_rule(self.game, request.objective, self._equivalent(payment), surplus, favours=favours)
+        self._best_plain_rule = replace(found, payment=payment)
         return [Recipe(request.objective, payment, None, float(request.allows_floors))]
 
     def make(self, recipe: Recipe) -> AnyRule:
