@@ -48,11 +48,12 @@ def _root(
 
 @app.command(cls=terminal.Command)
 def design(
+    context: typer.Context,
     log: options.LogFile,
     output: Annotated[
         Path | None, option(None, "FILE", "Where to save the designed mechanism, as JSON.", "--output", "-o")
     ] = None,
-    simple: Annotated[Path | None, option(None, "FILE", "Where to save the simple rule, as JSON.")] = None,
+    simple: Annotated[Path | None, option(None, "FILE", "Where to save the best plain auction.")] = None,
     floor_table: Annotated[
         Path | None, option(None, "FILE", "Write the advised floors in money: .csv, or .json for Prebid.js.")
     ] = None,
@@ -81,9 +82,7 @@ def design(
     ] = None,
     previous: Annotated[
         Path | None,
-        option(
-            "Market", "FILE", "The mechanism that the log came from. Default: the highest bids won.", "--from"
-        ),
+        option("Market", "FILE", "The mechanism behind the log. Default: the highest bids won.", "--from"),
     ] = None,
     units: options.Units = None,
     environment: Annotated[
@@ -113,23 +112,14 @@ def design(
     ] = None,
     ranks: Annotated[
         int | None,
-        option(
-            "Design", "N", "The number of ranks. Default: within 0.5% of the best tried, up to 1024.", "-T"
-        ),
+        option("Design", "N", "How many ranks. Default: within 0.5% of the best tried, up to 1024.", "-T"),
     ] = None,
     floors: Annotated[
         Literal["best", "none"],
-        option(
-            "Design", "RULE", "best (the default), or none for the paper's design, whose reserve is a rank."
-        ),
+        option("Design", "RULE", "best (the default), or none for the paper's design: a rank as reserve."),
     ] = "best",
     cap: Annotated[
-        str,
-        option(
-            "Design",
-            "RULE",
-            "Which wild bids to lower for estimation: auto (the default), none, 1%, or a level.",
-        ),
+        str, option("Design", "RULE", "Which wild bids to lower: auto (the default), none, 1%, or a level.")
     ] = "auto",
     bootstrap: Annotated[
         int | None,
@@ -153,26 +143,11 @@ def design(
     mechanism = load_auction(previous) if previous else None
     if isinstance(mechanism, HighestBids):
         raise ValueError(
-            f"{previous} is a plain auction, and --from takes a designed mechanism. Check a simple rule with "
+            f"{previous} is a plain auction, and --from takes a designed mechanism. Check it with "
             "compare, and design again from the control's lots"
         )
     feasible, bidders = read_environment(environment) if environment else (None, None)
-    layout = _with_flags(
-        logs.layout_of(mechanism) if mechanism else Layout(),
-        auction=auction,
-        bid=bid,
-        population=population,
-        bidder=bidder,
-        repeats=repeats,
-        where=where,
-        scale=scale,
-        reserve=reserve,
-        outside=outside,
-        winner=winner,
-        procurement=procurement or None,
-        covariates=_column_list(covariates),
-        categorical=_column_list(categorical),
-    )
+    layout = _with_flags(logs.layout_of(mechanism) if mechanism else Layout(), context)
     with terminal.progress() as progress:
         analysis = logs.design(
             log,
@@ -208,22 +183,20 @@ def design(
     terminal.say(text, output, simple, report)
     if output and analysis.recommendation != "designed":
         is_simple = analysis.recommendation == "simple"
-        advice = "the simple rule, which --simple saves" if is_simple else "to keep your auction"
-        holds = (
-            "the earlier mechanism"
-            if analysis.mechanism is mechanism
-            else "the design, which is not the advised rule"
-        )
+        advice = "the best plain auction, which --simple saves" if is_simple else "to keep your auction"
+        is_kept = analysis.mechanism is mechanism
+        holds = "the earlier mechanism" if is_kept else "the design, which is not the advised rule"
         place = "Standard output" if str(output) == "-" else output
         terminal.remark(f"{place} holds {holds}. The advice is {advice}.")
     for note in notes:
         terminal.remark(note)
     if simple and not analysis.simple:
-        raise ValueError(f"there is no simple rule for this log, so {simple} was not written")
+        raise ValueError(f"no plain auction was solved for this log, so {simple} was not written")
 
 
 @app.command(cls=terminal.Command)
 def compare(
+    context: typer.Context,
     log: options.LogFile,
     arm: Annotated[str, option("Trial", "COLUMN", "Which rule a lot was dealt to.")],
     control: Annotated[
@@ -248,9 +221,7 @@ def compare(
     planned: Annotated[
         int | None, option("Trial", "N", "The lots that the trial is meant to have. Default: 10000.")
     ] = None,
-    output: Annotated[
-        Path | None, option(None, "FILE", "Also plot it: .png, .svg or .pdf.", "--output", "-o")
-    ] = None,
+    output: options.PlotFile = None,
     as_json: options.AsJson = False,
     auction: options.Auction = None,
     bid: options.Bid = None,
@@ -273,22 +244,10 @@ def compare(
     if output:
         from srm_fast.logs._report import plots  # a missing extra is reported before the work, not after
 
-        image_format = plots.image_format(output)
-    layout = _with_flags(
-        Layout(),
-        auction=auction,
-        bid=bid,
-        bidder=bidder,
-        repeats=repeats,
-        where=where,
-        scale=scale,
-        reserve=reserve,
-        outside=outside,
-        procurement=procurement or None,
-    )
+        plots.image_format(output)
     comparison = logs.compare(
         log,
-        layout,
+        _with_flags(Layout(), context),
         arm=arm,
         control=control,
         share=None if share is None else options.parse_shares(share),
@@ -302,19 +261,15 @@ def compare(
         dialect=logs.Dialect(decimal=decimal, encoding=encoding, sheet=sheet),
     )
     if output:
-        with files.atomic(output) as file:
-            file.write(plots.rendered(plots.trial, comparison, image_format, inches=(7, 4)).content)
-    terminal.say(
-        json.dumps(comparison.to_dict(), indent=2, allow_nan=False) if as_json else comparison, output
-    )
+        plots.save(plots.trial, comparison, output, inches=(7, 4))
+    text = json.dumps(comparison.to_dict(), indent=2, allow_nan=False) if as_json else comparison
+    terminal.say(text, output)
 
 
 @app.command(cls=terminal.Command)
 def rehearse(
     mechanism: options.MechanismFile,
-    output: Annotated[
-        Path | None, option(None, "FILE", "Also plot it: .png, .svg or .pdf.", "--output", "-o")
-    ] = None,
+    output: options.PlotFile = None,
     ramp: Annotated[
         int | None,
         option(None, "N", "The rounds over which a growing share of auctions switches. Default: 400."),
@@ -332,22 +287,18 @@ def rehearse(
     if output:
         from srm_fast.logs._report import plots  # a missing extra is reported before the work, not after
 
-        image_format = plots.image_format(output)
+        plots.image_format(output)
+    ramp = USUAL_RAMP if ramp is None else ramp
     with terminal.progress() as progress:
-        launch = logs.rehearse(
-            load_auction(mechanism),
-            ramp=USUAL_RAMP if ramp is None else ramp,
-            rounds=rounds,
-            progress=progress,
-        )
+        launch = logs.rehearse(load_auction(mechanism), ramp=ramp, rounds=rounds, progress=progress)
     if output:
-        with files.atomic(output) as file:
-            file.write(plots.rendered(plots.launch, launch, image_format, inches=(8, 4.5)).content)
+        plots.save(plots.launch, launch, output, inches=(8, 4.5))
     terminal.say(json.dumps(launch.to_dict(), allow_nan=False) if as_json else launch, output)
 
 
 @app.command(cls=terminal.Command)
 def run(
+    context: typer.Context,
     mechanism: options.MechanismFile,
     log: options.LogFile,
     output: options.Output,
@@ -373,17 +324,7 @@ def run(
     terminal.check_outputs([output], [mechanism, log, samples])
     loaded = load_auction(mechanism)
     dialect = logs.Dialect(decimal=decimal, encoding=encoding, sheet=sheet)
-    layout = _with_flags(
-        logs.layout_of(loaded),
-        auction=auction,
-        bid=bid,
-        population=population,
-        bidder=bidder,
-        repeats=repeats,
-        where=where,
-        scale=scale,
-        reserve=reserve,
-    )
+    layout = _with_flags(logs.layout_of(loaded), context)
     with terminal.progress() as progress:
         receipt = logs.run_to_file(
             loaded, log, output, samples=samples, layout=layout, dialect=dialect, rng=seed, progress=progress
@@ -436,14 +377,10 @@ def read_environment(path: Path) -> EnvironmentFile:
         return EnvironmentFile(environment, None if names is None else bidder_names(names, environment.n))
 
 
-def _with_flags(layout: Layout, **flags: str | bool | list[str] | None) -> Layout:
-    """Return the layout with the fields whose flags were given."""
-    given = {field: value for field, value in flags.items() if value is not None}
-    return dataclasses.replace(layout, **given)  # type: ignore[arg-type]
-
-
-def _column_list(given: list[str] | None) -> list[str] | None:
-    """Return the names in each "A,B" that a flag was given."""
-    if given is None:
-        return None
-    return [name.strip() for names in given for name in names.split(",") if name.strip()]
+def _with_flags(layout: Layout, context: typer.Context) -> Layout:
+    """Return the layout with each field for which the command was given a flag of the same name."""
+    given = {name: value for name, value in context.params.items() if name in vars(layout)}
+    given = {name: value for name, value in given.items() if value not in (None, False, (), [])}
+    for field in given.keys() & {"covariates", "categorical"}:
+        given[field] = [name.strip() for names in given[field] for name in names.split(",") if name.strip()]
+    return dataclasses.replace(layout, **given)

@@ -63,31 +63,17 @@ LogFile = Annotated[
     typer.Argument(metavar="LOG", help="CSV, JSON Lines, Parquet, Stata or a workbook.", show_default=False),
 ]
 MechanismFile = Annotated[
-    Path,
-    typer.Argument(
-        metavar="MECHANISM", help="A file that design wrote with -o or --simple.", show_default=False
-    ),
+    Path, typer.Argument(metavar="MECHANISM", help="A file from design's -o or --simple.", show_default=False)
 ]
 Output = Annotated[
     Path,
-    option(
-        None,
-        "FILE",
-        "Where to write: .csv, .tsv, .csv.gz, .parquet, or - for standard output.",
-        "--output",
-        "-o",
-    ),
+    option(None, "FILE", "A .csv, .tsv, .csv.gz or .parquet; - is standard output.", "--output", "-o"),
 ]
+PlotFile = Annotated[Path | None, option(None, "FILE", "Also plot it: .png, .svg or .pdf.", "--output", "-o")]
 AsJson = Annotated[bool, option(None, None, "Print the result as JSON.", "--json")]
 Seed = Annotated[
     int | None,
-    option(
-        None,
-        "N",
-        "Makes the result repeatable. Default: a fresh one, which is printed.",
-        least=0,
-        most=2**64 - 1,
-    ),
+    option(None, "N", "Makes the result repeatable. Default: a fresh one, printed.", least=0, most=2**64 - 1),
 ]
 
 Auction = Annotated[
@@ -105,11 +91,7 @@ Bidder = Annotated[
 ]
 RepeatedRows = Annotated[
     Repeats | None,
-    option(
-        "Columns",
-        "RULE",
-        "A bidder's rows in one auction: best, last, sum or keep. Default: best for one unit.",
-    ),
+    option("Columns", "RULE", "A bidder's rows in an auction: best (one unit's default), last, sum or keep."),
 ]
 Scale = Annotated[str | None, _column("Bids are divided by it.")]
 Reserve = Annotated[

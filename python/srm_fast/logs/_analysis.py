@@ -34,7 +34,7 @@ class Analysis(Findings):
     objective
         What `gain` and `by_T` measure.
     has_forecast
-        False if no model reproduces the log; the first warning says why. There is then no simple rule, every
+        False if no model reproduces the log; the first warning says why. `simple` is then None, every
         total is the incumbent's, and the gain is zero, with an interval as wide as the incumbent's total.
     incumbent, designed, optimal
         The last two are scored on auctions that they were not designed from. The optimum is never under a
@@ -93,7 +93,8 @@ class Analysis(Findings):
         Raises
         ------
         ValueError
-            If there is no forecast, the rule does not suit the market, or its equilibrium is not found.
+            If there is no forecast, the rule does not suit the market or its units, or its equilibrium is
+            not found.
         """
         given = rule_of(rule, "rule")
         require_plainly_fixed(given.market.environment, "a log")
@@ -149,7 +150,7 @@ class Analysis(Findings):
             file.write(content)
 
     def floor_table(self, path: files.PathLike) -> list[str]:
-        """Write the advised rule's floors in money, atomically: as ``.csv``, or as ``.json`` for Prebid.
+        """Write the advised rule's floors in money, atomically: as ``.csv``, or as ``.json`` for Prebid.js.
 
         Parameters
         ----------

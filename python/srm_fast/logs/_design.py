@@ -97,8 +97,8 @@ def design(
         at 256.
     floors
         ``"best"`` chooses the lowest floors that do well on held-out auctions. It sets none for welfare, or
-        where they could leave no feasible set. ``"none"`` or None gives the paper's design; the simple rule
-        may still have floors.
+        where they could leave no feasible set. ``"none"`` or None gives the paper's design; the plain
+        auction may still have floors.
     cap
         Which wild bids to lower for estimation: ``"auto"``, ``"none"``, a share such as ``"1%"``,
         or a level in units of the scale.
@@ -134,6 +134,22 @@ def design(
     Guerre, Perrigne and Vuong (2000), *Optimal Nonparametric Estimation of First-Price Auctions*.
 
     Krasnokutskaya (2011), *Identification and Estimation of Auction Models with Unobserved Heterogeneity*.
+
+    Examples
+    --------
+    Two bidders have values that are uniform on [0, 1], and so bid half of them. The best floor is 0.5, and it
+    adds a quarter to the revenue.
+
+    >>> import polars as pl
+    >>> values = np.random.default_rng(0).random(10_000)
+    >>> analysis = design(pl.DataFrame({"auction": np.arange(10_000) // 2, "bid": values / 2}))
+    >>> analysis.recommendation  # the best plain auction
+    'simple'
+    >>> print(f"{analysis.simple.floors['all']:.1f}")
+    0.5
+    >>> gain = analysis.simple.gain
+    >>> gain.low < analysis.incumbent.revenue / 4 < gain.high
+    True
     """
     progress = progress or silent
     record = None if previous is None else record_of(previous, "previous")

@@ -131,6 +131,11 @@ impl Play {
         plain::cost_of_level(&self.0)
     }
 
+    #[getter]
+    fn agents_per_solve(&self) -> usize {
+        self.0.agents_per_solve()
+    }
+
     #[pyo3(signature = (*, values, floors, preferences, payment, utility_exponent, coarse, start, draws, seed))]
     #[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
     fn equilibrium(

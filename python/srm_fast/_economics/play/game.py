@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,6 +24,8 @@ _PARTS_AT_FLOOR = 64
 _FEWEST_DRAWS = 32
 _MOST_DRAWS = 256
 _ROUNDS_IN_A_SOLVE = 1000
+#: Where one solve informs many agents, the core deals an auction for each so many of them in every draw.
+_AGENTS_IN_A_DRAW = 6
 
 
 class Bins(NamedTuple):
@@ -54,8 +57,8 @@ class Bins(NamedTuple):
 class Game:
     """A market, and a checked distribution for each population. Reuse one for every solve that they share.
 
-    One that `may_list_sets` simulates a small set system far faster. The others keep a seed's draws as they
-    were released.
+    One that `may_list_sets` simulates a small set system far faster, and shares a large one's draws among its
+    agents. The others keep a seed's draws as they were released.
     """
 
     market: Market
@@ -98,7 +101,9 @@ class Game:
         environment = self.market.environment
         solves_in_a_draw = environment.n * max(environment.n / 2, 2)
         affordable = 4 * environment._throughput / solves_in_a_draw / _ROUNDS_IN_A_SOLVE
-        return int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS))
+        draws = int(np.clip(affordable, _FEWEST_DRAWS, _MOST_DRAWS))
+        sharing = self.core.agents_per_solve / _AGENTS_IN_A_DRAW if self.may_list_sets else 1
+        return math.ceil(draws / max(sharing, 1))
 
     def with_values(self, distributions: Sequence[Distribution]) -> Game:
         """Return the same market with other values. What depends on the market alone is not redone."""
@@ -152,11 +157,8 @@ class Game:
         return {}
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Game, (
-            self.market,
-            self.distributions,
-            self.may_list_sets,
-        )  # the core's objects cannot be pickled
+        """Leave out the core's objects, which cannot be pickled."""
+        return Game, (self.market, self.distributions, self.may_list_sets)
 
 
 def compiled(rule: AnyRule) -> _core.Rule:

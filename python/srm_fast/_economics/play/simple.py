@@ -85,7 +85,7 @@ def best_plain_rule(
     """Return the best floors that a local search finds, with preferences unless it `favours` nobody.
 
     The result is never worse than the auction without floors or preferences, and `ConvergenceError` is
-    raised only if that one cannot be solved. Each unit that is served adds `reserve_surplus` to the objective.
+    raised only if that one cannot be solved. Each unit served adds `reserve_surplus` to the objective.
     """
 
     def worth(solved: PlainEquilibrium) -> float:
@@ -170,7 +170,8 @@ def _search(
         "xatol": _LAST_STRIDE,
         "fatol": np.inf,
     }
-    optimize.minimize(lambda steps: loss(moved(steps)), np.zeros(count), method="Nelder-Mead", options=options)
+    origin = np.zeros(count)
+    optimize.minimize(lambda steps: loss(moved(steps)), origin, method="Nelder-Mead", options=options)
     return max(tried, key=worth)._rule if tried else start
 
 

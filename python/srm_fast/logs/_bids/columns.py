@@ -44,9 +44,8 @@ def layout_of(mechanism: AnyAuction) -> Layout:
 
 def completed_layout(layout: Layout, table: Table, *, fresh: bool) -> Layout:
     """Return the layout with the defaults that depend on the table. Only a `fresh` one gains a population."""
-    layout = dataclasses.replace(
-        layout, auction=_listed(layout.auction, table), bid=_listed(layout.bid, table)
-    )
+    auction, bid = _listed(layout.auction, table), _listed(layout.bid, table)
+    layout = dataclasses.replace(layout, auction=auction, bid=bid)
     if layout.population is not None:
         layout = dataclasses.replace(layout, population=_listed(layout.population, table))
     elif fresh and table.find("population") is not None:

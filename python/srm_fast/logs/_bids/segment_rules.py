@@ -11,7 +11,7 @@ import numpy as np
 from srm_fast._market.market import Market
 from srm_fast._record.record import LogRecord
 from srm_fast._running.either import AnyAuction, auction_of, record_of, rule_of
-from srm_fast._running.rule import AnyRule, PlainRule
+from srm_fast._running.rule import AnyRule
 
 _Auction = TypeVar("_Auction", bound=AnyAuction)
 
@@ -53,9 +53,5 @@ def with_pools(auction: _Auction, pooled: dict[str, str]) -> _Auction:
 
 def _by_population(rule: AnyRule) -> dict[str, Any]:
     """Return those of a rule's fields that have an entry for each population."""
-    names = (
-        ["floors", "preferences"]
-        if isinstance(rule, PlainRule)
-        else ["floors", "surrogates", "eligible_shares"]
-    )
-    return {name: getattr(rule, name) for name in names if getattr(rule, name) is not None}
+    names = "floors", "preferences", "surrogates", "eligible_shares"
+    return {name: getattr(rule, name) for name in names if vars(rule).get(name) is not None}

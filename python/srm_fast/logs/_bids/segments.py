@@ -120,11 +120,8 @@ def pooled_log(log: Log, pooled: dict[str, str]) -> Log:
 def split(log: Log, segment_of_bid: Integers) -> list[Log]:
     """Return the log of each segment. The segments are numbered from 0, and each has a bid."""
     sizes = np.bincount(segment_of_bid)
-    rows_by_segment = np.split(np.argsort(segment_of_bid, kind="stable"), np.cumsum(sizes)[:-1])
-    return [
-        replace(log, rows=log.rows[rows], bids=log.bids[rows], scales=log.scales[rows])
-        for rows in rows_by_segment
-    ]
+    parts = np.split(np.argsort(segment_of_bid, kind="stable"), np.cumsum(sizes)[:-1])
+    return [replace(log, rows=log.rows[rows], bids=log.bids[rows], scales=log.scales[rows]) for rows in parts]
 
 
 def split_as_before(log: Log, seating: Seating, sizes: list[int]) -> list[Log]:

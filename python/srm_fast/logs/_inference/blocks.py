@@ -54,9 +54,8 @@ class BlockedBids:
         cells = (block * len(ascending) + population) * len(edges)
         cells += _edges_above(edges, bids)
         counts = np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
-        return cls(
-            Histogram.cut(ascending, edges), sparse.csr_array(counts.reshape(shape[0], -1).T, dtype=float)
-        )
+        by_block = sparse.csr_array(counts.reshape(shape[0], -1).T, dtype=float)
+        return cls(Histogram.cut(ascending, edges), by_block)
 
     def histogram(self, block_weights: Floats) -> Histogram:
         """Return the bids of the weighted blocks. A population that has none there keeps all."""
@@ -99,9 +98,8 @@ class BlockedLineups:
 
     def market(self, block_weights: Floats, generator: np.random.Generator) -> Market:
         """Return the market whose line-ups are those of the weighted blocks."""
-        counts = np.bincount(self.lineup, self.count * block_weights[self.block], len(self.turnouts)).astype(
-            float
-        )
+        weighted = self.count * block_weights[self.block]
+        counts = np.bincount(self.lineup, weighted, len(self.turnouts)).astype(float)
         if np.count_nonzero(counts) > self.most_lineups:
             counts = _systematic_sample(counts, self.most_lineups, generator)
         for vanished_group in np.flatnonzero(~self.turnouts[counts > 0].any(axis=0)):

@@ -57,9 +57,8 @@ class CapRule:
 
     def apply(self, log: Log, population: Codes, incumbent: Incumbent) -> CappedBids:
         """Return a log's bids with the wild ones lowered. `population` has each bid's."""
-        ascending, _ = _core.split(
-            log.bids, None, np.asarray(population, np.int32), [0.0] * (population.max() + 1)
-        )
+        no_floors = [0.0] * (population.max() + 1)
+        ascending, _ = _core.split(log.bids, None, np.asarray(population, np.int32), no_floors)
         for bids in ascending:
             bids.sort()
         caps = self._caps_by_population(log, population, ascending, incumbent)
@@ -91,11 +90,9 @@ class CapRule:
             return np.full(len(ascending), cap)
         # A mechanism compares ranks, so each population bids on a scale of its own. Where it irons,
         # most bids are all but equal, so their quartiles say little about how high a sound one can be.
-        highest_sound = incumbent.highest_forecast_bids() or [
-            bids[int(0.99 * len(bids))] for bids in ascending
-        ]
+        near_top = [bids[int(0.99 * len(bids))] for bids in ascending]
         caps = []
-        for number, sound in enumerate(highest_sound):
+        for number, sound in enumerate(incumbent.highest_forecast_bids() or near_top):
             members = population == number
             bids = log.bids[members]
             caps.append(self.cap(bids, highest_bids(auction[members], bids), incumbent.payment, 2 * sound))

@@ -86,9 +86,8 @@ class Contested:
         """Count the bids in each cell, as (classes, populations, `width`), given each auction's weight."""
         shape = int(classes.max()) + 1, self.populations, width
         places = self.kinds(classes) * width + cells
-        return (
-            np.bincount(places, np.repeat(weights, self.sizes), np.prod(shape)).reshape(shape).astype(float)
-        )
+        counts = np.bincount(places, np.repeat(weights, self.sizes), np.prod(shape))
+        return counts.reshape(shape).astype(float)
 
     def sums(self, by_bid: Floats) -> Floats:
         """Return each auction's sum."""

@@ -127,10 +127,7 @@ def find_shock(
     is_scored = np.minimum.reduceat(bids.margins, bids.starts) >= (start or 0)
     scores = {grid: _held_out_likelihoods(grid, classes, is_scored) for grid in grids}
     best = max(grids, key=lambda grid: scores[grid].together.sum())
-    is_supported = agreement > _RANKS_GO_TOGETHER or _is_convincing(
-        scores[best].together - scores[best].apart
-    )
-    if not is_supported:
+    if agreement <= _RANKS_GO_TOGETHER and not _is_convincing(scores[best].together - scores[best].apart):
         return ShockFound(replace(best, smoothing=_WIDE_SMOOTHING), is_supported=False)
     sharp = replace(best, smoothing=_SHARP_SMOOTHING)
     is_sharp = _held_out_likelihoods(sharp, classes, is_scored).together.sum() > scores[best].together.sum()

@@ -98,10 +98,8 @@ class HiddenBidsEstimator:
         plays = [self._play(row[None], chance) for row, chance in zip(own, chances, strict=True)]
         # The types' bids where the shock hides fewest of them, scaled back to a shock of 1.
         best = -1 if direction > 0 else 0
-        bids = (
-            origin
-            + (np.array([play.bids[0, best] for play in plays]) - origin) * mean_shock / self._shocks[best]
-        )
+        distances = np.array([play.bids[0, best] for play in plays]) - origin
+        bids = origin + distances * mean_shock / self._shocks[best]
         states = States(
             origin=origin,
             shocks=means_between(self._shocks / mean_shock, shock_chances, SHOCK_EDGES)[None],
@@ -129,10 +127,9 @@ class HiddenBidsEstimator:
         parameters = np.append(own, -(np.linspace(-2.5, 2.5, _SHOCK_KNOTS) ** 2) / 2)
         by_seat = np.tile(1 - _SEAT_EDGES[:-1], (populations, 1))
         chances = self._chances(by_seat, USUAL_EFFORT)
+        weights = np.ones(len(self.bids.sizes))
         for stiffening in _STIFFENINGS:
-            parameters, chances = self._refined(
-                parameters, chances, np.ones(len(self.bids.sizes)), USUAL_EFFORT, stiffening
-            )
+            parameters, chances = self._refined(parameters, chances, weights, USUAL_EFFORT, stiffening)
         return parameters, chances
 
     def _refined(
@@ -148,10 +145,8 @@ class HiddenBidsEstimator:
         scores = []
         for row, chance in zip(self._of_populations(parameters), chances, strict=True):
             bids, above, _ = (table[0, typical] for table in self._play(row[None], chance))
-            scores.append(
-                np.interp(_SEAT_MIDDLES, above, bids, right=0)
-                + 1e-9 * self.terms.reserve * (1 - _SEAT_MIDDLES)
-            )
+            tie_breaks = 1e-9 * self.terms.reserve * (1 - _SEAT_MIDDLES)
+            scores.append(np.interp(_SEAT_MIDDLES, above, bids, right=0) + tie_breaks)
         return parameters, self._chances(np.array(scores), effort)
 
     def _chances(self, scores: Floats, effort: Effort) -> Floats:
@@ -181,9 +176,8 @@ class HiddenBidsEstimator:
         It is that of every seat being empty, times each bid's odds against an empty seat.
         """
         own = self._of_populations(parameters)
-        logs = np.log(
-            [self._play(row[None], chance).in_bins[0] for row, chance in zip(own, chances, strict=True)]
-        )
+        plays = map(self._play, own[:, None], chances)
+        logs = np.log([play.in_bins[0] for play in plays])
         log_odds = np.concatenate(logs[:, :, :-1] - logs[:, :, -1:], axis=1).T
         log_of_none = self._seats @ logs[:, :, -1]
         log_shock_chances = self._log_shock_chances(parameters)
@@ -196,9 +190,8 @@ class HiddenBidsEstimator:
         pull = stiffness @ parameters
 
         def slopes() -> tuple[Floats, Floats]:
-            of_logs = np.array(
-                list(side_by_side(lambda one: self._slopes(own[one], chances[one]), range(len(own))))
-            )
+            by_population = side_by_side(lambda one: self._slopes(own[one], chances[one]), range(len(own)))
+            of_logs = np.array(list(by_population))
             of_odds = (of_logs[..., :-1] - of_logs[..., -1:]).transpose(0, 3, 1, 2).astype(np.float32, "C")
             of_none = self._seats[:, None, None] * of_logs[..., -1] / -np.expm1(log_of_none)
             of_shock = _shock_basis() - np.exp(log_shock_chances) @ _shock_basis()
@@ -215,9 +208,8 @@ class HiddenBidsEstimator:
             of_bids = np.einsum("eks,es->ek", of_odds[population, bins], posterior[few][seen.row])
             columns = population[:, None] * _OF_POPULATION + np.arange(_OF_POPULATION)
             cells = seen.row[:, None] * len(parameters) + columns
-            scores += np.bincount(cells.ravel(), (seen.data[:, None] * of_bids).ravel(), scores.size).reshape(
-                scores.shape
-            )
+            sums = np.bincount(cells.ravel(), (seen.data[:, None] * of_bids).ravel(), scores.size)
+            scores += sums.reshape(scores.shape)
             scores -= scores.mean(axis=0)
             return gradient - pull, scores.T @ scores * len(posterior) / len(scores) + stiffness
 
@@ -247,9 +239,8 @@ class HiddenBidsEstimator:
     @cached_property
     def _edges(self) -> Floats:
         """The rising lower edges of the bins."""
-        return np.unique(
-            np.append(0, np.quantile(self.bids.margins, np.sin(np.linspace(0, np.pi / 2, _BINS + 1)[1:-1])))
-        )
+        shares_below = np.sin(np.linspace(0, np.pi / 2, _BINS + 1)[1:-1])
+        return np.union1d(0, np.quantile(self.bids.margins, shares_below))
 
     @cached_property
     def _seats(self) -> Integers:
@@ -287,9 +278,8 @@ def _log_values(own: Floats, direction: int) -> Floats:
     """Return the logarithm of each type's value, or cost, at a shock of 1, for each row of parameters."""
     log_slopes = own[:, 2:].clip(-12, 2) @ _NEAR_BENDS
     falls = np.cumsum(np.exp(log_slopes), axis=1) * (_SCORES[0] - _SCORES[1])
-    return np.asarray(
-        own[:, 1:2] + direction * _LEVEL - direction * (falls - falls[:, len(_SCORES) // 3, None])
-    )
+    from_strong_type = falls - falls[:, len(_SCORES) // 3, None]
+    return np.asarray(own[:, 1:2] + direction * _LEVEL - direction * from_strong_type)
 
 
 @functools.cache

@@ -87,9 +87,8 @@ class Inference:
 
     def auctions_to_draw(self, for_whole_log: int) -> int:
         """Return this segment's part of so many simulated auctions, or as many as can be afforded."""
-        return min(
-            max(round(self.share * for_whole_log), _FEWEST_DRAWN), affordable_auctions(self.table.market)
-        )
+        wanted = max(round(self.share * for_whole_log), _FEWEST_DRAWN)
+        return min(wanted, affordable_auctions(self.table.market))
 
     @property
     def is_eligible(self) -> Flags:

@@ -108,10 +108,8 @@ class ShockGrid:
 
     def log_likelihoods_apart(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
         """Return the same if each bid had a shock of its own, so that an auction's bids were independent."""
-        marginals = np.array(
-            [np.convolve(shock, row) for shock, rows in zip(*fit, strict=True) for row in rows]
-        )
-        of_bids = np.log(marginals[self.bids.kinds(classes), self.cells])
+        marginals = [np.convolve(shock, row) for shock, rows in zip(*fit, strict=True) for row in rows]
+        of_bids = np.log(np.array(marginals)[self.bids.kinds(classes), self.cells])
         return (self.bids.sums(of_bids) - self._log_cell_widths)[weights > 0]
 
     def shocks_and_margins(self, fit: ShockFit) -> tuple[Floats, Floats]:

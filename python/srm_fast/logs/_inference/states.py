@@ -89,9 +89,8 @@ class StateEstimator:
         values = np.empty(shape)
         bids = np.empty(shape)
         for turnout, known in enumerate(class_markets(market, self.least_turnouts)):
-            for population, curve in enumerate(
-                _curves(private.margins[turnout], private.counts[turnout], known, effort)
-            ):
+            curves = _curves(private.margins[turnout], private.counts[turnout], known, effort)
+            for population, curve in enumerate(curves):
                 values[turnout, population] = _through_middles(bounded_values(curve))
                 bids[turnout, population] = np.interp(QUANTILES, curve.quantiles, curve.bids)
         states = States(
@@ -119,12 +118,11 @@ class StateEstimator:
         of_class = bids_of_kind.sum(axis=(1, 2))
         shared = of_class @ [_variance_of_cell(masses) for masses in fit.shock]
         private = of_class @ [_variance_of_cell(masses) for masses in counts.sum(axis=1)]
+        mean_shocks = [means_between(*row, SHOCK_EDGES) for row in zip(shocks, fit.shock, strict=True)]
         return _PrivateBids(
             margins=margins[:, falling],
             counts=counts[:, :, falling],
-            shocks=np.array(
-                [means_between(*of_cells, SHOCK_EDGES) for of_cells in zip(shocks, fit.shock, strict=True)]
-            ),
+            shocks=np.array(mean_shocks),
             shock_chances=np.diff(SHOCK_EDGES),
             shock_share=float(shared / (shared + private)),
         )
@@ -135,10 +133,8 @@ class StateEstimator:
         margins = np.bincount(cells, self.bids.margins) / np.bincount(cells)
         counts = self.bids.count(cells, len(edges), self._classes, weights)
         counts += ~counts.any(axis=2, keepdims=True) / len(edges)  # a kind without bids gets one, spread out
-        classes = len(counts)
-        return _PrivateBids(
-            np.tile(margins, (classes, 1)), counts, np.ones((classes, 1)), np.ones(1), shock_share=0.0
-        )
+        no_shocks = np.ones((len(counts), 1))
+        return _PrivateBids(no_shocks * margins, counts, no_shocks, np.ones(1), shock_share=0.0)
 
     def _lone_bids(self, population: int, block_weights: Floats) -> Floats:
         """Return equally likely bids that stand for a population's lone ones, or a zero if it has none."""

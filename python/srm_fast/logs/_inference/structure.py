@@ -122,9 +122,8 @@ def find_structure(
         return Structure(has_unmodelled_turnout=knows_when_alone)
 
     least_turnouts, classes = turnout_classes(contested.sizes)
-    turnout_known = assumptions.turnout == "known" or (
-        assumptions.turnout == "auto" and bids_follow_turnout(contested, classes)
-    )
+    follows_turnout = assumptions.turnout == "auto" and bids_follow_turnout(contested, classes)
+    turnout_known = assumptions.turnout == "known" or follows_turnout
     if not assumptions.has_states:
         return Structure(has_unmodelled_turnout=turnout_known or knows_when_alone)
     holds_lone_bids = has_lone_bids and (turnout_known or knows_when_alone)
@@ -170,9 +169,8 @@ def find_structure(
 def _lone_bids(seated: SeatedBids, margins: Floats, fewest_contested: int) -> LoneBids:
     rows = np.flatnonzero((seated.sizes < fewest_contested)[seated.auction])
     rows = rows[np.lexsort((seated.auction[rows], margins[rows]))]
-    return LoneBids(
-        margins[rows], seated.population[rows].astype(np.int64), seated.block[seated.auction[rows]]
-    )
+    population = seated.population[rows].astype(np.int64)
+    return LoneBids(margins[rows], population, seated.block[seated.auction[rows]])
 
 
 def _lone_bids_differ(bids: Contested, units: int) -> bool:

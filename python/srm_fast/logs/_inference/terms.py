@@ -52,9 +52,8 @@ class Terms:
         reserve = float(reserves[0] + np.mean(reserves - reserves[0]))  # exact, if they are all one
         reserve_surplus = 0.0
         if log.rows.outside is not None:
-            reserve_surplus = direction * (
-                reserve - float(log.by_auction(log.rows.outside / log.scales).mean())
-            )
+            outside = float(log.by_auction(log.rows.outside / log.scales).mean())
+            reserve_surplus = direction * (reserve - outside)
         if log.layout.procurement:
             highest = float(reserves.max())
         else:

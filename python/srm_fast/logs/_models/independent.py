@@ -82,8 +82,8 @@ class IndependentFit(Fit):
         if not is_monotone(self.market.environment):
             return []
         payment = self.incumbent_rule.payment
-        surplus, favours = self.terms.reserve_surplus, not self.terms.shift
-        found = best_plain_rule(self.game, request.objective, self._equivalent(payment), surplus, favours=favours)
+        quick, surplus = self._equivalent(payment), self.terms.reserve_surplus
+        found = best_plain_rule(self.game, request.objective, quick, surplus, favours=not self.terms.shift)
         self._best_plain_rule = replace(found, payment=payment)
         return [Recipe(request.objective, payment, None, float(request.allows_floors))]
 
@@ -94,9 +94,8 @@ class IndependentFit(Fit):
         reserve_surplus = self.terms.reserve_surplus
         values = self._regular_values if recipe.regular else self.values
         if recipe.floor_factor == 0:
-            surrogates = (
-                best_surrogates(order_statistics(values, recipe.T), recipe.objective) + reserve_surplus
-            )
+            statistics = order_statistics(values, recipe.T)
+            surrogates = best_surrogates(statistics, recipe.objective) + reserve_surplus
             return RankingRule(self.market, surrogates, recipe.payment, np.zeros(len(surrogates)))
         prices = self._regular_monopoly_prices if recipe.regular else self._monopoly_prices
         eligible = Eligibility.at(values, rounded_down(recipe.floor_factor * prices))
@@ -120,17 +119,15 @@ class IndependentFit(Fit):
             return self.with_reserve_surplus(rule, Performance.of_forecast(solved)).minus(self.incumbent)
         if rule.equals(self.incumbent_rule) and turnout == 1:
             return NO_GAIN
-        return self._totals_of(rule, self._solve(self._for_totals(rule), turnout)).minus(
-            self._solved_incumbent
-        )
+        played = self._solve(self._for_totals(rule), turnout)
+        return self._totals_of(rule, played).minus(self._solved_incumbent)
 
     def error(self, rule: AnyRule) -> float:
         """Return a plain auction's regret, and any revenue that the solver fails to find in the incumbent."""
         if isinstance(rule, RankingRule) or rule.equals(self.incumbent_rule):
             return 0.0
-        return self._solve(self._for_totals(rule)).regret + max(
-            self.incumbent.revenue - self._solved_incumbent.revenue, 0
-        )
+        missed = max(self.incumbent.revenue - self._solved_incumbent.revenue, 0)
+        return self._solve(self._for_totals(rule)).regret + missed
 
     def optimal_gain(self, objective: Objective, designed_on: Self) -> float:
         """Return what Myerson's mechanism, or VCG, adds."""
@@ -216,9 +213,8 @@ class IndependentFit(Fit):
         prices = whole._monopoly_prices
         moves = np.divide(self._monopoly_prices, prices, out=np.ones(len(prices)), where=prices > 0)
         preferences = np.array([float(f"{preference:.3g}") for preference in rule.preferences])
-        return replace(
-            rule, floors=rounded_down(recipe.floor_factor * moves * rule.floors), preferences=preferences
-        )
+        floors = rounded_down(recipe.floor_factor * moves * rule.floors)
+        return replace(rule, floors=floors, preferences=preferences)
 
     def _equivalent(self, payment: Payment) -> Payment:
         """Return the quickest format with the same totals. Among like bidders, revenue equivalence holds."""
@@ -256,23 +252,20 @@ class IndependentFit(Fit):
 
     @cached_property
     def _monopoly_prices(self) -> Floats:
-        return best_thresholds(
-            self.game.distributions, self.market.environment, "revenue", self.terms.reserve_surplus
-        )
+        environment = self.market.environment
+        return best_thresholds(self.game.distributions, environment, "revenue", self.terms.reserve_surplus)
 
     @cached_property
     def _regular_monopoly_prices(self) -> Floats:
-        return best_thresholds(
-            self._regular_values, self.market.environment, "revenue", self.terms.reserve_surplus
-        )
+        environment = self.market.environment
+        return best_thresholds(self._regular_values, environment, "revenue", self.terms.reserve_surplus)
 
     @cached_property
     def _risk_averse_game(self) -> Game:
         if self.incumbent_rule.payment == "truthful":
             return self.game
-        logged = zip(
-            self.game.distributions, self._inverted.curves, self._inverted.eligible_shares, strict=True
-        )
+        inverted = self._inverted
+        logged = zip(self.game.distributions, inverted.curves, inverted.eligible_shares, strict=True)
         values = [
             risk_averse_values(neutral, share * curve.quantiles, curve.bids, UTILITY_EXPONENT)
             for neutral, curve, share in logged

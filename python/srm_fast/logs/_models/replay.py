@@ -72,11 +72,6 @@ class ReplayFit(IndependentFit):
             comes = np.random.default_rng(0).random(table.bids.shape) < turnout
             table = replace(table, bids=np.where(comes, table.bids, np.nan))
         outcome = table.run(rule)
-        totals = (
-            outcome.payments.sum(),
-            np.nansum(outcome.allocation * self.table.bids),
-            outcome.allocation.sum(),
-        )
-        return Performance._make(
-            float(total) / len(self.table.bids) for total in totals
-        ).with_reserve_surplus(self.terms.reserve_surplus)
+        by_seat = outcome.payments, outcome.allocation * table.bids, outcome.allocation
+        totals = Performance._make(float(np.nansum(amounts)) / len(table.bids) for amounts in by_seat)
+        return totals.with_reserve_surplus(self.terms.reserve_surplus)

@@ -9,6 +9,7 @@ import numpy as np
 
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats, Objective, Payment
+from srm_fast._economics.design import MAX_AUTOMATIC_T
 from srm_fast._market.distributions.steps import variance
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market
 from srm_fast._record.states import QUANTILES, States
@@ -54,7 +55,7 @@ class StateFit(Fit):
         self.shock_share = fitted.shock_share
         self.values = self._designer.values
         self.splits = 8 if coarseness == 1 else 5
-        self._most_ranks = 256 if inference.lineups.is_cheap else 64
+        self._most_ranks = MAX_AUTOMATIC_T // coarseness**2
 
     @classmethod
     def of(cls, inference: Inference, estimator: Estimator) -> StateFit:

@@ -45,5 +45,5 @@ def _plain(value: object, context: LogContext) -> Any:
     if isinstance(value, Totals) and context.layout.procurement:
         entries["savings"] = value.revenue
         entries["cost"] = context.cost_at_ceiling - value.revenue
-    totals = entries.pop("totals", {})  # the simple rule holds its own directly
+    totals = entries.pop("totals", {})  # the plain auction holds its own directly
     return totals | entries

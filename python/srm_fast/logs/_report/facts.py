@@ -110,11 +110,11 @@ def designed_rule(findings: Findings) -> str:
     return f"{sentence} {_floors(findings.floors, layout)}" if mechanism.floors.any() else sentence
 
 
-def simple_rule(findings: Findings) -> str:
-    """Return the simple rule's floors and preferences."""
+def plain_auction(findings: Findings) -> str:
+    """Return the best plain auction's floors and preferences."""
     simple = findings.simple
     if simple is None:
-        return "No simple rule is shown: the plain auction's equilibrium was not found."
+        return "No plain auction is shown: its equilibrium was not found."
     layout = findings._context.layout
     sentences = [_floors(simple.floors, layout)] if any(simple.floors.values()) else []
     favoured = {name: preference for name, preference in simple.preferences.items() if preference != 1}
@@ -124,8 +124,8 @@ def simple_rule(findings: Findings) -> str:
         factors = "; ".join(f"{preference:g} times for {name!r}" for name, preference in favoured.items())
         sentences.append(f"In choosing winners, {_what_preferences_multiply(findings)} count {factors}.")
     if not sentences:
-        return f"The simple rule is a plain auction: no {floor_word(layout)} or preference improves on it."
-    return " ".join(["The simple rule is a plain auction.", *sentences])
+        return f"In a plain auction, no {floor_word(layout)} or preference is shown to gain."
+    return " ".join(["The best plain auction is as follows.", *sentences])
 
 
 def _what_preferences_multiply(findings: Findings) -> str:

@@ -99,9 +99,8 @@ def _equilibrium_figures(findings: Findings) -> list[str]:
         return []
     segments = [segment for _, segment in segments_of(findings.mechanism)[:_MOST_SEGMENTS]]
     mechanism = joined_auction(segments) if len(segments) > 1 else findings.mechanism
-    solved = equilibrium(
-        mechanism, {name: findings.populations[str(name)].values for name in mechanism.populations}
-    )
+    values = {name: findings.populations[str(name)].values for name in mechanism.populations}
+    solved = equilibrium(mechanism, values)
     return [
         _figure(
             plots.win_probability, solved, "How often a bidder would be served in the designed mechanism."

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from srm_fast._base import files
 from srm_fast._base.text import printable
 from srm_fast._base.types import Floats
 from srm_fast._economics.equilibrium import Equilibrium, populations_of, strategies_of
@@ -69,9 +70,7 @@ def values(analysis: Findings, ax: Axes | None = None) -> Axes:
         ax.plot(bid_quantiles, priced(population._curve.bids), "--", color=colour, linewidth=1)
     word = "cost" if context.layout.procurement else "value"
     near_top = 0.95 if context.layout.procurement else 0.05  # a long tail would flatten the rest
-    high = max(
-        float(priced(population.values.value(near_top))) for population in analysis.populations.values()
-    )
+    high = max(float(priced(one.values.value(near_top))) for one in analysis.populations.values())
     ax.set_ylim(0, 1.5 * high or 1)
     ax.set(
         title=f"Inferred {word}s (solid) and bids (dashed)", xlabel=_QUANTILE_AXIS, ylabel=f"{word} or bid"
@@ -186,9 +185,8 @@ def loss(analysis: Findings, ax: Axes | None = None) -> Axes:
     losses = {size: (best - value) / base for size, value in analysis.by_T.items()}
     (design,) = ax.plot(list(losses), list(losses.values()), "o-", color="C0", markersize=4)
     (chosen,) = ax.plot(T, losses[T], "o", color="C1", markersize=9)
-    incumbent = ax.axhline(
-        (best - getattr(analysis.incumbent, analysis.objective)) / base, color="0.4", linestyle="--"
-    )
+    lost_now = (best - getattr(analysis.incumbent, analysis.objective)) / base
+    incumbent = ax.axhline(lost_now, color="0.4", linestyle="--")
     ax.set_xscale("log", base=2)
     ax.set_xticks(list(losses), list(map(str, losses)))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
@@ -196,7 +194,7 @@ def loss(analysis: Findings, ax: Axes | None = None) -> Axes:
     lines = [("design", design), (f"chosen, T = {T}", chosen), ("incumbent", incumbent)]
     if analysis.simple:
         lost = (best - getattr(analysis.simple.totals, analysis.objective)) / base
-        lines.append(("simple", ax.axhline(lost, color="C2", linestyle=":")))
+        lines.append(("plain", ax.axhline(lost, color="C2", linestyle=":")))
     return _with_legend(ax, lines, len(lines))
 
 
@@ -298,6 +296,14 @@ def rendered(
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(content, format=kind, metadata={"Date": None} if kind == "svg" else None)
     return Image(ax.get_title(), content.getvalue())
+
+
+def save(
+    draw: Callable[[_Subject, Axes], Axes], subject: _Subject, path: Path, inches: tuple[float, float]
+) -> None:
+    """Write one of the plots atomically, in the format that the name asks for."""
+    with files.atomic(path) as file:
+        file.write(rendered(draw, subject, image_format(path), inches=inches).content)
 
 
 def _axes(ax: Axes | None) -> Axes:

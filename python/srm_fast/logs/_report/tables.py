@@ -36,7 +36,7 @@ def comparison(findings: Findings) -> list[list[str]]:
         rows += [amounts("revenue", revenues), amounts("welfare", welfares)]
     units = ["" if totals.units is None else f"{totals.units:.3f}" for totals in columns.values()]
     rows.append(["contracts awarded" if layout.procurement else "units sold", *units])
-    upsets = [getattr(findings.best_bid_loses, name, None) for name in columns]
+    upsets = [getattr(findings.best_bid_loses, name.replace("plain", "simple"), None) for name in columns]
     if any(share is not None for share in upsets):
         rows.append(["best bid loses", *("" if share is None else f"{share:.1%}" for share in upsets)])
     return [row for row in rows if any(row[1:])]
@@ -50,21 +50,21 @@ def _columns(findings: Findings) -> dict[str, Totals]:
         return columns or {"logged": findings.incumbent}
     columns["incumbent"] = findings.incumbent
     if findings.simple:
-        columns["simple"] = findings.simple.totals
+        columns["plain"] = findings.simple.totals
     return {**columns, "designed": findings.designed, "optimal": findings.optimal}
 
 
 def floors(findings: Findings) -> list[list[str]]:
     """Return the rows of a table of the largest populations' floors, or none if a sentence gives them."""
     layout = findings._context.layout
-    rules = {"simple": findings.simple.floors if findings.simple else {}, "designed": findings.floors}
+    rules = {"plain": findings.simple.floors if findings.simple else {}, "designed": findings.floors}
     columns = {
         f"{name} {floor_word(layout)}": {label: floor_in_words(floor, layout) for label, floor in own.items()}
         for name, own in rules.items()
         if any(own.values())
     }
     if findings.simple and set(findings.simple.preferences.values()) != {1}:
-        columns["simple preference"] = {
+        columns["plain preference"] = {
             label: f"{own:g}" for label, own in findings.simple.preferences.items()
         }
     if not (columns and has_many_populations(findings)):
@@ -92,9 +92,8 @@ def stresses(findings: Findings) -> list[list[str]]:
             return "-"
         if lacks_ceiling(layout) and total == 0:
             return "no limit"
-        return rough_amount(
-            shown(findings, max(context.cost_at_ceiling - total, 0) if in_costs else total), typical
-        )
+        figure = max(context.cost_at_ceiling - total, 0) if in_costs else total
+        return rough_amount(shown(findings, figure), typical)
 
     welfare = " (suppliers' own cost)" if in_costs else " (welfare)"
     of_learners = "" if findings.objective == "revenue" else welfare
@@ -106,7 +105,7 @@ def stresses(findings: Findings) -> list[list[str]]:
             f"{learner} learners settle{of_learners}": by_rule for learner, by_rule in stress.learners.items()
         },
     }
-    rows = [["cost if" if in_costs else "revenue if", "incumbent", "simple", "designed"]]
+    rows = [["cost if" if in_costs else "revenue if", "incumbent", "plain", "designed"]]
     for condition, by_rule in results.items():
         rows.append([condition, *map(cell, (by_rule.incumbent, by_rule.simple, by_rule.designed))])
     return rows

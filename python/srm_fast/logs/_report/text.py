@@ -51,7 +51,7 @@ def sections(findings: Findings) -> dict[str, list[Block]]:
     }
     notes = findings.notes
     if findings.has_forecast:
-        rules = Paragraph([facts.simple_rule(findings), facts.designed_rule(findings)])
+        rules = Paragraph([facts.plain_auction(findings), facts.designed_rule(findings)])
         floors = tables.floors(findings)
         shown["The new rules"] = [rules, floors] if floors else [rules]
         shown["What could go wrong"] = [tables.stresses(findings)]
@@ -112,10 +112,10 @@ def _veto(findings: Findings, rule: Literal["simple", "designed"], gain: Interva
     unconvinced = findings.stress.unconvinced(rule)
     if gain.low <= 0 or not unconvinced:
         return []
-    name = "The design" if rule == "designed" else "The simple rule"
+    name = "The design" if rule == "designed" else "The best plain auction"
     in_equilibrium = f"{name} would gain {change(findings, gain.value)} in equilibrium"
     if findings.stress.learners[unconvinced[0]].incumbent is None:
-        return [f"{in_equilibrium}, but learners cannot confirm that: they do not settle under the incumbent."]
+        return [f"{in_equilibrium}, but learners cannot confirm it: they do not settle under the incumbent."]
     learners = " and ".join(unconvinced)
     return [
         f"{in_equilibrium}, but learners veto that: {learners} learners do not settle above the incumbent."
@@ -171,7 +171,7 @@ def recommendation(findings: Findings) -> str:
         sentences = ["Advice: launch the design, as a trial.", _against_simple(findings, simple)]
     else:
         sentences = [
-            "Advice: use the simple rule, which needs no new software, as a trial. It gains "
+            "Advice: use the best plain auction, which needs no new software, as a trial. It gains "
             f"{change(findings, simple.gain.value)} ({span(findings, simple.gain)}), "
             "and the design is not shown to do better."
         ]
@@ -189,9 +189,9 @@ def recommendation(findings: Findings) -> str:
 def _against_simple(findings: Findings, simple: Simple) -> str:
     advantage = simple.advantage
     if advantage.low <= 0:
-        return "The simple rule is not shown to gain."
+        return "No plain auction is shown to gain."
     return (
-        f"It beats the simple rule by {change(findings, advantage.value)} of what is now paid "
+        f"It beats the best plain auction by {change(findings, advantage.value)} of what is now paid "
         f"({span(findings, advantage)})."
     )
 

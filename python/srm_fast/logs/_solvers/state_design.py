@@ -55,9 +55,7 @@ class StateDesigner:
             values = shocked[:, :, population].ravel().clip(0, states.highest)
             falling = np.argsort(-values)
             means = means_between(values[falling], weights[:, :, population].ravel()[falling], edges)
-            pooled.append(
-                Steps(edges[1:-1], np.maximum(means, 0), "fitted to bids, and pooled over auctions")
-            )
+            pooled.append(Steps(edges[1:-1], means.clip(0), "fitted to bids, and pooled over auctions"))
         return pooled
 
     @cached_property
@@ -90,9 +88,8 @@ class StateDesigner:
         chances = self.incumbent.chances[:, :, population]
         # The revenue from the types down to each one, if a floor at her value shuts out the rest.
         from_price = shares[..., None] * TYPES * (values + self.reserve_surplus)
-        from_stronger = np.cumsum(
-            (from_price[..., :-1] + from_price[..., 1:]) / 2 * -np.diff(chances), axis=2
-        )
+        between_types = (from_price[..., :-1] + from_price[..., 1:]) / 2
+        from_stronger = np.cumsum(between_types * -np.diff(chances), axis=2)
         revenues = from_price * chances + np.insert(from_stronger, 0, 0, axis=2)
 
         floors = np.append(0, self.values[population].values[::-1])

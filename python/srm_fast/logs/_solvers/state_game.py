@@ -138,9 +138,8 @@ class StateGame:
             values[turnout, :, population] = origin + self.shocks[turnout, :, None] * distances
         if self.states.attendance is not None:
             shares *= self.states.attendance
-        return Types(
-            self.turnout * shares, np.maximum(np.minimum(values, self.states.highest), floors[:, None])
-        )
+        values = np.maximum(np.minimum(values, self.states.highest), floors[:, None])
+        return Types(self.turnout * shares, values)
 
     def solve(self, rule: PlainRule | RankingRule, utility_exponent: float = 1.0) -> StateEquilibrium:
         """Return a rule's equilibrium, or raise `ConvergenceError`. The latest few results are remembered."""
@@ -186,9 +185,8 @@ class StateGame:
         )
         later = revenues[rounds // 2 :]
         drift = float(np.ptp([part.mean() for part in np.array_split(later, min(len(later), 8))])) / 2
-        return self._equilibrium(
-            rule, types, bids.reshape(masses.shape), chances.reshape(masses.shape), regret, drift
-        )
+        bids, chances = bids.reshape(masses.shape), chances.reshape(masses.shape)
+        return self._equilibrium(rule, types, bids, chances, regret, drift)
 
     def _apart(self, rule: PlainRule, utility_exponent: float) -> StateEquilibrium:
         """Return a plain auction's equilibrium. No samples join its states, so each is solved alone."""
@@ -210,9 +208,8 @@ class StateGame:
 
         for state, solved in zip(states, each_in(self.market.environment, solve_alone, states), strict=True):
             shares = types.shares[state]
-            totals += self._state_chances[state] * np.array(
-                [solved.revenue, solved.welfare, solved.units, solved.regret]
-            )
+            in_state = np.array([solved.revenue, solved.welfare, solved.units, solved.regret])
+            totals += self._state_chances[state] * in_state
             for population, (agent, *_) in enumerate(self.market.populations.members):
                 bids[state][population] = solved.bid(agent, shares[population] * TYPES)
                 chances[state][population] = solved.allocation(agent, shares[population] * TYPES)
@@ -239,11 +236,8 @@ class StateGame:
     ) -> StateEquilibrium:
         """Add the lone bids to the contested auctions' `totals`, which by default come from the types."""
         winners = (self.bidders * types.shares)[..., None] * _SHARE_OF_TYPE * chances
-        revenue, welfare, units = totals or (
-            np.sum(winners * bids),
-            np.sum(winners * types.values),
-            winners.sum(),
-        )
+        of_types = np.sum(winners * bids), np.sum(winners * types.values), winners.sum()
+        revenue, welfare, units = totals or of_types
         lone_bids = self._eligible_lone_bids(rule.floors)
         lone_revenue = sum(bid * count for bids in lone_bids for bid, count in bids)
         lone_units = [sum(count for _, count in bids) for bids in lone_bids]
@@ -274,9 +268,8 @@ class StateGame:
         for state in np.ndindex(self._state_chances.shape):
             scores = np.array([_core.iron(row, widths) for row in believed_gains[state]])
             eligible = shares[state] if self._may_stay_away else None
-            served = (
-                self._markets[state[0]].weights(scores, chances, _EFFORT_IN_A_STATE, eligible).mean(axis=0)
-            )
+            market = self._markets[state[0]]
+            served = market.weights(scores, chances, _EFFORT_IN_A_STATE, eligible).mean(axis=0)
             total += (self.bidders[state] * shares[state]) @ (served * gains[state]) @ widths
         return float(total)
 
@@ -375,10 +368,7 @@ def class_markets(market: Market, least_turnouts: Integers) -> list[Market]:
     lineups = market.lineups
     classes = np.searchsorted(least_turnouts, lineups.present.sum(axis=1), "right") - 1
     members = [classes == number for number in range(len(least_turnouts))]
-    return [
-        Market(market.environment, market.populations, Lineups(lineups.present[kept], lineups.counts[kept]))
-        for kept in members
-    ]
+    return [replace(market, lineups=Lineups(lineups.present[kept], lineups.counts[kept])) for kept in members]
 
 
 def _between(table: Floats, places: Floats) -> Floats:

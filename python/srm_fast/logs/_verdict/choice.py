@@ -30,7 +30,7 @@ _Key = TypeVar("_Key")
 
 @dataclass(frozen=True)
 class Chooser:
-    """Chooses one recipe for some `segments`, by the sum of their held-out gains, or of their cautious ones."""
+    """Chooses one recipe for some `segments`, by the sum of their held-out or their cautious gains."""
 
     segments: Sequence[Segment]
     is_cautious: bool = False

@@ -74,9 +74,8 @@ def _measure(segment: Segment) -> _Live:
     logged_share = 1.0
     if inference.incumbent.log_omits_ineligible:
         live = live.eligible(rule.floors)
-        kept, logged_share = _thinning(
-            live.turnouts().sum(axis=0) / max(len(live.bids), 1), expected_turnouts
-        )
+        per_auction = live.turnouts().sum(axis=0) / max(len(live.bids), 1)
+        kept, logged_share = _thinning(per_auction, expected_turnouts)
         logged_share *= len(expected_turnouts) / len(drawn.bids)
         shares = np.minimum(kept * expected_shares, 1)
     revenues = logged_share * live.revenues(rule, reserve_surplus=0) if len(live.bids) else np.zeros(1)

@@ -37,7 +37,7 @@ def mechanism(segment: Segment) -> Mechanism:
 
 
 def plain_auction(segment: Segment) -> HighestBids:
-    """Return the auction that runs the simple rule, or else the incumbent, and remembers its log."""
+    """Return the auction that runs the plain auction, or else the incumbent, and remembers its log."""
     score = segment.scores.get("simple")
     rule = score.rule if score else segment.whole.incumbent_rule
     assert isinstance(rule, PlainRule)

@@ -388,7 +388,7 @@ class Findings:
 
     @property
     def recommendation(self) -> Literal["designed", "simple", "incumbent"]:
-        """Which auction to run. If both gain, the design must beat the simple rule beyond noise."""
+        """Which auction to run. If both gain, the design must beat the plain auction beyond noise."""
         design_gains = self.verdict == "a gain"
         simple = self.simple
         if simple is None or simple.gain.low <= 0 or self.stress.unconvinced("simple"):

@@ -42,9 +42,8 @@ def in_market(rule: AnyRule, whole: Fit, layout: Layout) -> AnyRule:
     if isinstance(rule, PlainRule):
         return PlainRule(whole.market, floors, settings[:, 1], rule.payment)
     shares = None
-    if rule.eligible_shares is not None and set(whole.market.populations.names) <= set(
-        rule.market.populations.names
-    ):
+    has_names = set(whole.market.populations.names) <= set(rule.market.populations.names)
+    if rule.eligible_shares is not None and has_names:
         shares = _by_population(rule.eligible_shares, rule.market, whole.market)
     return RankingRule(whole.market, settings[:, 1:], rule.payment, floors, shares)
 
@@ -90,8 +89,5 @@ def are_alike(one: AnyRule, other: AnyRule) -> bool:
         return False
     if isinstance(one, PlainRule):
         return replace(one, floors=other.floors).equals(other)
-    return (
-        isinstance(other, RankingRule)
-        and one.payment == other.payment
-        and np.array_equal(one.surrogates, other.surrogates)
-    )
+    ranks_alike = isinstance(other, RankingRule) and np.array_equal(one.surrogates, other.surrogates)
+    return ranks_alike and one.payment == other.payment

@@ -41,7 +41,7 @@ class Gains:
 
 @dataclass(frozen=True, eq=False)
 class Halves:
-    """The `whole` model, fitted to halves of the auctions. The `fits` at places 0 and 1 make a whole, and so on."""
+    """The `whole` model, fitted to halves. The `fits` at places 0 and 1 hold every auction, and so on."""
 
     whole: Fit
     fits: list[Fit]
@@ -55,9 +55,7 @@ class Halves:
 
         def fit_both(of_split: np.random.Generator) -> list[Fit]:
             in_first = (of_split.permutation(inference.blocks) % 2).astype(float)
-            return [
-                whole.refit(inference, block_weights, of_split) for block_weights in (in_first, 1 - in_first)
-            ]
+            return [whole.refit(inference, in_half, of_split) for in_half in (in_first, 1 - in_first)]
 
         fits: list[Fit] = []
         generators = seeds.generators(generator, splits)
@@ -126,9 +124,8 @@ class Halves:
             except ConvergenceError:
                 return np.full((2, len(Performance._fields)), np.nan)
 
-        rows = np.concatenate(
-            list(each_in(self.whole.market.environment, of_split, range(0, len(self.fits), 2)))
-        )
+        places = range(0, len(self.fits), 2)
+        rows = np.concatenate(list(each_in(self.whole.market.environment, of_split, places)))
         if np.isnan(rows).mean() > 0.5:
             raise ConvergenceError("no equilibrium was found on most halves of the auctions")
         return Gains(rows)

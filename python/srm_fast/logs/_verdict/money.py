@@ -44,10 +44,8 @@ class Accounts:
         ceiling = 0.0
         cost_at_ceiling = 0.0
         if log.layout.procurement:
-            is_for_units = isinstance(environment, KUnits)
-            units = (
-                environment.k if is_for_units else environment.maximize(np.ones(environment.n), rng=0).sum()
-            )
+            most_served = environment.maximize(np.ones(environment.n), rng=0).sum()
+            units = environment.k if isinstance(environment, KUnits) else most_served
             ceiling = terms.reserve + terms.shift
             cost_at_ceiling = float((terms.reserve + terms.reserve_surplus) * units)
         context = LogContext(log.name, log.layout, inference.incumbent.payment, cost_at_ceiling, ceiling)
@@ -91,9 +89,8 @@ def _observed(inference: Inference) -> Observed | None:
     else:
         return None
     if incumbent.payment == "all-pay":
-        margins = np.bincount(log.rows.auction.codes, inference.capped.bids * inference.is_eligible).astype(
-            float
-        )
+        paid_bids = inference.capped.bids * inference.is_eligible
+        margins = np.bincount(log.rows.auction.codes, paid_bids).astype(float)
     else:
         margins = _paid_for_units(inference, environment.k)
 

@@ -40,6 +40,5 @@ def with_own_names(findings: Findings, log: Log, pooled: dict[str, str]) -> Find
         f"pool share a rule, and a new label gets that of {pools[0]!r}."
     )
     mechanism = with_pools(findings.mechanism, pooled)
-    return replace(
-        findings, mechanism=mechanism, populations=populations, simple=simple, notes=[note, *findings.notes]
-    )
+    notes = [note, *findings.notes]
+    return replace(findings, mechanism=mechanism, populations=populations, simple=simple, notes=notes)

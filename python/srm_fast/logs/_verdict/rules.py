@@ -1,4 +1,4 @@
-"""Chooses a design and a simple rule for a fitted market, and scores them against the incumbent."""
+"""Chooses a design and a plain auction for a fitted market, and scores them against the incumbent."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def choose_recipes(segments: Sequence[Segment], progress: Progress) -> Recipes:
     sizes = sorted({*affordable, *filter(None, [request.T])})
     designed, sizes = _choose_design(Chooser(fitted), request, first_T, sizes, progress)
 
-    progress("Searching for the best simple rule", None)
+    progress("Searching for the best plain auction", None)
     plain = list(side_by_side(_plain_rules, fitted))
     solved = [segment for segment, candidates in zip(fitted, plain, strict=True) if candidates]
     if not solved:
@@ -104,6 +104,5 @@ def score_rules(segment: Segment, recipes: Recipes) -> None:
             segment.scores["simple"] = segment.score(recipes.simple[segment])
             tried.append(segment.scores["simple"].estimate)
     for goal in OBJECTIVES:
-        segment.optimal_gain[goal] = max(
-            segment.choosing.optimal_gain(goal), 0.0, *(gain.of(goal) for gain in tried)
-        )
+        best_tried = max((gain.of(goal) for gain in tried), default=0.0)
+        segment.optimal_gain[goal] = max(segment.choosing.optimal_gain(goal), best_tried, 0.0)

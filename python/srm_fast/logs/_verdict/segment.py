@@ -46,7 +46,7 @@ class Segment:
     design
         Made from all of the auctions. Without a forecast it is unproven, or the mechanism that is in place.
     scores
-        The design's, and the simple rule's if one could be solved. There are none without a forecast.
+        The design's, and the plain auction's if one could be solved. There are none without a forecast.
     gain_by_T, optimal_gain
         What the design adds at each T that was tried, and what each objective's optimum adds.
     """
@@ -183,12 +183,12 @@ class Segment:
 
     @cached_property
     def simple(self) -> Evaluation:
-        """The simple rule's figures. Without one, the incumbent is kept."""
+        """The plain auction's figures. Without one, the incumbent is kept."""
         return self._evaluation(self.scores["simple"]) if "simple" in self.scores else self.unchanged
 
     @cached_property
     def advantage(self) -> Evaluation:
-        """What the design adds to the simple rule. An error that moves every gain alike cancels."""
+        """What the design adds to the plain auction. An error that moves every gain alike cancels."""
         if "simple" not in self.scores:
             return self.designed
         lead = self.scores["designed"].over(self.scores["simple"])

@@ -82,9 +82,8 @@ def _by_rule(
 
     simple = segment.scores.get("simple")
     rules = [segment.whole.incumbent_rule, simple.rule if simple else None, segment.design]
-    return ByRule(
-        *(map(figure, rules) if in_order else each_in(segment.whole.market.environment, figure, rules))
-    )
+    figures = map(figure, rules) if in_order else each_in(segment.whole.market.environment, figure, rules)
+    return ByRule(*figures)
 
 
 def _from_rings(whole: Fit, rule: AnyRule) -> float | None:

@@ -144,9 +144,8 @@ def _money_per_scale(segments: Sequence[Segment], incumbent: Totals) -> float:
 def _market(segments: Sequence[Segment]) -> MarketFound:
     """Return the mean of each share, and whatever holds of any segment."""
     found = [vars(description.market_found(segment)) for segment in segments]
-    flags = {
-        name: any(one[name] for one in found) for name, value in found[0].items() if isinstance(value, bool)
-    }
+    names = [name for name, value in found[0].items() if isinstance(value, bool)]
+    flags = {name: any(one[name] for one in found) for name in names}
     return replace(_mean(segments, description.market_found), **flags)
 
 
@@ -157,7 +156,7 @@ def _markups(segments: Sequence[Segment]) -> Markups | None:
 
 
 def _simple(segments: Sequence[Segment]) -> Simple | None:
-    """Return the simple rule. A segment that has none keeps its auction, if that is a plain one."""
+    """Return the plain auction. A segment that has none keeps its auction, if that is a plain one."""
     has_rule = ["simple" in segment.scores for segment in segments]
     if not (all(has_rule) or (any(has_rule) and segments[0].inference.incumbent.is_plain)):
         return None
@@ -177,7 +176,7 @@ def _simple(segments: Sequence[Segment]) -> Simple | None:
 
 
 def _or_kept(segment: Segment, by_rule: ByRule, otherwise: float | None) -> ByRule:
-    """Return a segment's figures. Where it has no simple rule or no forecast, the incumbent's stand in."""
+    """Return a segment's figures. Where it has no plain auction or no forecast, the incumbent's stand in."""
     if not segment.scores:
         return ByRule(otherwise, otherwise, otherwise)
     return by_rule if "simple" in segment.scores else replace(by_rule, simple=by_rule.incumbent)
@@ -202,10 +201,8 @@ def _stress(segments: Sequence[Segment], progress: Progress) -> Stress:
         revenue = segment.unchanged.totals.revenue
         tests = stress.bids_unchanged, stress.collusion, stress.risk_averse
         unchanged, collusion, risk_averse = (_or_kept(segment, test, revenue) for test in tests)
-        settled = {
-            name: _or_kept(segment, stress.learners.get(name, forecast), forecast.incumbent)
-            for name in learners
-        }
+        by_learner = dict.fromkeys(learners, forecast) | stress.learners
+        settled = {name: _or_kept(segment, one, forecast.incumbent) for name, one in by_learner.items()}
         filled_in.append(Stress(unchanged, collusion, risk_averse, settled))
     return weighted_mean([segment.share for segment in segments], filled_in)
 
@@ -257,7 +254,5 @@ def _notes(segments: Sequence[Segment]) -> list[str]:
         f"The populations form {len(segments):,} segments that never meet. Each is fitted and solved apart."
     )
     if kept := [name for segment in segments if not segment.scores for name in segment.populations]:
-        apart += (
-            f" There is no forecast for {listing(kept, most=3)}, so the simple rule changes nothing there."
-        )
+        apart += f" There is no forecast for {listing(kept, most=3)}, whose plain auction stays as it is."
     return [apart, *(note for note in first if all(note in notes for notes in others))]

@@ -21,6 +21,8 @@ use ties::TieRule;
 pub struct Market {
     /// The expected number of bidders from each population.
     attendance: Vec<f64>,
+    /// About how many agents' chances one simulated auction informs, for the cost of one solve.
+    agents_per_solve: usize,
     method: Method,
 }
 
@@ -65,11 +67,12 @@ impl Market {
                 attendance[lineups.of_agent[agent]] += chance;
             }
         }
+        let agents_per_solve = environment.solver().agents_per_solve().unwrap_or(1).min(agents);
         let method = match environment.contests() {
             Some(contests) => Method::Formula(Contests::new(contests, &lineups, &attendance)),
             None => Method::Simulation(Simulator::new(environment, lineups)),
         };
-        Ok(Self { attendance, method })
+        Ok(Self { attendance, agents_per_solve, method })
     }
 
     /// The same market, simulated far faster from a row of flags for each of its largest feasible sets.
@@ -77,12 +80,21 @@ impl Market {
     /// Every subset of those must be feasible, and the environment must serve the best set.
     pub fn with_largest_sets(self, sets: &[bool]) -> Result<Self> {
         let Method::Simulation(simulator) = self.method else { return Ok(self) };
-        Ok(Self { method: Method::Listed(Listed::new(sets, simulator.lineups)?), ..self })
+        Ok(Self {
+            method: Method::Listed(Listed::new(sets, simulator.lineups)?),
+            agents_per_solve: 1,
+            ..self
+        })
     }
 
     /// The expected number of bidders from each population in one auction.
     pub fn attendance(&self) -> &[f64] {
         &self.attendance
+    }
+
+    /// About how many agents' chances one simulated auction informs, for the cost of one solve.
+    pub fn agents_per_solve(&self) -> usize {
+        self.agents_per_solve
     }
 
     /// The closed form of the chances of winning, where there is one.

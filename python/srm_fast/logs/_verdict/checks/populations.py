@@ -65,6 +65,7 @@ def _check_population(segment: Segment, number: int) -> Iterator[Doubt]:
 class _PopulationChecks:
     def __init__(self, inference: Inference, number: int) -> None:
         inverted = inference.inverted
+        ascending = inference.capped.ascending[number]
         self.inference = inference
         self.who = f"Population {inverted.market.populations.names[number]!r}"
         self.curve = inverted.curves[number]
@@ -72,11 +73,7 @@ class _PopulationChecks:
         self.capped = inference.capped.lowered[number]
         self.size = round(self.curve.counts.sum())
         self.has_floor = inference.floors[number] > 0
-        self.eligible_bids = (
-            int(np.count_nonzero(inference.is_eligible[inference.population == number]))
-            if self.has_floor
-            else self.size
-        )
+        self.eligible_bids = len(ascending) - int(np.searchsorted(ascending, inference.floors[number]))
 
     def few_bids(self, T: int, *, T_was_chosen: bool) -> Iterator[Doubt]:
         if self.size >= max(_FEW_BIDS, 2 * T):
@@ -149,12 +146,8 @@ class _PopulationChecks:
 
     def hidden_reserve(self) -> Iterator[Doubt]:
         terms = self.inference.terms
-        revenue = max(
-            terms.reference_amount(
-                self.inference.inverted.incumbent.with_reserve_surplus(terms.reserve_surplus)
-            ),
-            1e-300,
-        )
+        totals = self.inference.inverted.incumbent.with_reserve_surplus(terms.reserve_surplus)
+        revenue = max(terms.reference_amount(totals), 1e-300)
         paid_by_weakest = actual_payments(self.curve)[-1] * self.attendance
         if paid_by_weakest > (_MISFIT + 5 / self.size) * revenue:
             yield Doubt(
