@@ -21,7 +21,7 @@ from srm_fast.logs._inference.contested import SeatedBids
 from srm_fast.logs._inference.incumbent import Incumbent, InvertedBids, RankingIncumbent
 from srm_fast.logs._inference.structure import Assumptions, Structure, find_structure
 from srm_fast.logs._inference.terms import Terms
-from srm_fast.logs._solvers.bounded import has_thin_tail
+from srm_fast.logs._solvers.bounded import has_sure_winners, has_thin_tail
 
 _FEWEST_DRAWN = 200
 
@@ -157,10 +157,12 @@ def infer(
 
 def _has_thin_tail(incumbent: Incumbent, inverted: InvertedBids) -> bool:
     """Whether any population's highest bids invert to implausibly high values."""
-    return incumbent.payment != "truthful" and any(
-        curve.informative and has_thin_tail(curve, incumbent.unsmoothed_values(population, curve))
-        for population, curve in enumerate(inverted.curves)
-    )
+    if incumbent.payment == "truthful":
+        return False
+    curves = {population: curve for population, curve in enumerate(inverted.curves) if curve.informative}
+    if incumbent.is_plain and any(map(has_sure_winners, curves.values())):
+        return True
+    return any(has_thin_tail(curve, incumbent.unsmoothed_values(one, curve)) for one, curve in curves.items())
 
 
 def _omits_ineligible(log: Log, population: Codes, incumbent: RankingIncumbent) -> bool:

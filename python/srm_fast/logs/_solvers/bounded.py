@@ -30,6 +30,8 @@ _IMPORTANCE_OF_LOSERS = 0.02
 _THIN = 5
 #: Or if they are above the highest bid by this many times the bids' range, as when many bids always win.
 _FAR_ABOVE_BIDS = 12
+#: A bid that has this chance of winning is sure to.
+_SURE = 0.999
 
 
 def has_thin_tail(curve: WinCurve, values: Steps) -> bool:
@@ -40,6 +42,11 @@ def has_thin_tail(curve: WinCurve, values: Steps) -> bool:
     high_bid, low_bid = np.interp([0.01, 0.99], curve.quantiles, curve.bids)
     is_far_above_bids = mean_of_top - curve.bids[0] > _FAR_ABOVE_BIDS * (high_bid - low_bid)
     return bool(is_far_above_bids or mean_of_top - high > _THIN * max(high - middle, middle - low))
+
+
+def has_sure_winners(curve: WinCurve) -> bool:
+    """Whether a tenth of the bids are sure to win, so that their slight differences invert to any value."""
+    return bool(np.interp(0.1, curve.quantiles, np.exp(curve.log_chances)) > _SURE)
 
 
 def bounded_values(curve: WinCurve) -> Steps:
