@@ -286,7 +286,7 @@ def test_from_a_log_to_a_trial_to_a_decision(cli, monkeypatch):
     monkeypatch.setattr("srm_fast._cli.terminal.remark", remarks.append)
     found = json.loads(cli("design old.csv -o design.json --simple rule.json --bootstrap 10 --json"))
     assert remarks == [
-        "design.json holds the design, which is not the advised rule. The advice is the simple rule, which "
+        "design.json holds the design, which is not the advised rule. The advice is the best plain auction, which "
         "--simple saves."
     ]
     assert "dip at once" in cli("rehearse rule.json --rounds 450")

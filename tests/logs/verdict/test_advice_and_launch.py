@@ -52,7 +52,7 @@ def test_a_floor_is_advised_where_it_does_as_well(alike):
     assert_allclose(alike.simple.totals.revenue, 1 / 3 + floor**2 - 4 * floor**3 / 3, rtol=0.02)
     assert_allclose(floor, 0.5, rtol=0.12)
     assert (alike.verdict, alike.recommendation) == ("a gain", "simple")
-    assert "use the simple rule, which needs no new software" in text(alike)
+    assert "use the best plain auction, which needs no new software" in text(alike)
 
 
 def test_nothing_is_advised_where_nothing_gains():

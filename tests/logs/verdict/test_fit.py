@@ -12,7 +12,7 @@ from scipy import stats
 
 import srm_fast as srm
 from srm_fast import logs
-from srm_fast._economics.play import states
+from srm_fast.logs._solvers import state_game
 
 SHOCKED = LikeBidders(stats.uniform(), 3, spread=0.5)
 
@@ -61,7 +61,7 @@ def test_a_price_that_no_equilibrium_gives_is_named():
 
 
 def test_a_market_that_is_not_solved_gives_no_forecast(monkeypatch):
-    monkeypatch.setattr(states, "_TOLERANCE", -1.0)
+    monkeypatch.setattr(state_game, "_TOLERANCE", -1.0)
     found = SHOCKED.design(500)
     assert (codes(found)[0], found.has_forecast) == ("unsolved", False)
     assert "bidders could gain" in found.warnings[0].message

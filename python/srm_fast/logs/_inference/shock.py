@@ -9,8 +9,9 @@ draw more bidders.
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,7 @@ _BORROWED_BIDS = 3
 #: The first guess gives the shock at least this share of the private variance. EM widens it only slowly.
 _LEAST_FIRST_SHOCK = 0.2
 _LEAST_MASS = 1e-9
+_Expectation: TypeAlias = functools.partial[tuple[Floats, Floats, Floats]]
 
 
 class ShockFit(NamedTuple):
@@ -95,16 +97,19 @@ class ShockGrid:
         fit = self._first_guess(classes, weights)
         ahead = fit
         kernel = self._shock_kernel(len(classes) / len(fit.shock))
+        steps = self._by_class(classes, weights)
         for _ in range(rounds):
-            shock, private, _ = self._expect(ahead, classes, weights)
+            shock, private, _ = _expect(ahead, steps)
             previous, fit = fit, ShockFit(_smoothed(shock, kernel), _private_masses(private))
             ahead = ShockFit(*map(_extrapolated, fit, previous))
         return fit
 
     def log_likelihoods(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
         """Return the log density of the margins in each auction that has a weight."""
-        _, _, of_cells = self._expect(fit, classes, weights)
-        return (of_cells - self._log_cell_widths)[weights > 0]
+        _, _, by_class = _expect(fit, self._by_class(classes, weights))
+        of_cells = np.empty(len(by_class))
+        of_cells[np.argsort(classes[weights > 0], kind="stable")] = by_class
+        return of_cells - self._log_cell_widths[weights > 0]
 
     def log_likelihoods_apart(self, fit: ShockFit, classes: Integers, weights: Floats) -> Floats:
         """Return the same if each bid had a shock of its own, so that an auction's bids were independent."""
@@ -119,29 +124,17 @@ class ShockGrid:
         distances = means * np.exp(self.start + self.step * np.arange(_WIDTH))
         return shocks / means, self.origin + self.direction * distances
 
-    def _expect(self, fit: ShockFit, classes: Integers, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the expected counts, shaped like the fit, and each auction's log likelihood."""
-        by_class = [
-            _core.expect_shocks(
-                starts=self._bounds,
-                cells=self.cells,
-                kinds=self._populations,
-                weights=weights * (classes == number),
-                shock=fit.shock[number],
-                private=fit.private[number],
-            )
-            for number in range(len(fit.shock))
-        ]
-        shock, private, log_likelihoods = map(np.array, zip(*by_class, strict=True))
-        return shock, private.reshape(fit.private.shape), log_likelihoods.sum(axis=0)
-
-    @cached_property
-    def _populations(self) -> NDArray[np.uint32]:
-        return self.bids.population.astype(np.uint32)
-
-    @cached_property
-    def _bounds(self) -> NDArray[np.uint32]:
-        return np.append(self.bids.starts, len(self.cells)).astype(np.uint32)
+    def _by_class(self, classes: Integers, weights: Floats) -> list[_Expectation]:
+        """Return the step of expectation for each class's auctions that have a weight."""
+        steps = []
+        for number in range(classes.max() + 1):
+            kept = (classes == number) & (weights > 0)
+            rows = np.repeat(kept, self.bids.sizes)
+            starts = np.append(0, np.cumsum(self.bids.sizes[kept])).astype(np.uint32)
+            kinds = self.bids.population[rows].astype(np.uint32)
+            auctions = {"starts": starts, "cells": self.cells[rows], "kinds": kinds, "weights": weights[kept]}
+            steps.append(functools.partial(_core.expect_shocks, **auctions))
+        return steps
 
     @cached_property
     def _log_cell_widths(self) -> Floats:
@@ -165,6 +158,13 @@ class ShockGrid:
         low, high = np.quantile(self.rough_shocks, [0.16, 0.84])
         bell = _bell(max(self.smoothing * (high - low) / 2 * auctions**-0.2, 0.3))
         return bell * np.exp(-self.step / 2 * np.arange(len(bell)))
+
+
+def _expect(fit: ShockFit, steps: list[_Expectation]) -> tuple[Floats, Floats, Floats]:
+    """Return the expected counts, shaped like the fit, and the auctions' log likelihoods, class by class."""
+    by_class = [step(shock=shock, private=private) for step, shock, private in zip(steps, *fit, strict=True)]
+    shock, private, log_likelihoods = zip(*by_class, strict=True)
+    return np.array(shock), np.reshape(private, fit.private.shape), np.concatenate(log_likelihoods)
 
 
 def _rough_shocks(logs: Floats, bids: Contested) -> Floats:

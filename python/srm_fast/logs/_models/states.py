@@ -30,6 +30,8 @@ _ERROR_OF_RANKS = 0.25
 #: So many neighbouring shocks are solved as one: for a whole log, and for half of it.
 _MERGED = 2
 _MERGED_IN_A_HALF = 4
+#: The solver's rounds, divided by those. Halves are only compared with each other, so their errors cancel.
+_ROUNDS = 32
 
 
 class StateFit(Fit):
@@ -47,7 +49,7 @@ class StateFit(Fit):
         is_one_population = len(fitted.market.populations.names) == 1
         # By what factor to cut the solver's work. Several populations take it many more rounds.
         coarseness = 4 if not inference.lineups.is_cheap else 1 if is_one_population else 2
-        self._game = StateGame(fitted.market, fitted.states, merged * coarseness)
+        self._game = StateGame(fitted.market, fitted.states, merged * coarseness, _ROUNDS // merged)
         self._quick_payment: Payment = "winner-pays-bid" if self._game.follows_identity else "truthful"
         self._designer = StateDesigner(self._game, self.terms.reserve_surplus)
         self._logged_bids = fitted.bids

@@ -27,14 +27,13 @@ from srm_fast._running.rule import PlainRule, RankingRule
 #: The quantiles, among a state's eligible bidders, of the types that are solved for.
 TYPES = arcsine_grid(48)
 _SHARE_OF_TYPE = np.convolve(np.diff(TYPES), [0.5, 0.5])
-#: The solver's first try has this many rounds: where the payment identity gives the bids, and elsewhere.
-_ROUNDS = 16
+#: The solver's first try has this many rounds, unless the payment identity gives the bids.
 _ROUNDS_OF_RESPONSES = 80
 #: A second try has this many times the first's rounds.
 _SECOND_TRY = 6
 #: Bids are an equilibrium if their regret is under this share of the revenue.
 _TOLERANCE = 0.01
-_REMEMBERED = 6
+_REMEMBERED = 12
 _LEAST_WITH_A_BID = 0.01
 #: The steps of a state's eligible values, where it is solved alone.
 _EDGES = arcsine_grid(96)
@@ -92,12 +91,14 @@ class StateEquilibrium:
 class StateGame:
     """A market, and its states. So many neighbouring shocks are `merged` into one, for speed.
 
-    Each of the market's bidders still comes with the chance `turnout`.
+    Where the payment identity gives the bids, the solver's first try has so many `rounds`. Each of the
+    market's bidders still comes with the chance `turnout`.
     """
 
     market: Market
     states: States
     merged: int = 4
+    rounds: int = 16
     turnout: float = 1.0
     _solved: dict[object, StateEquilibrium] = field(default_factory=dict, init=False, repr=False)
 
@@ -163,7 +164,7 @@ class StateGame:
             return self._play(rule, utility_exponent, 1)
         if isinstance(rule, PlainRule):
             return self._apart(rule, utility_exponent)
-        rounds = _ROUNDS if self.follows_identity else _ROUNDS_OF_RESPONSES
+        rounds = self.rounds if self.follows_identity else _ROUNDS_OF_RESPONSES
         solved = self._play(rule, utility_exponent, rounds)
         return solved if solved.has_settled else self._play(rule, utility_exponent, _SECOND_TRY * rounds)
 
