@@ -286,8 +286,8 @@ def test_from_a_log_to_a_trial_to_a_decision(cli, monkeypatch):
     monkeypatch.setattr("srm_fast._cli.terminal.remark", remarks.append)
     found = json.loads(cli("design old.csv -o design.json --simple rule.json --bootstrap 10 --json"))
     assert remarks == [
-        "design.json holds the design, which is not the advised rule. The advice is the best plain auction, which "
-        "--simple saves."
+        "design.json holds the design, which is not the advised rule. The advice is the best plain auction, "
+        "which --simple saves."
     ]
     assert "dip at once" in cli("rehearse rule.json --rounds 450")
     cli("simulate rule.json --auctions 3000 --seed 1 -o new.csv")
@@ -308,3 +308,12 @@ def test_from_a_log_to_a_trial_to_a_decision(cli, monkeypatch):
     assert cli(command).splitlines()[-1].startswith("Decision: adopt 'new'.")
     assert os.path.getsize("trial.png") > 5000
     assert "give a share such as 0.1" in cli("compare trial.csv --arm rule --share half", fails=True)
+
+
+def test_a_refused_table_leaves_every_other_file_as_it_was(cli, tmp_path):
+    Asymmetric().log(1000).write_csv("bids.csv")
+    (tmp_path / "design.json").write_text("as it was")
+    command = "design bids.csv -T 8 --bootstrap 10 -o design.json --simple rule.json --floor-table f.json"
+    assert "Prebid's format holds only floors" in cli(command, fails=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["bids.csv", "design.json"]
+    assert (tmp_path / "design.json").read_text() == "as it was"

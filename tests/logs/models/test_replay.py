@@ -71,3 +71,11 @@ def test_a_procurement_that_must_be_awarded_is_replayed():
     found = design(log, logs.Layout(procurement=True), must_award=True, cap="none")
     assert found.market.replayed
     assert_allclose(found.incumbent.paid, np.sort(log["bid"].to_numpy().reshape(-1, 3))[:, 1].mean())
+
+
+@pytest.mark.parametrize("spread", [0, 0.8])
+def test_risk_aversion_changes_no_truthful_rule_s_revenue(spread):
+    found = logs.design(SecondPrice.shocked(spread, 3).log(1000), payment="truthful", T=8, bootstrap=10)
+    averse = found.stress.risk_averse
+    assert averse.incumbent == pytest.approx(found.incumbent.revenue)
+    assert averse.simple == pytest.approx(found.incumbent.revenue + found.simple.gain.value, rel=0.02)

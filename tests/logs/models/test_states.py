@@ -2,10 +2,12 @@
 
 import dataclasses
 import json
+import re
 
 import numpy as np
 import polars as pl
 import pytest
+from like_bidders import LikeBidders
 from markets import NO_SHOCK, Asymmetric, Plain, Shocked
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -70,6 +72,14 @@ def test_unequal_bidders_have_their_known_equilibria(floors, preferences, revenu
     )
     assert abs(solved.revenue - revenue) < 0.002
     assert 0 <= solved.regret < 0.002 * revenue
+
+
+def test_a_truthful_auction_in_states_earns_the_second_value():
+    game = dataclasses.replace(Shocked(NO_SHOCK, Asymmetric()).game(UNEQUAL_PAIR), merged=96)
+    # The lower of U[0, 1] and U[0, 2] has the mean 5/12. A floor of 1 sells half the time.
+    for floors, revenue in [([0.0, 0.0], 5 / 12), ([1.0, 1.0], 1 / 2)]:
+        solved = game.solve(PlainRule(UNEQUAL_PAIR, np.array(floors), np.ones(2), "truthful"))
+        assert_allclose(solved.revenue, revenue, rtol=0.01)
 
 
 @pytest.mark.parametrize(("market", "seats"), [(SHOCKED, LIKE_PAIR), (UNEQUAL, UNEQUAL_PAIR)])
@@ -219,15 +229,44 @@ def test_the_paper_s_market_keeps_the_paper_s_model_unless_told_otherwise():
     )
 
 
-def test_the_interval_allows_for_a_shock_that_the_log_only_hints_at():
-    market = Shocked(stats.lognorm(0.1), PAIRS)
-    log = market.log(2000, seed=18)
-    found = logs.design(log, rng=18)
-    denied = logs.design(log, rng=18, shock="none")
-    assert (found.market.shock_share, found.gain.value) == (0, denied.gain.value)
+def with_ranks_apart(market, auctions, seed):
+    """A log of a shocked market in which the shock does not show: bids are paired afresh until they agree
+    a little less than chance would have it."""
+    bids = market.log(auctions, seed)["bid"].to_numpy()
+    generator = np.random.default_rng(seed)
+    while True:
+        pairs = generator.permutation(bids).reshape(-1, 2)
+        if -0.06 < stats.spearmanr(pairs)[0] < -0.02:
+            return log_of(np.full(auctions, 2), lambda _, pairs=pairs: pairs.ravel())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shock_that_a_short_log_cannot_rule_out_weighs_on_the_floor_and_the_interval(seed):
+    market = LikeBidders(stats.uniform(), spread=0.3)
+    log = with_ranks_apart(market, 100, seed)
+    found, denied = design(log, T=8), design(log, T=8, shock="none")
+    assert found.market.shock_share == 0
     (allowance,) = (each for each in found.allowances if each.code == "hinted_shock")
-    assert found.gain.low == pytest.approx(denied.gain.low - allowance.below)
-    assert found.gain.low < market.truth(found)[0] < found.gain.value - allowance.below / 2
+    assert allowance.below + allowance.above > 0
+    assert "hinted_shock" not in [each.code for each in denied.allowances]
+    assert found.simple.floors["all"] <= denied.simple.floors["all"]
+    if found.advised:
+        assert market.real_gain(found.advised.floors[0]) > 0
+
+
+def test_a_long_log_rules_a_shock_out():
+    found = design(with_ranks_apart(LikeBidders(stats.uniform()), 3000, 0), T=8)
+    assert "hinted_shock" not in [each.code for each in found.allowances]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("auctions", "share_of_best"), [(100, 0.5), (300, 2 / 3)])
+def test_advice_from_a_short_log_with_a_shock_never_loses_much(auctions, share_of_best):
+    market = LikeBidders(stats.uniform(), spread=0.3)
+    advised = [market.design(auctions, seed).advised for seed in range(60)]
+    gains = [market.real_gain(rule.floors[0]) if rule else 0.0 for rule in advised]
+    assert min(gains) > -0.05
+    assert np.mean(gains) > share_of_best * market.best_gain()
 
 
 def test_a_rank_that_is_turned_away_leaves_units_unsold_in_states():
@@ -254,7 +293,29 @@ def test_no_gain_rests_on_lone_bids():
     log = log_of(rng.choice([1, 2, 4], 2000), lambda auction: rng.uniform(50, 58, len(auction)))
     found = design(log, logs.Layout(procurement=True, reserve=90))
     assert (found.recommendation, found.market.lone_bids_held) == ("incumbent", True)
+    assert "lone_bids" not in [warning.code for warning in found.warnings]  # no bid is near the ceiling
     assert_allclose(found.incumbent.paid, found.observed.paid, rtol=0.002)
+
+
+def test_thin_auctions_that_are_cheap_ones_are_warned_of_with_the_gain_at_stake():
+    busy = LikeBidders(stats.lognorm(0.5), 3, 0.7, spread=0.3)
+    thin = LikeBidders(stats.lognorm(0.5, scale=0.6), 3, 0.4, spread=0.3)
+    kinds = busy, thin
+    parts = [kind.log(2000, odd).with_columns(2 * pl.col("auction") + odd) for odd, kind in enumerate(kinds)]
+    log = pl.concat(parts).sort("auction")
+
+    def real_gain(floor):
+        return sum(kind.revenue(floor) for kind in kinds) / sum(kind.revenue() for kind in kinds) - 1
+
+    found = design(log, T=8)
+    (warning,) = found.warnings
+    assert (warning.code, found.recommendation) == ("lone_bids", "incumbent")
+    assert "turnout to unknown" in warning.remedy
+    stated = int(re.search(r"about (\d+)%", warning.message)[1]) / 100
+    assert_allclose(stated, max(map(real_gain, np.linspace(0, 1, 21))), atol=0.05)
+    told = design(log, T=8, turnout="unknown")
+    assert told.warnings == []
+    assert real_gain(told.advised.floors[0]) > stated - 0.05
 
 
 def known_turnouts(payment):
@@ -362,6 +423,7 @@ def test_school_milk_offers_nothing(data):
     log = lowest.select("bid", auction=pl.col("SYSTEM") + pl.col("YEAR"))
     found = design(log, logs.Layout(procurement=True), must_award=True)
     assert found.recommendation == "incumbent"
+    assert "lone_bids" not in [warning.code for warning in found.warnings]
     assert found.gain.high - found.gain.low < 0.05 * found.observed.paid
     assert_allclose(found.incumbent.paid, found.observed.paid, rtol=0.02)
     assert_allclose(paid_in_play(found), found.designed.paid, rtol=0.02)

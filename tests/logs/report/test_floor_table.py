@@ -56,11 +56,24 @@ def test_the_table_has_each_slot_s_floor(slots, tmp_path):
     assert {f"{domain}|{slot}": floor for domain, slot, floor in rows} == slots.simple.floors
     (note,) = slots.floor_table(tmp_path / "floors.json")
     assert "US dollars" in note
+    assert "not for Prebid Server" in note
     schema = {"fields": ["domain", "adUnitCode"], "delimiter": "|"}
     assert json.loads((tmp_path / "floors.json").read_text()) == {
         "schema": schema,
         "values": slots.simple.floors,
     }
+
+
+def test_a_size_or_a_media_type_that_prebid_never_has_is_named(tmp_path):
+    is_first = pl.col("auction") % 2 == 0
+    log = PAIRS.with_columns(
+        size=pl.when(is_first).then(pl.lit("300X250")).otherwise(pl.lit("300 x 600")),
+        mediaType=pl.when(is_first).then(pl.lit("display")).otherwise(pl.lit("Video")),
+    )
+    found = design(log, logs.Layout(population=["size", "mediaType"]))
+    _, of_size, of_type = found.floor_table(tmp_path / "floors.json")
+    assert "size is never '300 x 600', so" in of_size
+    assert "mediaType is never 'display', so" in of_type
 
 
 def test_a_floor_in_money_includes_the_reserve(tmp_path):

@@ -6,7 +6,8 @@ import re
 import numpy as np
 import polars as pl
 import pytest
-from markets import Asymmetric, Plain, Redesign, coverage
+from like_bidders import LikeBidders
+from markets import Asymmetric, Plain, coverage
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from oracles import PAYMENTS
@@ -200,7 +201,7 @@ def test_ranks_that_never_win_are_not_identified():
     [
         ({"bid": 1}, {}, "they are all equal"),
         ({"auction": pl.int_range(pl.len())}, {}, "say nothing about values"),
-        ({"population": pl.col("auction") == 7}, {}, "'true' bids in only one auction"),
+        ({"auction": pl.col("auction") // 300}, {}, "'all' bids in only one auction"),
         ({}, {"units": 3, "must_award": True}, "2 eligible bids, but 3 units"),
         ({}, {"layout": logs.Layout(reserve=0.1), "payment": "all-pay"}, "the shift is not exact"),
         ({}, {"cap": "lots"}, "^cap is 'lots'"),
@@ -215,7 +216,7 @@ def test_what_cannot_be_designed_from(change, options, message):
 
 def test_the_report_is_self_contained_and_text_stays_text(tmp_path):
     hostile = {"weak": "<script>alert(1)</script>\x1b[2J", "strong": r"_$\nope{$ 入札"}
-    found = design(Asymmetric().log(200).with_columns(pl.col("population").replace(hostile)))
+    found = design(Asymmetric().log(2000).with_columns(pl.col("population").replace(hostile)))
     found.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     images = [base64.b64decode(own).decode() for own in re.findall(r'src="data:[^,]*,([^"]*)"', page)]
@@ -245,12 +246,47 @@ def test_the_timber_residuals_offer_little(data):
     assert design(pl.concat(parts), floors="none").verdict != "a gain"
 
 
-def test_all_pay_bids_that_the_values_do_not_explain_are_no_gain():
-    market = Redesign("all-pay")
-    log = market.log(2000, seed=58)
-    found = logs.design(log, previous=market.previous, rng=58)
+@pytest.mark.parametrize("seed", range(2))
+def test_all_pay_bids_that_the_values_do_not_explain_are_allowed_for(seed):
+    """A bid that beats a share x of the others costs x^2 / 2, and in a stretch of them a little more."""
+    beaten = np.random.default_rng(seed).permutation(4000) / 4000
+
+    def cost(share):
+        return share**2 / 2 + np.interp(share, [0.3, 0.35, 0.8], [0, 0.04, 0])
+
+    # No value explains a cost above the convex hull, since a mix of two other bids wins as often for less.
+    shares = np.linspace(0, 1, 401)
+    values = np.linspace(0, 2, 2001)[:, None]
+    hull = np.max(values * shares - np.max(values * shares - cost(shares), axis=1, keepdims=True), axis=0)
+    overpaid = 2 * np.mean(cost(shares) - hull)
+
+    log = pl.DataFrame({"auction": np.arange(4000) // 2, "bid": cost(beaten)})
+    found = logs.design(log, payment="all-pay", T=16, bootstrap=10)
     (unexplained,) = (allowance.below for allowance in found.allowances if allowance.code == "price")
     assert unexplained == pytest.approx(abs(found.observed.revenue - found.incumbent.revenue))
+    assert unexplained == pytest.approx(overpaid, rel=0.1)
     assert unexplained > 0.01 * found.observed.revenue
-    assert market.truth(found)[0] < 0
+    assert found.gain.low <= found.gain.value - found.margin_of_error - unexplained
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_all_pay_learners_never_settle_above_what_they_win(seed):
+    """These few bids invert to a few values, at which learners outbid each other in cycles."""
+    bids = (np.random.default_rng(seed).permutation(60) / 60) ** 1.4
+    found = design(pl.DataFrame({"auction": np.arange(60) // 3, "bid": bids}), payment="all-pay")
+    settled = [total for by_rule in found.stress.learners.values() for total in vars(by_rule).values()]
+    assert None in settled
+    assert all(total is None or total <= found.optimal.welfare for total in settled)
     assert found.recommendation == "incumbent"
+
+
+def test_bids_that_are_sure_to_win_are_not_inverted_one_by_one():
+    """Of 60 bidders with values uniform on [0, 1], 40 win. Each adds a tenth of a percent of noise."""
+    generator = np.random.default_rng(0)
+    market = LikeBidders(stats.uniform(), 60, slots=(1.0,) * 40)
+    bids = market.log(300)["bid"].to_numpy() * generator.normal(1, 0.001, 18_000)
+    found = design(pl.DataFrame({"auction": np.arange(18_000) // 60, "bid": bids}), units=40, T=16)
+    assert found.market.bounded_fit
+    real = market.real_gain(found.simple.floors["all"])
+    assert found.simple.gain.low / found.incumbent.revenue < real
+    assert real >= 0

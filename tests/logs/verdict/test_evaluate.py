@@ -70,6 +70,16 @@ def test_a_rule_for_another_market_is_refused(unequal, rule, error, message):
         unequal.evaluate(rule)
 
 
+def test_a_rule_in_money_is_refused_where_the_log_has_a_scale():
+    in_money = LikeBidders(stats.uniform(0, 1000)).log(1000)
+    found = logs.design(in_money.with_columns(size=1000.0), logs.Layout(scale="size"), T=8, bootstrap=10)
+    with pytest.raises(ValueError, match="in units of 'size', and not in money"):
+        found.evaluate(srm.HighestBids(ONE_ITEM, floors=500))
+    with pytest.raises(ValueError, match=r"designed with another 'Layout\.scale'"):
+        found.evaluate(logs.design(in_money, T=8, bootstrap=10).simple.auction)
+    assert found.evaluate(srm.HighestBids(ONE_ITEM, floors=0.5)).gain.low > 0
+
+
 def test_a_far_ceiling_changes_neither_the_model_nor_a_rule_s_cost():
     costs = 100 + 20 * np.random.default_rng(0).random(6000)
     log = pl.DataFrame({"auction": np.arange(6000) // 3, "bid": costs + (120 - costs) / 3})

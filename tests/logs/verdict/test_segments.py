@@ -167,6 +167,49 @@ def test_rare_slots_share_a_rule_keep_their_names_and_take_in_new_labels(long_ta
     assert json.loads((tmp_path / "floors.json").read_text())["values"] == {**floors, "*": floors["rare 7"]}
 
 
+def test_rare_slots_are_pooled_only_with_like_prices(tmp_path):
+    tops = {"foot 1": 0.8, "foot 2": 0.8, "film 1": 15, "film 2": 15}
+    rare = {name: LikeBidders(stats.uniform(0, top)) for name, top in tops.items()}
+    common = {"video": LikeBidders(stats.uniform(0, 14))}
+    found = design(pl.concat([log_of(common, 4000), log_of(rare, 25, seed=1)]), bootstrap=10)
+    floors = found.simple.floors
+    assert floors["foot 1"] == floors["foot 2"] < 0.6 < floors["film 1"] == floors["film 2"]
+    assert true_gain({"foot 1": rare["foot 1"]}, floors) >= 0
+    found.floor_table(tmp_path / "floors.json")
+    assert json.loads((tmp_path / "floors.json").read_text())["values"]["*"] == floors["foot 1"]
+
+
+@pytest.mark.parametrize("auction", ["its own", "banner 3"])
+def test_a_population_with_one_bid_stops_nothing(auction):
+    pixel = pl.DataFrame({"auction": [auction], "bid": [0.1], "population": ["pixel"]})
+    log = pl.concat([log_of({"banner": SLOTS["banner"]}, 1000), pixel])
+    found = logs.design(log, bootstrap=10)
+    assert found.recommendation == "simple"
+    assert found.mechanism.T >= 16
+    for floors in (found.simple.floors, found.floors):
+        assert floors["pixel"] == (0 if auction == "its own" else floors["banner"])
+    assert len(logs.run(found.mechanism, log, rng=0)) == len(log)
+
+
+def test_a_segment_that_is_warned_of_carries_no_advice():
+    """Its lone bids are far above the reserve, and are too many to tell from its few contested auctions."""
+    auction = np.append(np.arange(60) // 2, 30 + np.arange(400))
+    bids = np.random.default_rng(0).uniform(4, 6, len(auction))
+    solo = pl.DataFrame({"auction": auction.astype(str), "bid": bids, "population": "solo"})
+    slots = {"banner": SLOTS["banner"]}
+    found = design(pl.concat([log_of(slots, 1720), solo]), bootstrap=10)
+    assert "turnout" in [warning.code for warning in found.warnings]
+    assert (found.recommendation, found.simple.floors["solo"], found.floors["solo"]) == ("simple", 0, 0)
+    best = 0.8 * true_gain(slots, {"banner": 1.0})
+    assert_allclose([found.simple.gain.value, found.gain.value], best, rtol=0.2)
+
+
+def test_a_table_says_when_it_lacks_the_floor_of_a_new_label(long_tail, tmp_path):
+    found = design(long_tail.with_columns(floor=0.0), logs.Layout(reserve="floor"), bootstrap=10)
+    for name in ("floors.csv", "floors.json"):
+        assert "no floor for a new label" in found.floor_table(tmp_path / name)[0]
+
+
 def test_without_a_pool_a_new_label_is_an_error(found):
     live = pl.DataFrame({"auction": [1], "population": ["new"], "bid": [1.0]})
     with pytest.raises(ValueError, match="population 'new' is not one of"):

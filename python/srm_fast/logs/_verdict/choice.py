@@ -42,7 +42,8 @@ class Chooser:
         for recipe in dict.fromkeys(candidates):
             groups.setdefault(recipe.floor_factor > 0, []).append(recipe)
         cautious = Chooser(self.segments, is_cautious=True)
-        return self._preferred(cautious.with_lower_floors(self._preferred(one)) for one in groups.values())
+        finalists = [cautious._with_lower_floors(self._preferred(group)) for group in groups.values()]
+        return cautious._preferred(finalists)
 
     def smallest_sufficient_T(self, recipe: Recipe, sizes: Iterable[int]) -> int:
         """Return the smallest T that gains nearly as much as any."""
@@ -98,7 +99,7 @@ class Chooser:
                 variance += leads.var(ddof=1) / 2 if len(leads) else math.inf
         return max(_CONVINCING * math.sqrt(variance), _PRICE_OF_CAUTION * sum(self._reference_amounts))
 
-    def with_lower_floors(self, recipe: Recipe) -> Recipe:
+    def _with_lower_floors(self, recipe: Recipe) -> Recipe:
         """Return the recipe with the lowest floors that gain nearly the most. A plain rule may have none."""
         if recipe.floor_factor == 0:
             return recipe
@@ -118,9 +119,11 @@ class Chooser:
 
 
 def automatic_sizes(segments: Sequence[Segment]) -> list[int]:
-    """Return the powers of two to try as T. They leave enough samples in each population that is not rare."""
-    bids = [len(own) for segment in segments for own in segment.inference.capped.ascending]
-    fewest_bids = int(max(min(bids), enough_bids(sum(bids))))
-    agents = sum(segment.inference.environment.n for segment in segments)
+    """Return the powers of two to try as T. They leave enough samples, but in a segment of rare slots."""
+    logs = [segment.inference for segment in segments]
+    enough = enough_bids(sum(len(one.log.bids) for one in logs))
+    common = [one for one in logs if len(one.log.bids) >= enough] or logs
+    fewest_bids = min(len(bids) for one in common for bids in one.capped.ascending)
+    agents = sum(one.environment.n for one in logs)
     largest = max(2, min(MAX_AUTOMATIC_T, fewest_bids // 4, MAX_TABLE // agents))
     return [2**power for power in range(1, largest.bit_length())]

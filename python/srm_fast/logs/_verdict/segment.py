@@ -115,11 +115,11 @@ class Segment:
         self.doubts = [doubt, *(earlier for earlier in self.doubts if earlier.message)]
 
     def cautious_gains(self, recipe: Recipe) -> Floats:
-        """Return what a recipe's stand-in gains in each half, less what each doubt could cost it."""
+        """Return what a recipe's stand-in gains in each half, if the market is as the doubts suspect."""
         stand_in = self.whole.stand_in(recipe)
         moves = [doubt.move(self.whole.make(stand_in)) for doubt in self.doubts if doubt.move]
-        cost = sum(max(-move.of(recipe.objective), 0) for move in moves)
-        return self.choosing.held_out(stand_in).of(recipe.objective) - cost
+        moved = sum(move.of(recipe.objective) for move in moves)
+        return self.choosing.held_out(stand_in).of(recipe.objective) + moved
 
     def score(self, recipe: Recipe) -> Score:
         """Return the score of a recipe's rule, as made from all the auctions; or raise `ConvergenceError`."""

@@ -16,6 +16,7 @@ from srm_fast.logs._inference.caps import highest_bids
 from srm_fast.logs._inference.evidence import quantiles_of
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._models.base import Fit
+from srm_fast.logs._models.states import StateFit
 from srm_fast.logs._verdict.scores import Doubt
 from srm_fast.logs._verdict.segment import Segment
 
@@ -62,6 +63,8 @@ def check_drift(segment: Segment) -> Iterator[Doubt]:
     latest = best[max(int(excess.argmax()) + 1, int((1 - _LATEST) * len(best))) :]
     level = float(latest.mean() / best.mean())
     if abs(level - 1) > _TOLERATED_DRIFT:
+        shocked = inference.structure.hinted_shock  # a drift is a shock, even if the ranks do not prove one
+        fit = StateFit.of(inference, shocked) if shocked and segment.halves else segment.whole
         price, latest_price = inference.terms.prices(np.array([best.mean(), latest.mean()]))
         yield Doubt(
             "drift",
@@ -69,7 +72,7 @@ def check_drift(segment: Segment) -> Iterator[Doubt]:
             f"by {latest_price / price - 1:+.0%} from its average. The interval allows for their staying so.",
             f"Design from recent auctions alone with {argument('Layout.where')}, or follow the prices with "
             f"{argument('Layout.scale')}. If the rows are not in order of time, sort them so.",
-            move=functools.partial(_move_of_floors, segment.whole, level),
+            move=functools.partial(_move_of_floors, fit, level),
             share_of_gain=abs(level - 1),
         )
 
