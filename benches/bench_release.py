@@ -63,15 +63,20 @@ def test_running(record, release, level, work, T, payment, call):
 
 IN_PLACE = "logs.Layout(reserve=0.5, outside=0)"
 KNAPSACK = "environment=srm.Knapsack([2, 2, 1, 1], 3)"
+TIMBER = "logs.Layout(auction='auctionid', bid='actual_bid', scale='adv_value')"
+MATCHING = {n: f"environment=srm.Matching({markets_to_design.matching(n).tolist()})" for n in (30, 100)}
 #: Each log, the arguments of its design, and whether the release finishes it within a couple of minutes.
 DESIGNS = {
     "24 slots": (lambda: markets_to_design.slots(24), "", True),
     "240 slots": (lambda: markets_to_design.slots(240), "", False),
     "an exchange of 12 bidders": (lambda: markets_to_design.exchange(12), IN_PLACE, True),
-    "an exchange of 24 bidders": (lambda: markets_to_design.exchange(24), IN_PLACE, False),
+    "an exchange of 24 bidders": (lambda: markets_to_design.exchange(24), IN_PLACE, True),
     "a knapsack": (lambda: markets_to_design.knapsack(0), KNAPSACK, True),
     "a knapsack with a shock": (lambda: markets_to_design.knapsack(0.5), KNAPSACK, False),
     "50 units": (markets_to_design.fifty_units, "units=50", True),
+    "timber": (markets_to_design.timber, TIMBER, True),
+    "a matching of 30 agents": (lambda: markets_to_design.matched(30), MATCHING[30], True),
+    "a matching of 100 agents": (lambda: markets_to_design.matched(100), MATCHING[100], False),
 }
 
 

@@ -1,7 +1,10 @@
-"""Made-up logs of real size. Their bids come from our own solver, which is good enough for timing."""
+"""Logs of real size. The made-up ones' bids come from our own solver, which is good enough for timing."""
+
+from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 from scipy import stats
 
 import srm_fast as srm
@@ -56,6 +59,30 @@ def knapsack(spread):
     bids = drawn(srm.HighestBids(srm.Knapsack([2, 2, 1, 1], 3), populations=labels), values, 5000)
     shocks = np.random.default_rng(0).lognormal(0, spread, (5000, 1))
     return rows(shocks * bids, population=labels, bidder=range(4))
+
+
+def matching(agents):
+    """Who is eligible for which of half as many items: each agent for about four."""
+    rng = np.random.default_rng(0)
+    eligible = rng.random((agents, agents // 2)) < 6 / agents
+    eligible[np.arange(agents), rng.integers(agents // 2, size=agents)] = True
+    return eligible
+
+
+def matched(agents):
+    """2,000 auctions in that matching, between strong agents and weak ones."""
+    labels = ["strong", "weak"] * (agents // 2)
+    values = {"strong": stats.uniform(0, 2), "weak": stats.uniform()}
+    bids = drawn(srm.HighestBids(srm.Matching(matching(agents)), populations=labels), values, 2000)
+    return rows(bids, population=labels, bidder=range(agents))
+
+
+def timber():
+    """The real bids in ../shared/data, which are not part of the repository."""
+    path = Path(__file__).parents[2] / "shared" / "data" / "timber.csv"
+    if not path.exists():
+        pytest.skip(f"{path} is absent")
+    return pl.read_csv(path, columns=["auctionid", "actual_bid", "adv_value"], infer_schema_length=None)
 
 
 def fifty_units():

@@ -124,7 +124,10 @@ class Shocked:
         log = pl.concat(parts)
         quantiles = np.random.default_rng([seed, 99]).random(log["auction"].max() + 1)
         shocks = self.shock.ppf(quantiles) / self.shock.mean()
-        return log.with_columns(bid=pl.col("bid") * shocks[log["auction"].to_numpy()])
+        log = log.with_columns(bid=pl.col("bid") * shocks[log["auction"].to_numpy()])
+        return log.sort(
+            pl.col("auction") % auctions, "auction", maintain_order=True
+        )  # the markets take turns
 
     def game(self, market):
         """The real states, for the seats of a market."""

@@ -298,10 +298,10 @@ def test_no_gain_rests_on_lone_bids():
 
 
 def test_thin_auctions_that_are_cheap_ones_are_warned_of_with_the_gain_at_stake():
-    busy = LikeBidders(stats.lognorm(0.5), 3, 0.7, spread=0.3)
-    thin = LikeBidders(stats.lognorm(0.5, scale=0.6), 3, 0.4, spread=0.3)
+    busy = LikeBidders(stats.lognorm(0.5), 3, 0.7, spread=0.2)
+    thin = LikeBidders(stats.lognorm(0.5, scale=0.45), 3, 0.35, spread=0.2)
     kinds = busy, thin
-    parts = [kind.log(2000, odd).with_columns(2 * pl.col("auction") + odd) for odd, kind in enumerate(kinds)]
+    parts = [kind.log(4000, odd).with_columns(2 * pl.col("auction") + odd) for odd, kind in enumerate(kinds)]
     log = pl.concat(parts).sort("auction")
 
     def real_gain(floor):

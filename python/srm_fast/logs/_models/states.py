@@ -155,7 +155,8 @@ class StateFit(Fit):
         """Return the totals in the same states. Such a bidder keeps only part of a neutral one's markup."""
         states = self._game.states
         values = self._logged_bids + UTILITY_EXPONENT * np.maximum(states.values - self._logged_bids, 0)
-        averse = replace(self._game, states=replace(states, values=np.minimum.accumulate(values, axis=2)))
+        states = replace(states, values=np.minimum.accumulate(values, axis=2))
+        averse = replace(self._game, states=states, merged=2 * self._game.merged)  # it is only a difference
         return self._totals_of(rule, averse.solve(rule, UTILITY_EXPONENT))
 
     @classmethod

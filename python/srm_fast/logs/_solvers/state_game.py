@@ -27,8 +27,8 @@ from srm_fast._running.rule import PlainRule, RankingRule
 #: The quantiles, among a state's eligible bidders, of the types that are solved for.
 TYPES = arcsine_grid(48)
 _SHARE_OF_TYPE = np.convolve(np.diff(TYPES), [0.5, 0.5])
-#: The solver's first try has this many rounds, unless the payment identity gives the bids.
-_ROUNDS_OF_RESPONSES = 80
+#: Best responses take this many times the rounds that the payment identity does.
+_RESPONSES = 5
 #: A second try has this many times the first's rounds.
 _SECOND_TRY = 6
 #: Bids are an equilibrium if their regret is under this share of the revenue.
@@ -164,7 +164,7 @@ class StateGame:
             return self._play(rule, utility_exponent, 1)
         if isinstance(rule, PlainRule):
             return self._apart(rule, utility_exponent)
-        rounds = self.rounds if self.follows_identity else _ROUNDS_OF_RESPONSES
+        rounds = self.rounds if self.follows_identity else _RESPONSES * self.rounds
         solved = self._play(rule, utility_exponent, rounds)
         return solved if solved.has_settled else self._play(rule, utility_exponent, _SECOND_TRY * rounds)
 
