@@ -160,7 +160,7 @@ def _search(
             floors = np.array(list(map(_on_a_value, floors, game.bins)))
         return replace(start, floors=floors, preferences=preferences)
 
-    count = np.count_nonzero(is_free)
+    count = int(is_free.sum())
     if not count:
         return start
     cost = game.core.cost_of_level

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 from srm_fast._base.types import Objective
 from srm_fast._economics.play.plain import ConvergenceError
@@ -17,7 +17,8 @@ from srm_fast.logs._verdict.halves import Gains, margin_of_error
 Move: TypeAlias = Callable[[AnyRule], Performance]
 
 
-class MoveBetween(NamedTuple):
+@dataclass(frozen=True)
+class MoveBetween:
     """The move from the market as it was `fitted`, to the market as it might be `instead`."""
 
     fitted: Fit
