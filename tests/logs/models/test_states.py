@@ -309,7 +309,7 @@ def test_thin_auctions_that_are_cheap_ones_are_warned_of_with_the_gain_at_stake(
 
     found = design(log, T=8)
     (warning,) = found.warnings
-    assert (warning.code, found.recommendation) == ("lone_bids", "incumbent")
+    assert (warning.code, found.market.lone_bids_held) == ("lone_bids", True)
     assert "turnout to unknown" in warning.remedy
     stated = int(re.search(r"about (\d+)%", warning.message)[1]) / 100
     assert_allclose(stated, max(map(real_gain, np.linspace(0, 1, 21))), atol=0.05)

@@ -125,7 +125,7 @@ class Fit(ABC):
 
     @abstractmethod
     def designs(self, request: Request, T: int) -> list[Recipe]:
-        """Return the designs that are worth scoring. A later one must beat an earlier beyond noise."""
+        """Return the designs that are worth scoring. A later one must beat the first beyond noise."""
 
     @abstractmethod
     def plain_rules(self, request: Request) -> list[Recipe]:

@@ -82,13 +82,12 @@ class Chooser:
             for one in self.segments
         ]
 
-    def _preferred(self, recipes: Iterable[Recipe]) -> Recipe:
-        """Return the first recipe, unless a later one beats it beyond noise and by enough to matter."""
-        chosen, *challengers = recipes
-        for challenger in challengers:
-            if self.mean_gain(challenger) - self.mean_gain(chosen) > self._least_lead(challenger, chosen):
-                chosen = challenger
-        return chosen
+    def _preferred(self, recipes: list[Recipe]) -> Recipe:
+        """Return the first recipe, or the best of those that beat it beyond noise and by enough to matter."""
+        first, *others = recipes
+        leads = {other: self.mean_gain(other) - self.mean_gain(first) for other in others}
+        better = [other for other in others if leads[other] > self._least_lead(other, first)]
+        return max(better, key=self.mean_gain, default=first)
 
     def _least_lead(self, one: Recipe, other: Recipe) -> float:
         variance = 0.0
