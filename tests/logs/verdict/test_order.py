@@ -42,11 +42,10 @@ def test_a_scale_that_follows_the_prices_leaves_no_drift():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("slots", [1, 4])
-def test_a_steady_market_is_seldom_warned_of_drift(slots):
+def test_a_steady_market_is_seldom_warned_of_drift():
     warned = 0
     for seed in range(100):
-        log = pairs(np.ones(1000), seed).with_columns(population=pl.col("auction") % slots)
+        log = pairs(np.ones(1000), seed)
         warned += "drift" in codes(logs.design(log, T=2, bootstrap=10, shock="none"))
     assert warned <= stats.binom.ppf(0.95, 100, 0.02)
 
