@@ -87,7 +87,7 @@ class Chooser:
         first, *others = recipes
         leads = {other: self.mean_gain(other) - self.mean_gain(first) for other in others}
         better = [other for other in others if leads[other] > self._least_lead(other, first)]
-        return max(better, key=self.mean_gain, default=first)
+        return self._near_best({one: self.mean_gain(one) for one in better or [first]}, _PRICE_OF_CAUTION)[0]
 
     def _least_lead(self, one: Recipe, other: Recipe) -> float:
         variance = 0.0
