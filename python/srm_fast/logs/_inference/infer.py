@@ -21,7 +21,7 @@ from srm_fast.logs._inference.contested import SeatedBids
 from srm_fast.logs._inference.incumbent import Incumbent, InvertedBids, RankingIncumbent
 from srm_fast.logs._inference.structure import Assumptions, Structure, find_structure
 from srm_fast.logs._inference.terms import Terms
-from srm_fast.logs._solvers.bounded import has_thin_tail
+from srm_fast.logs._solvers.bounded import has_sure_winners, has_thin_tail
 
 _FEWEST_DRAWN = 200
 
@@ -87,9 +87,8 @@ class Inference:
 
     def auctions_to_draw(self, for_whole_log: int) -> int:
         """Return this segment's part of so many simulated auctions, or as many as can be afforded."""
-        return min(
-            max(round(self.share * for_whole_log), _FEWEST_DRAWN), affordable_auctions(self.table.market)
-        )
+        wanted = max(round(self.share * for_whole_log), _FEWEST_DRAWN)
+        return min(wanted, affordable_auctions(self.table.market))
 
     @property
     def is_eligible(self) -> Flags:
@@ -113,7 +112,8 @@ def infer(
     turnouts = seating.turnouts(log.name, auction, groups)
     check_turnouts(log.name, environment, auction, turnouts)
     population = seating.population_of(groups)
-    _require_two_auctions(log, seating, population)
+    if share == 1 or log.auctions > 1:  # a segment of one auction gets no forecast, and stops no other
+        _require_two_auctions(log, seating, population)
 
     terms = Terms.of(log, assumptions.max_value)
     if assumptions.may_lower_ceiling:
@@ -138,9 +138,8 @@ def infer(
     if incumbent.is_plain and incumbent.payment != "truthful":
         loose_cap = cap_rule.level_under_shock(log, terms)
         loosely_capped = np.minimum(log.bids, loose_cap)
-        structure = find_structure(
-            seated, capped.bids, loosely_capped, seating.market(environment, seats), terms, assumptions
-        )
+        all_seats = seating.market(environment, seats)
+        structure = find_structure(seated, capped.bids, loosely_capped, all_seats, terms, assumptions, share)
         if structure.states and structure.states.has_shock:
             capped = CapRule(level=loose_cap).apply(log, population, incumbent)
     bids = BlockedBids.count(capped.ascending, capped.bids, population, block[auction.codes], floors)
@@ -158,10 +157,12 @@ def infer(
 
 def _has_thin_tail(incumbent: Incumbent, inverted: InvertedBids) -> bool:
     """Whether any population's highest bids invert to implausibly high values."""
-    return incumbent.payment != "truthful" and any(
-        curve.informative and has_thin_tail(curve, incumbent.unsmoothed_values(population, curve))
-        for population, curve in enumerate(inverted.curves)
-    )
+    if incumbent.payment == "truthful":
+        return False
+    curves = {population: curve for population, curve in enumerate(inverted.curves) if curve.informative}
+    if incumbent.is_plain and any(map(has_sure_winners, curves.values())):
+        return True
+    return any(has_thin_tail(curve, incumbent.unsmoothed_values(one, curve)) for one, curve in curves.items())
 
 
 def _omits_ineligible(log: Log, population: Codes, incumbent: RankingIncumbent) -> bool:

@@ -27,14 +27,13 @@ from srm_fast._running.rule import PlainRule, RankingRule
 #: The quantiles, among a state's eligible bidders, of the types that are solved for.
 TYPES = arcsine_grid(48)
 _SHARE_OF_TYPE = np.convolve(np.diff(TYPES), [0.5, 0.5])
-#: The solver's first try has this many rounds: where the payment identity gives the bids, and elsewhere.
-_ROUNDS = 16
-_ROUNDS_OF_RESPONSES = 80
+#: Best responses take this many times the rounds that the payment identity does.
+_RESPONSES = 5
 #: A second try has this many times the first's rounds.
 _SECOND_TRY = 6
 #: Bids are an equilibrium if their regret is under this share of the revenue.
 _TOLERANCE = 0.01
-_REMEMBERED = 6
+_REMEMBERED = 12
 _LEAST_WITH_A_BID = 0.01
 #: The steps of a state's eligible values, where it is solved alone.
 _EDGES = arcsine_grid(96)
@@ -92,12 +91,14 @@ class StateEquilibrium:
 class StateGame:
     """A market, and its states. So many neighbouring shocks are `merged` into one, for speed.
 
-    Each of the market's bidders still comes with the chance `turnout`.
+    Where the payment identity gives the bids, the solver's first try has so many `rounds`. Each of the
+    market's bidders still comes with the chance `turnout`.
     """
 
     market: Market
     states: States
     merged: int = 4
+    rounds: int = 16
     turnout: float = 1.0
     _solved: dict[object, StateEquilibrium] = field(default_factory=dict, init=False, repr=False)
 
@@ -138,14 +139,13 @@ class StateGame:
             values[turnout, :, population] = origin + self.shocks[turnout, :, None] * distances
         if self.states.attendance is not None:
             shares *= self.states.attendance
-        return Types(
-            self.turnout * shares, np.maximum(np.minimum(values, self.states.highest), floors[:, None])
-        )
+        values = np.maximum(np.minimum(values, self.states.highest), floors[:, None])
+        return Types(self.turnout * shares, values)
 
     def solve(self, rule: PlainRule | RankingRule, utility_exponent: float = 1.0) -> StateEquilibrium:
         """Return a rule's equilibrium, or raise `ConvergenceError`. The latest few results are remembered."""
         scoring = rule.preferences if isinstance(rule, PlainRule) else rule.surrogates
-        key = scoring.shape, scoring.tobytes(), rule.floors.tobytes(), utility_exponent
+        key = scoring.shape, scoring.tobytes(), rule.floors.tobytes(), rule.payment, utility_exponent
         solved = self._solved.pop(key, None) or self._best_try(rule, utility_exponent)
         self._solved[key] = solved
         for old_key in list(self._solved)[:-_REMEMBERED]:
@@ -154,15 +154,17 @@ class StateGame:
             raise ConvergenceError._at(solved.regret, solved.revenue, "try slightly different floors")
         return solved
 
+    @property
+    def follows_identity(self) -> bool:
+        """Whether bidders are alike, so that the payment identity gives their bids."""
+        return len(self.market.populations.names) == 1 and has_formula(self.market.environment)
+
     def _best_try(self, rule: PlainRule | RankingRule, utility_exponent: float) -> StateEquilibrium:
-        follows_identity = len(rule.floors) == 1 and has_formula(self.market.environment)
+        if isinstance(rule, PlainRule) and (self.follows_identity or rule.payment == "truthful"):
+            return self._play(rule, utility_exponent, 1)
         if isinstance(rule, PlainRule):
-            return (
-                self._play(rule, utility_exponent, 1)
-                if follows_identity
-                else self._apart(rule, utility_exponent)
-            )
-        rounds = _ROUNDS if follows_identity else _ROUNDS_OF_RESPONSES
+            return self._apart(rule, utility_exponent)
+        rounds = self.rounds if self.follows_identity else _RESPONSES * self.rounds
         solved = self._play(rule, utility_exponent, rounds)
         return solved if solved.has_settled else self._play(rule, utility_exponent, _SECOND_TRY * rounds)
 
@@ -184,9 +186,8 @@ class StateGame:
         )
         later = revenues[rounds // 2 :]
         drift = float(np.ptp([part.mean() for part in np.array_split(later, min(len(later), 8))])) / 2
-        return self._equilibrium(
-            rule, types, bids.reshape(masses.shape), chances.reshape(masses.shape), regret, drift
-        )
+        bids, chances = bids.reshape(masses.shape), chances.reshape(masses.shape)
+        return self._equilibrium(rule, types, bids, chances, regret, drift)
 
     def _apart(self, rule: PlainRule, utility_exponent: float) -> StateEquilibrium:
         """Return a plain auction's equilibrium. No samples join its states, so each is solved alone."""
@@ -208,9 +209,8 @@ class StateGame:
 
         for state, solved in zip(states, each_in(self.market.environment, solve_alone, states), strict=True):
             shares = types.shares[state]
-            totals += self._state_chances[state] * np.array(
-                [solved.revenue, solved.welfare, solved.units, solved.regret]
-            )
+            in_state = np.array([solved.revenue, solved.welfare, solved.units, solved.regret])
+            totals += self._state_chances[state] * in_state
             for population, (agent, *_) in enumerate(self.market.populations.members):
                 bids[state][population] = solved.bid(agent, shares[population] * TYPES)
                 chances[state][population] = solved.allocation(agent, shares[population] * TYPES)
@@ -237,11 +237,8 @@ class StateGame:
     ) -> StateEquilibrium:
         """Add the lone bids to the contested auctions' `totals`, which by default come from the types."""
         winners = (self.bidders * types.shares)[..., None] * _SHARE_OF_TYPE * chances
-        revenue, welfare, units = totals or (
-            np.sum(winners * bids),
-            np.sum(winners * types.values),
-            winners.sum(),
-        )
+        of_types = np.sum(winners * bids), np.sum(winners * types.values), winners.sum()
+        revenue, welfare, units = totals or of_types
         lone_bids = self._eligible_lone_bids(rule.floors)
         lone_revenue = sum(bid * count for bids in lone_bids for bid, count in bids)
         lone_units = [sum(count for _, count in bids) for bids in lone_bids]
@@ -272,9 +269,8 @@ class StateGame:
         for state in np.ndindex(self._state_chances.shape):
             scores = np.array([_core.iron(row, widths) for row in believed_gains[state]])
             eligible = shares[state] if self._may_stay_away else None
-            served = (
-                self._markets[state[0]].weights(scores, chances, _EFFORT_IN_A_STATE, eligible).mean(axis=0)
-            )
+            market = self._markets[state[0]]
+            served = market.weights(scores, chances, _EFFORT_IN_A_STATE, eligible).mean(axis=0)
             total += (self.bidders[state] * shares[state]) @ (served * gains[state]) @ widths
         return float(total)
 
@@ -373,10 +369,7 @@ def class_markets(market: Market, least_turnouts: Integers) -> list[Market]:
     lineups = market.lineups
     classes = np.searchsorted(least_turnouts, lineups.present.sum(axis=1), "right") - 1
     members = [classes == number for number in range(len(least_turnouts))]
-    return [
-        Market(market.environment, market.populations, Lineups(lineups.present[kept], lineups.counts[kept]))
-        for kept in members
-    ]
+    return [replace(market, lineups=Lineups(lineups.present[kept], lineups.counts[kept])) for kept in members]
 
 
 def _between(table: Floats, places: Floats) -> Floats:

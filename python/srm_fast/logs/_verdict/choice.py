@@ -15,7 +15,7 @@ from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats
 from srm_fast._economics.design import MAX_AUTOMATIC_T, TOLERANCE
 from srm_fast._economics.play.plain import ConvergenceError
-from srm_fast.logs._inference.infer import Inference
+from srm_fast.logs._bids.segments import enough_bids
 from srm_fast.logs._models.base import Recipe
 from srm_fast.logs._verdict.segment import Segment
 
@@ -30,9 +30,10 @@ _Key = TypeVar("_Key")
 
 @dataclass(frozen=True)
 class Chooser:
-    """Chooses one recipe for some `segments`, by the sum of their held-out gains."""
+    """Chooses one recipe for some `segments`, by the sum of their held-out or their cautious gains."""
 
     segments: Sequence[Segment]
+    is_cautious: bool = False
     _gains: dict[Recipe, list[Floats | None]] = field(default_factory=dict)
 
     def best_of(self, candidates: list[Recipe]) -> Recipe:
@@ -40,7 +41,9 @@ class Chooser:
         groups: dict[bool, list[Recipe]] = {}
         for recipe in dict.fromkeys(candidates):
             groups.setdefault(recipe.floor_factor > 0, []).append(recipe)
-        return self._preferred([self._with_lower_floors(self._preferred(group)) for group in groups.values()])
+        cautious = Chooser(self.segments, is_cautious=True)
+        finalists = [cautious._with_lower_floors(self._preferred(group)) for group in groups.values()]
+        return cautious._preferred(finalists)
 
     def smallest_sufficient_T(self, recipe: Recipe, sizes: Iterable[int]) -> int:
         """Return the smallest T that gains nearly as much as any."""
@@ -61,6 +64,8 @@ class Chooser:
 
         def gains_in(segment: Segment) -> Floats | None:
             try:
+                if self.is_cautious:
+                    return segment.share * segment.cautious_gains(recipe)
                 return segment.share * segment.choosing.held_out(recipe).of(recipe.objective)
             except ConvergenceError:
                 return None
@@ -77,13 +82,12 @@ class Chooser:
             for one in self.segments
         ]
 
-    def _preferred(self, recipes: Iterable[Recipe]) -> Recipe:
-        """Return the first recipe, unless a later one beats it beyond noise and by enough to matter."""
-        chosen, *challengers = recipes
-        for challenger in challengers:
-            if self.mean_gain(challenger) - self.mean_gain(chosen) > self._least_lead(challenger, chosen):
-                chosen = challenger
-        return chosen
+    def _preferred(self, recipes: list[Recipe]) -> Recipe:
+        """Return the first recipe, or the best of those that beat it beyond noise and by enough to matter."""
+        first, *others = recipes
+        leads = {other: self.mean_gain(other) - self.mean_gain(first) for other in others}
+        better = [other for other in others if leads[other] > self._least_lead(other, first)]
+        return self._near_best({one: self.mean_gain(one) for one in better or [first]}, _PRICE_OF_CAUTION)[0]
 
     def _least_lead(self, one: Recipe, other: Recipe) -> float:
         variance = 0.0
@@ -99,8 +103,7 @@ class Chooser:
         if recipe.floor_factor == 0:
             return recipe
         gains = {}
-        is_slow = any(segment.whole.is_slow for segment in self.segments)
-        for floor_factor in _FLOOR_FACTORS[::2] if is_slow else _FLOOR_FACTORS:
+        for floor_factor in _FLOOR_FACTORS:
             gains[floor_factor] = self.mean_gain(replace(recipe, floor_factor=floor_factor))
             if floor_factor not in self._near_best(gains, _PRICE_OF_CAUTION):
                 break
@@ -114,9 +117,12 @@ class Chooser:
         return [key for key, gain in gains.items() if gain >= least]
 
 
-def automatic_sizes(segments: Sequence[Inference]) -> list[int]:
-    """Return the powers of two to try as T. They leave enough samples to run on this same log."""
-    fewest_bids = min(len(bids) for segment in segments for bids in segment.capped.ascending)
-    agents = sum(segment.environment.n for segment in segments)
+def automatic_sizes(segments: Sequence[Segment]) -> list[int]:
+    """Return the powers of two to try as T. They leave enough samples, but in a segment of rare slots."""
+    logs = [segment.inference for segment in segments]
+    enough = enough_bids(sum(len(one.log.bids) for one in logs))
+    common = [one for one in logs if len(one.log.bids) >= enough] or logs
+    fewest_bids = min(len(bids) for one in common for bids in one.capped.ascending)
+    agents = sum(one.environment.n for one in logs)
     largest = max(2, min(MAX_AUTOMATIC_T, fewest_bids // 4, MAX_TABLE // agents))
     return [2**power for power in range(1, largest.bit_length())]

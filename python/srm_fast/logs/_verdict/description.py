@@ -37,7 +37,7 @@ def mechanism(segment: Segment) -> Mechanism:
 
 
 def plain_auction(segment: Segment) -> HighestBids:
-    """Return the auction that runs the simple rule, or else the incumbent, and remembers its log."""
+    """Return the auction that runs the plain auction, or else the incumbent, and remembers its log."""
     score = segment.scores.get("simple")
     rule = score.rule if score else segment.whole.incumbent_rule
     assert isinstance(rule, PlainRule)
@@ -120,7 +120,7 @@ def populations(segment: Segment) -> dict[str, Population]:
     statistics = order_statistics(values, segment.design.T)
     low = high = np.full(statistics.shape, np.nan)
     if segment.halves:
-        low, high = segment.halves.intervals_for_values(segment.whole, segment.design.T)
+        low, high = segment.halves.intervals_for_values(segment.design.T)
     found = {}
     for number, name in enumerate(segment.populations):
         ascending = inference.capped.ascending[number]

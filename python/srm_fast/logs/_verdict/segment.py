@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from srm_fast._base.caching import cached_property
-from srm_fast._base.types import Objective
+from srm_fast._base.types import Floats, Objective
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._running.rule import AnyRule, RankingRule
 from srm_fast.logs._inference.infer import Inference
@@ -46,7 +46,7 @@ class Segment:
     design
         Made from all of the auctions. Without a forecast it is unproven, or the mechanism that is in place.
     scores
-        The design's, and the simple rule's if one could be solved. There are none without a forecast.
+        The design's, and the plain auction's if one could be solved. There are none without a forecast.
     gain_by_T, optimal_gain
         What the design adds at each T that was tried, and what each objective's optimum adds.
     """
@@ -81,6 +81,11 @@ class Segment:
             return self.course.forecast_deserted
         return self.inference.log.deserted
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether it has a forecast, and no warning rules out a gain."""
+        return self.halves is not None and not any(doubt.rules_out_gain for doubt in self.doubts)
+
     @cached_property
     def remembered(self) -> Fit | None:
         """The market that the log's mechanism was designed for, if there is one."""
@@ -107,7 +112,14 @@ class Segment:
         self.whole = whole or IndependentFit(self.inference, self.inference.inverted)
         self.halves = None
         self.scores = {}
-        self.doubts = [doubt]
+        self.doubts = [doubt, *(earlier for earlier in self.doubts if earlier.message)]
+
+    def cautious_gains(self, recipe: Recipe) -> Floats:
+        """Return what a recipe's stand-in gains in each half, if the market is as the doubts suspect."""
+        stand_in = self.whole.stand_in(recipe)
+        moves = [doubt.move(self.whole.make(stand_in)) for doubt in self.doubts if doubt.move]
+        moved = sum(move.of(recipe.objective) for move in moves)
+        return self.choosing.held_out(stand_in).of(recipe.objective) + moved
 
     def score(self, recipe: Recipe) -> Score:
         """Return the score of a recipe's rule, as made from all the auctions; or raise `ConvergenceError`."""
@@ -171,16 +183,16 @@ class Segment:
 
     @cached_property
     def simple(self) -> Evaluation:
-        """The simple rule's figures. Without one, the incumbent is kept."""
+        """The plain auction's figures. Without one, the incumbent is kept."""
         return self._evaluation(self.scores["simple"]) if "simple" in self.scores else self.unchanged
 
     @cached_property
     def advantage(self) -> Evaluation:
-        """What the design adds to the simple rule. An error that moves every gain alike cancels."""
+        """What the design adds to the plain auction. An error that moves every gain alike cancels."""
         if "simple" not in self.scores:
             return self.designed
         lead = self.scores["designed"].over(self.scores["simple"])
-        allowances = lead.allowances([doubt for doubt in self.doubts if doubt.fits])
+        allowances = lead.allowances([doubt for doubt in self.doubts if doubt.move])
         gain = lead.interval(allowances)
         return Evaluation(self.designed.totals, gain, gain, lead.margin, allowances)
 
