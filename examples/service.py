@@ -1,4 +1,4 @@
-"""A live auction service. It needs FastAPI and uvicorn, and an auctioneer that was saved as house.json.
+"""A live auction service. It needs `pip install fastapi uvicorn`, and an auctioneer saved as house.json.
 
     uvicorn --app-dir examples service:app --host 127.0.0.1 --workers 2
 

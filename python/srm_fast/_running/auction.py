@@ -19,7 +19,7 @@ from srm_fast._market.market import require_monotone
 from srm_fast._record.record import LogRecord
 from srm_fast._running import saving
 from srm_fast._running.bidders import checked_bidders
-from srm_fast._running.outcome import Outcome, RowOutcome, row_outcome
+from srm_fast._running.outcome import Outcome, RowOutcome, outcome_of
 from srm_fast._running.past_bids import MadeBids
 from srm_fast._running.rank import check_per_auction
 from srm_fast._running.rows import Columns, CovariateColumns, RowTerms, naming_the_auction
@@ -122,16 +122,7 @@ class Auction(Saved, Generic[_Rule]):
             prepared = samples._prepared.get(self._samples_key)
             seed = fresh_bits(64) if rng is None else rng
             if prepared and (fields := core.run(bids, bidders, prepared, seed, offset, False)):
-                outcome = object.__new__(Outcome)  # __init__ would add a tenth to the call
-                (
-                    outcome.allocation,
-                    outcome.payments,
-                    outcome.ranks,
-                    outcome.seed,
-                    outcome.offset,
-                    outcome.items,
-                ) = fields
-                return outcome
+                return outcome_of(fields)
 
         populations = self._rule.market.populations
         table = populations.table(bids, "bids", may_stay_single=samples is not None)
@@ -144,8 +135,7 @@ class Auction(Saved, Generic[_Rule]):
             if isinstance(source, np.ndarray):
                 check_per_auction(source, table)
         fields = core.run(table, ids, source, seeds.seed(rng), _checked_offset(offset), samples is None)
-        assert fields is not None  # the core takes all checked arguments
-        return Outcome(*fields)
+        return outcome_of(fields)
 
     def run_rows(
         self,
@@ -233,7 +223,7 @@ class Auction(Saved, Generic[_Rule]):
                     and columns
                     and (fields := self._core.run_rows(columns, bidders, prepared, seed, offset, False))
                 ):
-                    return RowOutcome(*fields)
+                    return outcome_of(fields, RowOutcome)
 
             columns, new_labels = self._terms.checked(bids, populations, auctions, scale, reserve, covariates)
             parts = {"units": units, "sizes": sizes, "capacity": capacity, "items": items, "quality": quality}
@@ -248,7 +238,7 @@ class Auction(Saved, Generic[_Rule]):
                 raise ValueError("rows take samples of shape (T-1,) or (n, T-1), a Pool, or None")
             seed = seeds.seed(rng)
             fields = self._core.run_rows(columns, ids, source, seed, _checked_offset(offset), samples is None)
-            return row_outcome(fields, new_labels)
+            return outcome_of(fields, RowOutcome, new_labels)
         except _core.RowError as error:
             raise naming_the_auction(error, columns) from None
 

@@ -58,9 +58,11 @@ class RowOutcome(Outcome):
     _is_of_rows = True
 
 
-def row_outcome(fields: tuple[Any, ...] | None, new_labels: int) -> Outcome:
-    """Return the outcome whose `fields` the core gave for checked columns, which it always takes."""
+def outcome_of(fields: tuple[Any, ...] | None, kind: type[Outcome] = Outcome, new_labels: int = 0) -> Outcome:
+    """Return the outcome whose `fields` the core gave. It always gives some for checked arguments."""
     assert fields is not None
-    outcome = RowOutcome(*fields)
-    vars(outcome)["new_labels"] = new_labels
-    return outcome
+    made = object.__new__(kind)  # __init__ would add a tenth to a live auction
+    made.allocation, made.payments, made.ranks, made.seed, made.offset, made.items = fields
+    if new_labels:
+        vars(made)["new_labels"] = new_labels
+    return made

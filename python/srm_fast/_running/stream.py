@@ -15,7 +15,7 @@ from srm_fast._market.environments import Environment
 from srm_fast._running import saving
 from srm_fast._running.bidders import checked_bidders
 from srm_fast._running.mechanism import Mechanism
-from srm_fast._running.outcome import Outcome, RowOutcome, row_outcome
+from srm_fast._running.outcome import Outcome, RowOutcome, outcome_of
 from srm_fast._running.rows import CovariateColumns, naming_the_auction
 from srm_fast._running.stream_state import StreamState
 
@@ -86,8 +86,7 @@ class Stream(Saved):
             table = mechanism._rule.market.populations.table(bids, "bids", may_stay_single=True)
             ids = None if bidders is None else checked_bidders(bidders, table.shape)
             fields = self._core.run(core, table, ids, self._seed)
-            assert fields is not None  # the core takes all checked arguments
-        return Outcome(*fields)
+        return outcome_of(fields)
 
     def run_rows(
         self,
@@ -125,12 +124,13 @@ class Stream(Saved):
         columns = terms.as_given(bids, populations, auctions, scale, reserve) if is_bare else None
         try:
             if columns and (fields := self._core.run_rows(mechanism._core, columns, bidders, self._seed)):
-                return RowOutcome(*fields)
+                return outcome_of(fields, RowOutcome)
             columns, new_labels = terms.checked(bids, populations, auctions, scale, reserve, covariates)
             parts = {"units": units, "sizes": sizes, "capacity": capacity, "items": items, "quality": quality}
             columns = terms.described(columns, parts)
             ids = None if bidders is None else checked_bidders(bidders, columns[1].shape)
-            return row_outcome(self._core.run_rows(mechanism._core, columns, ids, self._seed), new_labels)
+            fields = self._core.run_rows(mechanism._core, columns, ids, self._seed)
+            return outcome_of(fields, RowOutcome, new_labels)
         except _core.RowError as error:
             raise naming_the_auction(error, columns) from None
 

@@ -20,24 +20,12 @@ pub struct Seats {
     agents: Vec<u32>,
 }
 
-/// For each group, the last auction that it bid in, and under that in 32 bits how many bids it made there.
+/// For each group, the last auction that it bid in and how many bids it made there.
 #[derive(Default)]
 pub(super) struct Turnouts {
-    by_group: Vec<u64>,
-    /// Counts the auctions that this memory has seen, so that it seldom needs clearing.
-    auctions_seen: u32,
-}
-
-impl Turnouts {
-    /// Gets ready for some auctions, and returns the first one's entry for a group that has not bid in it.
-    fn open(&mut self, groups: usize, auctions: u32) -> u64 {
-        if self.auctions_seen.checked_add(auctions).is_none() {
-            *self = Self::default();
-        }
-        self.by_group.resize(groups, 0);
-        self.auctions_seen += auctions;
-        u64::from(self.auctions_seen - auctions) << 32
-    }
+    by_group: Vec<(u64, u32)>,
+    /// Counts every auction that this memory has seen, so that it never needs clearing.
+    auctions_seen: u64,
 }
 
 impl Seats {
@@ -86,38 +74,35 @@ impl Seats {
         let Seating { agents, draw_numbers, starts } = seating;
         agents.resize(labels.len(), 0);
         draw_numbers.resize(labels.len(), 0);
+        turnouts.by_group.resize(self.spans.len(), (0, 0));
         starts.resize(tile.auctions.len() + 1, 0);
-        let none_yet = turnouts.open(self.spans.len(), tile.auctions.len() as u32);
-        // At first `agents` holds the groups, and `draw_numbers` each bid's row and its place in its group.
-        for (entry, (&label, group)) in labels.iter().zip(&mut *agents).enumerate() {
-            *group = self.group(label).ok_or_else(|| unknown(label, tile.entries.start + entry))? as u32;
-        }
+        let first_visit = turnouts.auctions_seen + 1;
+        turnouts.auctions_seen += tile.auctions.len() as u64;
         let (by_group, ends) = (&mut turnouts.by_group[..], &mut starts[1..]);
+        let (width, first_auction) =
+            (self.agents.len() as u64, offset.wrapping_add(tile.auctions.start as u64));
         // One loop over the entries, since the end of a loop over an auction's would be hard to predict.
         let (mut row, mut open_auction) = (0, auctions[0]);
-        for (((&auction, &group), turn), end) in
-            auctions.iter().zip(&*agents).zip(&mut *draw_numbers).zip(1..)
-        {
+        let entries = auctions.iter().zip(labels).zip(agents.iter_mut().zip(draw_numbers));
+        for (entry, ((&auction, &label), (agent, draw_number))) in entries.enumerate() {
             row += usize::from(auction != open_auction);
-            (ends[row], open_auction) = (end, auction);
-            let turnout = &mut by_group[group as usize];
-            *turn = (*turnout).max(none_yet + ((row as u64) << 32));
-            *turnout = *turn + 1;
-        }
-        let width = self.agents.len() as u64;
-        let first_auction = offset.wrapping_add(tile.auctions.start as u64);
-        for (agent, draw_number) in agents.iter_mut().zip(draw_numbers) {
-            let (row, place) = ((*draw_number - none_yet) >> 32, *draw_number as u32);
-            let (first_seat, seats) = self.spans[*agent as usize];
+            open_auction = auction;
+            ends[row] = entry as u32 + 1;
+            let Some(group) = self.group(label) else {
+                return Err(unknown(label, tile.entries.start + entry));
+            };
+            let (last_visit, earlier) = by_group[group];
+            let visit = first_visit + row as u64;
+            let place = std::hint::select_unpredictable(last_visit == visit, earlier, 0);
+            by_group[group] = (visit, place + 1);
+
+            let (first_seat, seats) = self.spans[group];
             *agent = self.agents[(first_seat + place.min(seats - 1)) as usize];
             *draw_number =
-                first_auction.wrapping_add(row).wrapping_mul(width).wrapping_add(u64::from(*agent));
+                first_auction.wrapping_add(row as u64).wrapping_mul(width).wrapping_add(u64::from(*agent));
             if place >= seats {
                 if !is_open {
-                    return Err(Error::NoSeat {
-                        row: tile.auctions.start + row as usize,
-                        agent: *agent as usize,
-                    });
+                    return Err(Error::NoSeat { row: tile.auctions.start + row, agent: *agent as usize });
                 }
                 // She has no cell in a table, so her draws come from far along the sequence.
                 *draw_number = Draws::new(*draw_number, Purpose::Standing).word(u64::from(place));

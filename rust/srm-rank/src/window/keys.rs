@@ -75,44 +75,54 @@ pub(super) fn leave_open(own: &[Key], ranks: &mut [i32]) {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::*;
+    use std::hint::select_unpredictable;
 
     use super::{ABSENT, BLOCK, Key};
 
-    /// A bit for each key of a block that is above `key`, and one for each that is level with it.
-    /// The bits are not in the keys' order.
+    /// How far `key` is ahead of each of a block's, as bytes with the right signs, in an order of their own.
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn compare(block: &[Key; BLOCK], key: Key) -> (u64, u64) {
+    fn leads(block: &[Key; BLOCK], key: Key) -> [__m256i; 2] {
         let lead = |first: usize| {
             // SAFETY: the load reads 16 keys, of the 64 that the block has.
             let samples = unsafe { _mm256_loadu_si256(block.as_ptr().add(first).cast()) };
             _mm256_subs_epi16(_mm256_set1_epi16(key), samples)
         };
-        // Narrowing a lead to a byte keeps its sign, and whether it is zero.
-        let leads = [0, 32].map(|first| _mm256_packs_epi16(lead(first), lead(first + 16)));
-        let bits = |[low, high]: [__m256i; 2]| {
-            u64::from(_mm256_movemask_epi8(low) as u32) | u64::from(_mm256_movemask_epi8(high) as u32) << 32
-        };
-        (bits(leads), bits(leads.map(|leads| _mm256_cmpeq_epi8(leads, _mm256_setzero_si256()))))
+        [_mm256_packs_epi16(lead(0), lead(16)), _mm256_packs_epi16(lead(32), lead(48))]
+    }
+
+    /// How many leads are negative, and a number that is zero unless a lead is.
+    #[inline]
+    #[target_feature(enable = "avx2,popcnt")]
+    fn tally([low, high]: [__m256i; 2]) -> (i32, i32) {
+        let behind = _mm256_movemask_epi8(low).count_ones() + _mm256_movemask_epi8(high).count_ones();
+        let level = _mm256_cmpeq_epi8(_mm256_min_epu8(low, high), _mm256_setzero_si256());
+        (behind as i32, _mm256_movemask_epi8(level))
     }
 
     #[target_feature(enable = "avx2,popcnt")]
     pub fn rank(keys: &[Key], size: usize, own: &[Key], ends: &[usize], ranks: &mut [i32]) {
-        // The oldest block is only partly in the window.
-        let (in_window, _) =
-            compare(&std::array::from_fn(|place| Key::from(place + size % BLOCK >= BLOCK)), 0);
-        let in_whole_blocks = size / BLOCK * BLOCK;
-        for ((rank, &key), &end) in ranks.iter_mut().zip(own).zip(ends) {
-            let blocks = &keys[end - in_whole_blocks - BLOCK..end];
-            let (oldest, whole) = blocks.split_first_chunk().expect("there is a block");
-            let (above, level) = compare(oldest, key);
-            let (mut count, mut any_level) = ((above & in_window).count_ones(), level & in_window);
-            for block in whole.as_chunks().0 {
-                let (above, level) = compare(block, key);
-                (count, any_level) = (count + above.count_ones(), any_level | level);
+        // The oldest block is only partly in the window. Its other leads are raised to 1.
+        let least = std::array::from_fn(|place| if place + size % BLOCK < BLOCK { -1 } else { Key::MAX });
+        let least = leads(&least, 0);
+        let rank_of = |key: Key, earlier: &[Key], latest: &[Key]| {
+            let [low, high] = leads(earlier.last_chunk().expect("the shelf starts with blanks"), key);
+            let (mut above, mut level) =
+                tally([_mm256_max_epi8(low, least[0]), _mm256_max_epi8(high, least[1])]);
+            for block in latest.as_chunks().0 {
+                let (more_above, more_level) = tally(leads(block, key));
+                (above, level) = (above + more_above, level | more_level);
             }
-            *rank = (count as i32 + 1) | -i32::from(any_level != 0);
+            select_unpredictable(key == ABSENT, 0, select_unpredictable(level == 0, above + 1, -1))
+        };
+        let bids = ranks.iter_mut().zip(own).zip(ends);
+        if size < BLOCK {
+            // Then the inner loop is compiled away.
+            return bids.for_each(|((rank, &key), &end)| *rank = rank_of(key, &keys[..end], &[]));
         }
-        ranks.iter_mut().zip(own).for_each(|(rank, &key)| *rank &= -i32::from(key != ABSENT));
+        for ((rank, &key), &end) in bids {
+            let (earlier, latest) = keys[..end].split_at(end - size / BLOCK * BLOCK);
+            *rank = rank_of(key, earlier, latest);
+        }
     }
 }

@@ -9,6 +9,7 @@ mod keys;
 use std::hint::select_unpredictable;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use srm_runtime::memory::prefetch;
 use srm_runtime::{Result, ensure};
 
 use crate::bids::{BidderId, Bids, UNKNOWN_BIDDER};
@@ -261,6 +262,7 @@ impl Windows {
             // Whether a bid is eligible is hard to predict, so it is written either way.
             window.end = place + usize::from(key != ABSENT);
             (shelved[place], keys[place], ends[cell]) = (bids[cell], key, place);
+            prefetch(bids.as_ptr().wrapping_add(bids.len() + cell));
             cell += 1;
         }
         if !shelf.bidders.is_empty() {
