@@ -30,7 +30,6 @@ def locals_and_a_global(count):
 
 print("Shares of the optimum\nhighest bids  best floors        ranks")
 compare("one item, a weak and a strong bidder", srm.KUnits(2), [1, 2])
-compare("two local bidders and a global one", locals_and_a_global(2), [1, 1, 2])
 compare("a contract that must be awarded, a weak and a strong supplier", srm.KUnits(2, exact=True), [1, 2])
 compare(
     "a route that must be bought, four links against one",
