@@ -12,7 +12,8 @@ LOTS = [f"lot-{row // 4}" for row in range(2000)]
 FIRMS = [f"firm {row % 7}" for row in range(2000)]
 BIDS = np.random.default_rng(0).uniform(1, 9, 2000)
 
-for name, kind, scale in [("segments", srm.Mechanism, None), ("simple_rule", srm.HighestBids, 2.0)]:
+
+def serve(name, kind, scale):
     rule = srm.load(FIXTURES / "v3" / f"{name}.json")
     assert isinstance(rule, kind)
     labels = [rule.populations[0]] * 2000 if scale else ["news|top"] * 1000 + ["a new slot"] * 1000
@@ -25,6 +26,12 @@ for name, kind, scale in [("segments", srm.Mechanism, None), ("simple_rule", srm
     assert house.audit(log).mismatches == []
     house.updated(log, shares={"new": 1}).offer("a-1", scale=scale)
 
-heavy = {"scipy", "polars", "pandas", "pyarrow", "highspy", "typer", "rich", "matplotlib"} & set(sys.modules)
-assert not heavy, heavy
-print("NumPy alone runs both kinds of rule")
+
+if __name__ == "__main__":
+    serve("segments", srm.Mechanism, None)
+    serve("simple_rule", srm.HighestBids, 2.0)
+    heavy = {"scipy", "polars", "pandas", "pyarrow", "highspy", "typer", "rich", "matplotlib"} & set(
+        sys.modules
+    )
+    assert not heavy, heavy
+    print("NumPy alone runs both kinds of rule")
