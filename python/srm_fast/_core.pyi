@@ -18,10 +18,10 @@ __all__ = [
     "Values",
     "WorkLimitError",
     "as_written",
-    "expect_shocks",
     "fit",
+    "fit_hidden_bids",
+    "fit_shock",
     "gauss_rule",
-    "hidden_bids",
     "iron",
     "largest_turnouts",
     "limit_simd",
@@ -36,15 +36,19 @@ __all__ = [
     "rank",
     "rows_of",
     "set_threads",
+    "shock_grid",
+    "shock_likelihoods",
     "solve_states",
     "split",
     "threads",
     "version",
 ]
 
-_OutcomeFields: TypeAlias = tuple[
-    NDArray[Any], NDArray[np.float64], NDArray[np.int32], int, int, NDArray[np.int32] | None
-]
+_Floats: TypeAlias = NDArray[np.float64]
+_Integers: TypeAlias = NDArray[np.int64]
+_Codes: TypeAlias = NDArray[np.int32]
+_Flags: TypeAlias = NDArray[np.bool_]
+_OutcomeFields: TypeAlias = tuple[NDArray[Any], _Floats, _Codes, int, int, _Codes | None]
 _RowColumns: TypeAlias = tuple[Seats, object, object, object, object, object, object]
 
 class RowError(ValueError):
@@ -68,18 +72,18 @@ class Contrast:
         cls,
         *,
         arms: Sequence[int],
-        arm: NDArray[np.int32],
-        period: NDArray[np.int32] | None,
-        cluster: NDArray[np.int32] | None,
-        revenue: NDArray[np.float64],
-        paid: NDArray[np.float64],
+        arm: _Codes,
+        period: _Codes | None,
+        cluster: _Codes | None,
+        revenue: _Floats,
+        paid: _Floats,
         shares: Sequence[float] | None,
     ) -> Self: ...
 
 @final
 class Environment:
     @staticmethod
-    def k_units(n: int, k: NDArray[np.int64], exact: bool) -> Environment: ...
+    def k_units(n: int, k: _Integers, exact: bool) -> Environment: ...
     @staticmethod
     def partition(groups: Sequence[int], capacities: Sequence[int], exact: bool) -> Environment: ...
     @staticmethod
@@ -89,51 +93,47 @@ class Environment:
     @staticmethod
     def graphic(edges: Sequence[Sequence[int]], spanning: bool) -> Environment: ...
     @staticmethod
-    def knapsack(
-        sizes: NDArray[np.float64], capacity: NDArray[np.float64], greedy: bool, work_limit: int
-    ) -> Environment: ...
+    def knapsack(sizes: _Floats, capacity: _Floats, greedy: bool, work_limit: int) -> Environment: ...
     @staticmethod
     def set_packing(bundles: object, greedy: bool, work_limit: int) -> Environment: ...
     @staticmethod
     def public_good(n: int) -> Environment: ...
     @staticmethod
-    def explicit(feasible: NDArray[np.bool_]) -> Environment: ...
+    def explicit(feasible: _Flags) -> Environment: ...
     @staticmethod
     def callback(
         n: int,
-        solve: Callable[
-            [NDArray[np.float64], NDArray[np.uint32]], tuple[NDArray[np.bool_], tuple[int, str] | None]
-        ],
+        solve: Callable[[_Floats, NDArray[np.uint32]], tuple[_Flags, tuple[int, str] | None]],
         tolerance: float | None,
         work_limit: int,
         monotone: bool = True,
     ) -> Environment: ...
-    def with_quality(self, quality: NDArray[np.float64]) -> Environment: ...
-    def maximize(self, scores: NDArray[np.float64], seed: int, as_items: bool) -> NDArray[Any]: ...
+    def with_quality(self, quality: _Floats) -> Environment: ...
+    def maximize(self, scores: _Floats, seed: int, as_items: bool) -> NDArray[Any]: ...
     def weights(
         self,
         *,
-        scores: NDArray[np.float64],
-        chances: NDArray[np.float64],
+        scores: _Floats,
+        chances: _Floats,
         eligible_shares: Sequence[float],
         of_agent: Sequence[int],
-        lineups: NDArray[np.bool_],
-        lineup_chances: NDArray[np.float64],
+        lineups: _Flags,
+        lineup_chances: _Floats,
         enumerate_up_to: int,
         draws: int,
         batches: int,
         seed: int,
         skip_formula: bool,
-    ) -> list[NDArray[np.float64]]: ...
+    ) -> list[_Floats]: ...
 
 @final
 class Samples:
     def __new__(
         cls,
-        ascending: Sequence[NDArray[np.float64]],
+        ascending: Sequence[_Floats],
         of_agent: Sequence[int],
         draws: int | None,
-        bidders: Sequence[NDArray[np.int64]] | None = None,
+        bidders: Sequence[_Integers] | None = None,
     ) -> Self: ...
 
 @final
@@ -141,18 +141,18 @@ class Mechanism:
     def __new__(
         cls,
         environment: Environment,
-        surrogates: NDArray[np.float64],
+        surrogates: _Floats,
         of_agent: Sequence[int],
         payment: str,
         floors: Sequence[float],
-        blocks: NDArray[np.int64] | None,
+        blocks: _Integers | None,
         is_plain: bool,
     ) -> Self: ...
     def run(
         self,
         bids: object,
         bidders: object,
-        samples: Samples | NDArray[np.float64],
+        samples: Samples | _Floats,
         seed: object,
         offset: object,
         pooled: bool,
@@ -164,9 +164,9 @@ class Mechanism:
         samples: Samples,
         seed: object,
         offset: object,
-        pooled: bool | tuple[NDArray[np.float64], NDArray[np.float64]],
+        pooled: bool | tuple[_Floats, _Floats],
     ) -> _OutcomeFields | None: ...
-    def measure_rows(self, columns: _RowColumns) -> tuple[NDArray[np.float64], NDArray[np.int32]]: ...
+    def measure_rows(self, columns: _RowColumns) -> tuple[_Floats, _Codes]: ...
 
 @final
 class Seats:
@@ -195,7 +195,7 @@ class Stream:
 
 @final
 class Values:
-    def __new__(cls, edges: NDArray[np.float64], values: NDArray[np.float64]) -> Self: ...
+    def __new__(cls, edges: _Floats, values: _Floats) -> Self: ...
 
 @final
 class Rule:
@@ -216,7 +216,7 @@ class PlainEquilibrium:
     def regret(self) -> float: ...
     @property
     def converged(self) -> bool: ...
-    def strategies(self) -> list[tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]]: ...
+    def strategies(self) -> list[tuple[_Floats, _Floats, _Floats]]: ...
 
 @final
 class Play:
@@ -224,9 +224,9 @@ class Play:
         cls,
         environment: Environment,
         of_agent: Sequence[int],
-        lineups: NDArray[np.bool_],
+        lineups: _Flags,
         lineup_chances: Sequence[float],
-        largest_sets: NDArray[np.bool_] | None,
+        largest_sets: _Flags | None,
     ) -> Self: ...
     @property
     def cost_of_level(self) -> int | None: ...
@@ -260,79 +260,72 @@ class Play:
         temperature: float,
         draws: int,
         seed: int,
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
+    ) -> tuple[_Floats, _Floats, _Floats]: ...
 
-def rank(
-    bids: NDArray[np.float64], samples: Samples | NDArray[np.float64], seed: int
-) -> NDArray[np.int32]: ...
-def iron(values: NDArray[np.float64], weights: NDArray[np.float64]) -> NDArray[np.float64]: ...
+def rank(bids: _Floats, samples: Samples | _Floats, seed: int) -> _Codes: ...
+def iron(values: _Floats, weights: _Floats) -> _Floats: ...
 def plain_columns(given: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]: ...
 def rows_of(columns: dict[str, Any], count: int) -> list[dict[str, Any]]: ...
-def monotone_cubic(
-    knots: NDArray[np.float64], values: NDArray[np.float64], places: NDArray[np.float64]
-) -> NDArray[np.float64]: ...
-def log_bernstein(
-    coefficients: NDArray[np.float64], quantiles: NDArray[np.float64]
-) -> NDArray[np.float64]: ...
-def of_steps(edges: NDArray[np.float64], values: NDArray[np.float64], count: int) -> NDArray[np.float64]: ...
-def of_quadrature(
-    nodes: NDArray[np.float64], masses: NDArray[np.float64], count: int
-) -> NDArray[np.float64]: ...
-def of_sample(ascending: NDArray[np.float64], count: int, unbiased: bool) -> NDArray[np.float64]: ...
+def monotone_cubic(knots: _Floats, values: _Floats, places: _Floats) -> _Floats: ...
+def log_bernstein(coefficients: _Floats, quantiles: _Floats) -> _Floats: ...
+def of_steps(edges: _Floats, values: _Floats, count: int) -> _Floats: ...
+def of_quadrature(nodes: _Floats, masses: _Floats, count: int) -> _Floats: ...
+def of_sample(ascending: _Floats, count: int, unbiased: bool) -> _Floats: ...
 def gauss_rule(count: int) -> list[tuple[float, float]]: ...
 def fit(
-    bids: NDArray[np.float64],
-    quantiles: NDArray[np.float64],
-    log_chances: NDArray[np.float64],
+    bids: _Floats,
+    quantiles: _Floats,
+    log_chances: _Floats,
     all_pay: bool,
     trim: float,
     convex: bool,
 ) -> tuple[list[int], list[float]]: ...
-def expect_shocks(
-    *,
-    starts: NDArray[np.uint32],
-    cells: NDArray[np.uint32],
-    kinds: NDArray[np.uint32],
-    weights: NDArray[np.float64],
-    shock: NDArray[np.float64],
-    private: NDArray[np.float64],
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
-def as_written(numbers: NDArray[np.float32]) -> NDArray[np.float64]: ...
-def hidden_bids(
-    *,
-    attendance: NDArray[np.float64],
-    log_values: NDArray[np.float64],
-    shocks: Sequence[float],
-    reserve: float,
-    direction: float,
-    quantiles: NDArray[np.float64],
-    shares_above: NDArray[np.float64],
-    log_chances: NDArray[np.float64],
-    edges: Sequence[float],
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]: ...
+def as_written(numbers: NDArray[np.float32]) -> _Floats: ...
 def solve_states(
     *,
     rule: Rule,
     markets: Sequence[Play],
-    chances: NDArray[np.float64],
-    values: NDArray[np.float64],
-    masses: NDArray[np.float64],
+    chances: _Floats,
+    values: _Floats,
+    masses: _Floats,
     fixed_bids: Sequence[Sequence[tuple[float, float]]],
     utility_exponent: float,
     rounds: int,
     draws: int,
     seed: int,
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64], float]: ...
+) -> tuple[_Floats, _Floats, _Floats, float]: ...
 def set_threads(threads: int | None) -> None: ...
 def threads() -> int: ...
 def limit_simd(level: int) -> int: ...
 def version() -> str: ...
 def split(
-    bids: NDArray[np.float64],
-    bidders: NDArray[np.int64] | None,
-    populations: NDArray[np.int32],
+    bids: _Floats,
+    bidders: _Integers | None,
+    populations: _Codes,
     floors: Sequence[float],
-) -> tuple[list[NDArray[np.float64]], list[NDArray[np.int64]] | None]: ...
-def number_cells(cells: list[Any]) -> tuple[NDArray[np.int32], list[Any]]: ...
-def number_distinct(keys: NDArray[np.uint64]) -> tuple[NDArray[np.int32], NDArray[np.uint32]]: ...
-def largest_turnouts(auctions: NDArray[np.int32], groups: NDArray[np.int32], count: int) -> list[int]: ...
+) -> tuple[list[_Floats], list[_Integers] | None]: ...
+def number_cells(cells: list[Any]) -> tuple[_Codes, list[Any]]: ...
+def number_distinct(keys: NDArray[np.uint64]) -> tuple[_Codes, NDArray[np.uint32]]: ...
+def largest_turnouts(auctions: _Codes, groups: _Codes, count: int) -> list[int]: ...
+def shock_grid(
+    bids: object, origin: float, direction: float
+) -> tuple[float, float, NDArray[np.uint32], NDArray[np.uint32]] | None: ...
+def fit_shock(grid: object, classes: _Integers, weights: _Floats, rounds: int) -> tuple[_Floats, _Floats]: ...
+def shock_likelihoods(
+    grid: object, classes: _Integers, seen: _Floats, scored: _Floats, rounds: int
+) -> list[_Floats]: ...
+def fit_hidden_bids(
+    *,
+    bids: object,
+    seats: _Integers,
+    reserve: float,
+    direction: float,
+    shocks: _Floats,
+    shock_basis: _Floats,
+    edges: _Floats,
+    shares_above: _Floats,
+    log_chances: _Floats,
+    start: _Floats | None,
+    weights: _Floats,
+    stiffening: float,
+) -> tuple[_Floats, _Floats, _Floats, _Floats, _Floats, _Floats, _Floats]: ...

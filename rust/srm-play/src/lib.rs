@@ -8,7 +8,6 @@ mod chances;
 pub mod plain;
 pub mod rehearsal;
 mod response;
-mod rows;
 pub mod states;
 mod values;
 

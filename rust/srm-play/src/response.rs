@@ -4,10 +4,10 @@
 //! others only against the levels between its two neighbours' choices. No step depends on a branch.
 
 use srm_mechanism::Payment;
+use srm_runtime::rows::larger;
 use srm_runtime::vectorised;
 
 use crate::Values;
-use crate::rows::larger;
 
 /// Values that are tried at once. The first of every such group is tried against every level.
 const LANES: usize = 16;

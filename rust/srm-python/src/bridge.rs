@@ -1,7 +1,7 @@
 //! Crossing between Python and Rust.
 
 use numpy::ndarray::Dimension;
-use numpy::{Element, PyReadonlyArray, PyUntypedArrayMethods};
+use numpy::{Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray, PyUntypedArrayMethods};
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use srm_runtime::{Error, Watch};
@@ -76,4 +76,10 @@ pub fn rows<'a, D: Dimension>(array: &'a PyReadonlyArray<f64, D>, width: usize) 
         return Err(PyValueError::new_err(format!("the array must have {width} columns")));
     }
     flat(array)
+}
+
+/// A two-dimensional array with rows of `width`.
+pub fn table<T: Element>(py: Python<'_>, items: Vec<T>, width: usize) -> PyResult<Bound<'_, PyArray2<T>>> {
+    let height = items.len() / width.max(1);
+    PyArray1::from_vec(py, items).reshape([height, width])
 }

@@ -12,6 +12,7 @@ mod output;
 mod play;
 mod records;
 mod samples;
+mod shock;
 mod states;
 mod trial;
 mod turns;
@@ -37,7 +38,8 @@ mod _core {
         play::{PlainEquilibrium, Play, Rule, Values},
         records::{plain_columns, rows_of},
         samples::{Samples, rank},
-        states::{expect_shocks, hidden_bids, solve_states},
+        shock::{fit_hidden_bids, fit_shock, shock_grid, shock_likelihoods},
+        states::solve_states,
         trial::Contrast,
     };
 

@@ -1,69 +1,17 @@
-//! Markets with a shock: estimating one, and solving auctions in it.
+//! Solving auctions state by state.
 
-use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray4, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyReadonlyArray2, PyReadonlyArray4, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use srm_mechanism::Payment;
 use srm_play::rehearsal::Scoring;
 use srm_play::states::{Game, State};
 use srm_play::{Sampling, Table};
-use srm_shock::hidden::{Setting, Tables};
-use srm_shock::{Auctions, Masses};
 
-use crate::bridge::{detached, flat, rows};
+use crate::bridge::{detached, flat};
 use crate::play::{Play, Rule};
 
 type Floats<'py> = Bound<'py, PyArray1<f64>>;
-
-/// Returns the expected counts of shocks and of private parts, and each auction's log likelihood.
-#[pyfunction]
-#[pyo3(signature = (*, starts, cells, kinds, weights, shock, private))]
-pub fn expect_shocks<'py>(
-    starts: PyReadonlyArray1<'py, u32>,
-    cells: PyReadonlyArray1<u32>,
-    kinds: PyReadonlyArray1<u32>,
-    weights: PyReadonlyArray1<f64>,
-    shock: PyReadonlyArray1<f64>,
-    private: PyReadonlyArray2<f64>,
-) -> PyResult<(Floats<'py>, Floats<'py>, Floats<'py>)> {
-    let py = starts.py();
-    let auctions = Auctions { starts: flat(&starts)?, cells: flat(&cells)?, kinds: flat(&kinds)? };
-    let masses = Masses { shock: flat(&shock)?, private: flat(&private)?, width: private.shape()[1] };
-    let weights = flat(&weights)?;
-    let expected = detached(py, |watch| srm_shock::expect(&auctions, weights, &masses, watch))?;
-    let array = |numbers| PyArray1::from_vec(py, numbers);
-    Ok((array(expected.shock), array(expected.private), array(expected.log_likelihoods)))
-}
-
-/// Returns the flat [`Tables`] for each `attendance` and row of `log_values` in turn.
-#[pyfunction]
-#[pyo3(signature = (*, attendance, log_values, shocks, reserve, direction, quantiles, shares_above, log_chances, edges))]
-#[expect(clippy::too_many_arguments, reason = "Python passes them by name")]
-pub fn hidden_bids<'py>(
-    attendance: PyReadonlyArray1<'py, f64>,
-    log_values: PyReadonlyArray2<f64>,
-    shocks: Vec<f64>,
-    reserve: f64,
-    direction: f64,
-    quantiles: PyReadonlyArray1<f64>,
-    shares_above: PyReadonlyArray1<f64>,
-    log_chances: PyReadonlyArray1<f64>,
-    edges: Vec<f64>,
-) -> PyResult<(Floats<'py>, Floats<'py>, Floats<'py>)> {
-    let py = attendance.py();
-    let (quantiles, shares_above, log_chances) =
-        (flat(&quantiles)?, flat(&shares_above)?, flat(&log_chances)?);
-    let setting =
-        Setting { shocks: &shocks, reserve, direction, quantiles, shares_above, log_chances, edges: &edges };
-    let mut populations =
-        flat(&attendance)?.iter().zip(rows(&log_values, quantiles.len())?.chunks(quantiles.len()));
-    let mut tables = Tables::default();
-    detached(py, |_| {
-        populations.try_for_each(|(&chance, logs)| setting.tabulate(chance, logs, &mut tables))
-    })?;
-    let array = |numbers| PyArray1::from_vec(py, numbers);
-    Ok((array(tables.bids), array(tables.above), array(tables.in_bins)))
-}
 
 /// Returns each type's bid and chance of being served, flat; each round's revenue; and the regret.
 ///

@@ -1,4 +1,4 @@
-//! Plumbing shared by the other crates: errors, random draws, threads and CPU dispatch.
+//! Plumbing shared by the other crates: errors, random draws, threads, CPU dispatch and rows of numbers.
 
 mod error;
 #[cfg(target_arch = "x86_64")]
@@ -7,6 +7,7 @@ pub mod memory;
 pub mod parallel;
 pub mod random;
 mod room;
+pub mod rows;
 pub mod simd;
 mod watch;
 

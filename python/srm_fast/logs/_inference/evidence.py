@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast._market.market import USUAL_EFFORT
@@ -185,13 +186,11 @@ class _Likelihoods(NamedTuple):
 
 
 def _held_out_likelihoods(grid: ShockGrid, classes: Integers, is_scored: Flags) -> _Likelihoods:
-    together = []
-    apart = []
-    for seen, unseen in _halves(grid.bids, _MOST_BIDS):
-        fit = grid.fit(classes, seen, _ROUNDS)
-        together.append(grid.log_likelihoods(fit, classes, unseen * is_scored))
-        apart.append(grid.log_likelihoods_apart(fit, classes, unseen * is_scored))
-    return _Likelihoods(np.concatenate(together), np.concatenate(apart))
+    of_halves = [
+        _core.shock_likelihoods(grid, classes, seen, unseen * is_scored, _ROUNDS)
+        for seen, unseen in _halves(grid.bids, _MOST_BIDS)
+    ]
+    return _Likelihoods(*np.concatenate(of_halves, axis=1))
 
 
 def _agreement_of_ranks(bids: Contested, classes: Integers) -> float:

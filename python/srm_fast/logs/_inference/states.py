@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats, Integers
 from srm_fast._economics.estimation.histogram import lower_edges
@@ -110,15 +111,20 @@ class StateEstimator:
         return np.searchsorted(self.least_turnouts, self.bids.sizes, "right") - 1
 
     def _split(self, grid: ShockGrid, weights: Floats) -> _PrivateBids:
-        fit = grid.fit(self._classes, weights, _ROUNDS)
-        shocks, margins = grid.shocks_and_margins(fit)
+        shock_masses, private_masses = _core.fit_shock(grid, self._classes, weights, _ROUNDS)
+        shocks = np.exp(grid.step * np.arange(shock_masses.shape[1]))
+        means = (shock_masses @ shocks)[:, None]
+        distances = means * np.exp(grid.start + grid.step * np.arange(private_masses.shape[1]))
+        margins = grid.origin + grid.direction * distances
         bids_of_kind = self.bids.count(np.zeros_like(self.bids.population), 1, self._classes, weights)
-        counts = fit.private * np.maximum(bids_of_kind, 1)
+        counts = private_masses.reshape(len(means), self.bids.populations, -1) * np.maximum(bids_of_kind, 1)
         falling = np.argsort(-margins[0])
         of_class = bids_of_kind.sum(axis=(1, 2))
-        shared = of_class @ [_variance_of_cell(masses) for masses in fit.shock]
+        shared = of_class @ [_variance_of_cell(masses) for masses in shock_masses]
         private = of_class @ [_variance_of_cell(masses) for masses in counts.sum(axis=1)]
-        mean_shocks = [means_between(*row, SHOCK_EDGES) for row in zip(shocks, fit.shock, strict=True)]
+        mean_shocks = [
+            means_between(*row, SHOCK_EDGES) for row in zip(shocks / means, shock_masses, strict=True)
+        ]
         return _PrivateBids(
             margins=margins[:, falling],
             counts=counts[:, :, falling],

@@ -3,13 +3,13 @@
 //! Each round, bidders best-respond to a fading memory of their chances, which also averages away
 //! the simulation's noise. Nothing guarantees that this settles: only the regret says whether it has.
 
+use srm_runtime::rows::blend;
 use srm_runtime::{Result, Watch};
 
 use super::assess::win_chances;
 use super::game::{Bidders, Game};
 use super::profile::Profile;
 use crate::response::{Responder, expected_payments};
-use crate::rows::blend;
 use crate::{Sampling, Table};
 
 /// The rounds on a grid are this many times the length of the bidders' memory.

@@ -5,11 +5,11 @@
 
 use std::hint::{black_box, select_unpredictable};
 
+use srm_runtime::rows::larger;
 use srm_runtime::vectorised;
 
 use super::rule::Returns;
 use crate::Values;
-use crate::rows::larger;
 
 const LANES: usize = 16;
 type Lanes = [f32; LANES];

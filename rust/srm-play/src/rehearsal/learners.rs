@@ -1,12 +1,13 @@
 //! How one population's bids move from one round to the next.
 
+use srm_runtime::rows::{blend, scale};
+
 use super::Cast;
 use super::hedge::Hedge;
 use super::multiplier::Multiplier;
 use super::rule::Returns;
 use crate::Values;
 use crate::response::Responder;
-use crate::rows::{blend, scale};
 
 /// Hedge's memory is this many times as long as the shader's. Without any fading it could never
 /// give up a bid that was once good.

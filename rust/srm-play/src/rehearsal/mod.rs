@@ -9,9 +9,9 @@ mod multiplier;
 mod ranks;
 mod rule;
 
+use srm_runtime::rows::{blend, dot};
 use srm_runtime::{Result, Watch, ensure};
 
-use crate::rows::{blend, dot};
 use crate::{Market, Sampling, Table, Values};
 use learners::Bidders;
 pub use learners::Learner;

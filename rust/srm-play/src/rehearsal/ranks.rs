@@ -5,10 +5,10 @@
 //! quantile among the eligible.
 
 use srm_order_stats::bernstein;
+use srm_runtime::rows::{larger, scale, smaller, sum};
 use srm_runtime::{Result, Watch, ensure};
 
 use crate::chances::Chances;
-use crate::rows::{larger, scale, smaller, sum};
 use crate::{Market, Sampling, Table};
 
 /// The weights are worked out afresh once an eligible share has moved by this much.

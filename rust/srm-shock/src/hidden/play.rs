@@ -3,7 +3,7 @@
 //! Bids follow from the payment identity, given the chance of winning at each share of seats above.
 //! A table costs O(shocks * types).
 
-use srm_runtime::{Result, ensure};
+use srm_runtime::rows::interpolate;
 
 /// No shock leaves under this share of the bidders eligible, and no bin has under this share of the bids.
 const LEAST_CHANCE: f64 = 1e-5;
@@ -38,19 +38,19 @@ pub struct Tables {
 }
 
 impl Setting<'_> {
-    /// Appends the rows of a population whose seats are filled with the chance `attendance`.
+    /// The tables of a population whose seats are filled with the chance `attendance`.
     ///
     /// `log_values` has the logarithm of each type's value, or cost, at a shock of 1.
-    pub fn tabulate(&self, attendance: f64, log_values: &[f64], tables: &mut Tables) -> Result<()> {
+    pub fn tabulate(&self, attendance: f64, log_values: &[f64]) -> Tables {
         let types = self.quantiles.len();
-        let fits = log_values.len() == types && self.shares_above.len() == self.log_chances.len();
-        ensure!(fits && types > 0 && self.log_chances.len() * self.edges.len() > 0, "the tables do not fit");
         let chance_at = |share: f64| libm::exp(interpolate(share, self.shares_above, self.log_chances));
         let unshocked: Vec<f64> = log_values.iter().map(|&log| libm::exp(log)).collect();
         let weaknesses: Vec<f64> = log_values.iter().map(|log| -self.direction * log).collect();
         let chances: Vec<f64> =
             self.quantiles.iter().map(|quantile| chance_at(attendance * quantile)).collect();
 
+        let mut tables = Tables::default();
+        tables.in_bins.reserve(self.shocks.len() * (self.edges.len() + 1));
         tables.bids.reserve(self.shocks.len() * types);
         tables.above.reserve(self.shocks.len() * types);
         for &shock in self.shocks {
@@ -78,7 +78,7 @@ impl Setting<'_> {
             }
             self.count_by_bin(bids, &tables.above[first..], &mut tables.in_bins);
         }
-        Ok(())
+        tables
     }
 
     /// Appends the chance of each bin, and of no bid, given the falling `bids`.
@@ -111,18 +111,6 @@ impl Setting<'_> {
     }
 }
 
-/// The piecewise linear function through rising `knots`, which is flat beyond their ends.
-fn interpolate(at: f64, knots: &[f64], heights: &[f64]) -> f64 {
-    match knots.partition_point(|&knot| knot <= at) {
-        0 => heights[0],
-        next if next == knots.len() => heights[next - 1],
-        next => {
-            let rise = (at - knots[next - 1]) / (knots[next] - knots[next - 1]);
-            heights[next - 1] + rise * (heights[next] - heights[next - 1])
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -141,8 +129,7 @@ mod tests {
             log_chances: &logs,
             edges: &[0.0, 0.04],
         };
-        let mut tables = Tables::default();
-        setting.tabulate(1.0, &logs, &mut tables).unwrap();
+        let tables = setting.tabulate(1.0, &logs);
         assert!((tables.bids[0] - 0.125).abs() < 1e-4);
         let value_at_edge = 0.54 + (0.54f64.powi(2) - 0.25).sqrt();
         for (found, exact) in tables.in_bins.iter().zip([value_at_edge - 0.5, 1.0 - value_at_edge, 0.5]) {
