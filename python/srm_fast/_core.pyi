@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "Constraints",
     "Contrast",
     "Environment",
     "Mechanism",
@@ -18,30 +19,45 @@ __all__ = [
     "Values",
     "WorkLimitError",
     "as_written",
-    "fit",
+    "best_bids",
+    "deviation_gains",
     "fit_hidden_bids",
     "fit_shock",
     "gauss_rule",
+    "invert",
     "iron",
+    "is_well_quoted",
+    "json_depth",
     "largest_turnouts",
+    "learners_grid",
+    "legendre_quantiles",
     "limit_simd",
     "log_bernstein",
     "monotone_cubic",
     "number_cells",
     "number_distinct",
+    "ods_sheets",
     "of_quadrature",
     "of_sample",
     "of_steps",
     "plain_columns",
     "rank",
+    "regular_problem",
+    "repeats",
     "rows_of",
     "set_threads",
     "shock_grid",
     "shock_likelihoods",
+    "smoothed_steps",
     "solve_states",
     "split",
+    "state_bids",
     "threads",
+    "unidentified",
     "version",
+    "xlsb_sheet",
+    "xlsb_titles",
+    "xlsx_sheet",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -49,6 +65,7 @@ _Integers: TypeAlias = NDArray[np.int64]
 _Codes: TypeAlias = NDArray[np.int32]
 _Flags: TypeAlias = NDArray[np.bool_]
 _OutcomeFields: TypeAlias = tuple[NDArray[Any], _Floats, _Codes, int, int, _Codes | None]
+_Sheet: TypeAlias = tuple[int, int, int, list[Sequence[int]], dict[tuple[int, int], str | None]]
 _RowColumns: TypeAlias = tuple[Seats, object, object, object, object, object, object]
 
 class RowError(ValueError):
@@ -272,14 +289,6 @@ def of_steps(edges: _Floats, values: _Floats, count: int) -> _Floats: ...
 def of_quadrature(nodes: _Floats, masses: _Floats, count: int) -> _Floats: ...
 def of_sample(ascending: _Floats, count: int, unbiased: bool) -> _Floats: ...
 def gauss_rule(count: int) -> list[tuple[float, float]]: ...
-def fit(
-    bids: _Floats,
-    quantiles: _Floats,
-    log_chances: _Floats,
-    all_pay: bool,
-    trim: float,
-    convex: bool,
-) -> tuple[list[int], list[float]]: ...
 def as_written(numbers: NDArray[np.float32]) -> _Floats: ...
 def solve_states(
     *,
@@ -329,3 +338,40 @@ def fit_hidden_bids(
     weights: _Floats,
     stiffening: float,
 ) -> tuple[_Floats, _Floats, _Floats, _Floats, _Floats, _Floats, _Floats]: ...
+
+@final
+class Constraints:
+    def __new__(cls, matrix: _Floats, lowest: _Floats, highest: _Floats) -> Self: ...
+    def normalised(self) -> tuple[_Floats, _Floats, _Floats]: ...
+    def culprits(self, served: _Flags) -> _Flags | None: ...
+    def feasible_sets(self, may_give_up: bool) -> _Flags | None: ...
+
+def smoothed_steps(edges: _Floats, values: _Floats, grid: _Floats, bids: float) -> _Floats: ...
+def legendre_quantiles(edges: _Floats, coefficients: _Floats, shares: _Floats) -> _Floats: ...
+def invert(curve: object, convex: bool) -> tuple[_Floats, _Floats] | None: ...
+def unidentified(curve: object, ranks: int) -> _Flags: ...
+def regular_problem(curve: object, quantiles: _Floats) -> tuple[_Floats, _Floats, _Floats]: ...
+def best_bids(auction: _Codes, bids: _Floats, count: int, units: int) -> list[_Floats]: ...
+def repeats(
+    auction: _Codes, bidder: _Codes, bids: _Floats, count: int, rule: str, lowest_wins: bool
+) -> tuple[_Integers | None, float]: ...
+def deviation_gains(
+    weights: _Floats, payment: str, floor: float, values: _Floats, bids: _Floats, masses: _Floats
+) -> _Floats: ...
+def learners_grid(
+    crowd: Sequence[_Floats], shares: _Floats, floors: Sequence[float]
+) -> tuple[list[float], list[list[float]]]: ...
+def state_bids(
+    bidders: tuple[_Integers, _Floats, _Integers, _Floats],
+    types: _Floats,
+    shares: _Floats,
+    bids: _Floats,
+    over_reserve: _Floats | None,
+    lone_bids: Sequence[_Floats],
+) -> _Floats: ...
+def xlsx_sheet(content: bytes, asks_to_compute: bool) -> _Sheet: ...
+def xlsb_sheet(content: bytes) -> _Sheet: ...
+def xlsb_titles(content: bytes) -> list[tuple[str, str]]: ...
+def ods_sheets(content: bytes) -> list[tuple[str, _Sheet]]: ...
+def is_well_quoted(text: bytes, delimiter: str) -> bool: ...
+def json_depth(json: bytes) -> int: ...

@@ -12,7 +12,7 @@ from oracles import falling, subsets
 from scipy import sparse, stats
 
 import srm_fast as srm
-from srm_fast._market.environments import listing
+from srm_fast._market.environments import linear
 
 HARD = np.array(
     [[33, 65, 78, 44, 51, 99, 82, 98, 44, 71, 95, 68], [85, 71, 73, 45, 88, 22, 62, 74, 86, 57, 43, 37]]
@@ -22,7 +22,7 @@ HARD = np.array(
 @pytest.fixture(params=["listed", "HiGHS"])
 def solver(request, monkeypatch):
     if request.param == "HiGHS":
-        monkeypatch.setattr(listing, "by_pruning", lambda constraints: None)
+        monkeypatch.setattr(linear, "_listed", lambda constraints, n: None)
     return request.param
 
 
@@ -123,7 +123,7 @@ def test_listing_changes_no_tie(monkeypatch):
     A = rng.integers(1, 6, (2, 11))
     scores = rng.integers(0, 4, (40, 11)) / 10
     listed = srm.Linear(A, ub=12).maximize(scores, rng=1)
-    monkeypatch.setattr(listing, "by_pruning", lambda constraints: None)
+    monkeypatch.setattr(linear, "_listed", lambda constraints, n: None)
     assert_array_equal(srm.Linear(A, ub=12).maximize(scores, rng=1), listed)
 
 

@@ -12,17 +12,11 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TypeAlias, cast
 
-import numpy as np
-
+from srm_fast import _core
 from srm_fast._base.limits import MAX_FILE_BYTES, MAX_FILE_NESTING
 
 PathLike: TypeAlias = str | os.PathLike[str]
 PathOrFile: TypeAlias = PathLike | IO[str] | IO[bytes]
-
-#: Every byte but the quotation mark and the brackets, which alone decide how deep JSON is nested.
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-#: Nesting is measured over this many of those marks at a time.
-_MARKS_AT_ONCE = 2**20
 
 
 #: Within `together`, the drafts that are finished, each with the file that it will replace.
@@ -176,24 +170,8 @@ def _check_size(size: int, path: PathLike) -> None:
 
 def _check_limits(content: bytes, path: PathLike) -> None:
     _check_size(len(content), path)
-    _check_nesting(content, path)
-
-
-def _check_nesting(content: bytes, path: PathLike) -> None:
-    without_escapes = re.sub(rb"\\.", b"", content)
-    marks = without_escapes.translate(None, _NOT_STRUCTURE)
-    depth = 0
-    starts_in_string = False
-    for start in range(0, len(marks), _MARKS_AT_ONCE):
-        codes = np.frombuffer(marks[start : start + _MARKS_AT_ONCE], np.uint8)
-        in_string = np.logical_xor.accumulate(codes == ord('"')) ^ starts_in_string
-        opens = np.isin(codes, list(b"[{")) & ~in_string
-        closes = np.isin(codes, list(b"]}")) & ~in_string
-        depths = depth + np.cumsum(opens.astype(int) - closes)
-        if depths.max() > MAX_FILE_NESTING:
-            raise ValueError(f"{path} is nested more than {MAX_FILE_NESTING} deep, which is the limit")
-        depth = depths[-1]
-        starts_in_string = in_string[-1]
+    if _core.json_depth(content) > MAX_FILE_NESTING:
+        raise ValueError(f"{path} is nested more than {MAX_FILE_NESTING} deep, which is the limit")
 
 
 @contextlib.contextmanager

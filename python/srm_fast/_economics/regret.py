@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from srm_fast import _core
 from srm_fast._base import checks
-from srm_fast._base.types import Flags, Floats
+from srm_fast._base.types import Floats
 from srm_fast._economics.equilibrium import equilibrium, strategies_of
-from srm_fast._economics.strategy import Strategy, log_allocation
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.populations import DistributionsLike
 from srm_fast._running.mechanism import Mechanism, ranking_rule_of
@@ -93,11 +92,13 @@ def regret(
 
     # Who clears the floors, and so what each rank wins, follows from the strategy.
     shares = np.clip(1 - (bids < rule.floors[:, None]) @ masses, 0, 1)
-    weights = rule.weights(eligible_shares=shares).mean(axis=0)
+    weights = np.ascontiguousarray(rule.weights(eligible_shares=shares).mean(axis=0))
     gains = np.zeros(bids.shape)
-    for population, in_equilibrium in enumerate(strategies_of(solved)):
-        facing = dataclasses.replace(in_equilibrium, weights=weights[population], eligible_share=1)
-        gains[population] = _gains_from_deviating(facing, bids[population], quantiles, masses)
+    for population, own in enumerate(strategies_of(solved)):
+        values = own.distribution._value(quantiles)
+        gains[population] = _core.deviation_gains(
+            weights[population], own.payment, own.floor, values, bids[population], masses
+        )
     worst_population, worst_quantile = np.unravel_index(np.argmax(gains), gains.shape)
     return Regret(
         value=float(gains.max()),
@@ -105,22 +106,6 @@ def regret(
         quantile=float(quantiles[worst_quantile]),
         mean=float((gains @ masses).max()),
     )
-
-
-def _gains_from_deviating(population: Strategy, bids: Floats, quantiles: Floats, masses: Floats) -> Floats:
-    """Return what the bidder at each quantile gains by her best bid, if her population makes `bids`."""
-    is_eligible = bids >= population.floor
-    negated, bid_made, repeats = np.unique(-bids[is_eligible], return_inverse=True, return_counts=True)
-    shares_of_eligible = np.bincount(bid_made, masses[is_eligible]).astype(float) / masses[is_eligible].sum()
-    # A bid is an atom only if it is made at several quantiles; the others merely stand for a bin.
-    menu = _menu(population, -negated, shares_of_eligible, repeats > 1)
-    utilities = np.outer(population.distribution._value(quantiles), menu.chances) - menu.payments
-    best = utilities.max(axis=1)
-    if population.floor > 0:  # a bid under the floor gets nothing, and costs nothing
-        best = np.maximum(best, 0)
-    obtained = np.zeros(len(bids))
-    obtained[is_eligible] = utilities[is_eligible, bid_made]
-    return best - obtained
 
 
 def _shared_bids(strategy: BidFunction, members: list[int], q: Floats) -> Floats:
@@ -142,34 +127,3 @@ def _bids(strategy: BidFunction, agent: int, q: Floats) -> Floats:
         raise ValueError(f"{name} has shape {bids.shape}; expected one bid for each quantile")
     checks.each((bids >= 0) & (bids < np.inf), bids, name, "a bid is finite and not negative")
     return np.broadcast_to(bids, q.shape)
-
-
-class _Menu(NamedTuple):
-    """The chance of winning, and the expected payment, of each bid that a bidder might make."""
-
-    chances: Floats
-    payments: Floats
-
-
-def _menu(population: Strategy, bids: Floats, masses: Floats, atoms: Flags) -> _Menu:
-    """Return the menu of the eligible `bids`, highest first, then just above each atom, then the floor."""
-    weights = population.weights
-    edges = np.minimum(np.append(0, np.cumsum(masses)), 1)
-    chance_at_edge = population.allocations(edges)
-    chance_in_use = population.allocations((edges[:-1] + edges[1:]) / 2)
-    # A tie is broken at random, so an atom wins with the mean of x, whose integral is Bernstein too.
-    integral = np.exp(log_allocation(np.append(0, np.cumsum(weights)) / len(weights), edges))
-    wide = atoms & (masses > 1e-4)
-    chance_in_use[wide] = np.diff(integral)[wide] / masses[wide]
-    floor_is_in_use = len(bids) > 0 and bids[-1] == population.floor
-    chance_of_floor = np.array([] if floor_is_in_use else [weights[-1]])
-    chances = np.concatenate([chance_in_use, chance_at_edge[:-1][atoms], chance_of_floor])
-
-    if population.payment == "truthful":  # each rise in the chance of winning costs the bid at which it comes
-        cost_of_passing = bids * -np.diff(chance_at_edge)
-        paid_above = np.append(np.cumsum(cost_of_passing[::-1])[::-1], 0)
-        paid_in_use = paid_above[1:] + bids * (chance_in_use - chance_at_edge[1:])
-        paid = np.concatenate([paid_in_use, paid_above[:-1][atoms], np.zeros(len(chance_of_floor))])
-        return _Menu(chances, paid + population.floor * weights[-1])
-    offers = np.concatenate([bids, bids[atoms], np.full(len(chance_of_floor), population.floor)])
-    return _Menu(chances, offers if population.payment == "all-pay" else offers * chances)

@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base import checks, seeds
 from srm_fast._base.text import plural, table
 from srm_fast._base.types import Floats, Rng
 from srm_fast._economics.equilibrium import Equilibrium, equilibrium
 from srm_fast._economics.play.game import Bins, Game, compiled
-from srm_fast._economics.play.grid import Crowd, bid_levels, masses_at
 from srm_fast._economics.play.plain import PlainEquilibrium, solve_plain
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.market import Effort, Market
@@ -89,6 +89,16 @@ class Rehearsal:
         )
 
 
+class Crowd(NamedTuple):
+    """Bidders in the old equilibrium. The arrays have a row for each population and a column for each bin."""
+
+    #: How many such bidders one auction has.
+    counts: Floats
+    values: Floats
+    bids: Floats
+    chances: Floats
+
+
 class Stage(NamedTuple):
     """A rehearsal's setting, on which any learner can play."""
 
@@ -98,9 +108,9 @@ class Stage(NamedTuple):
     #: Each population's values.
     values: list[Bins]
     #: The bids that can be made, highest first.
-    levels: Floats
+    levels: list[float]
     #: Each population's share at each of them, before the launch.
-    start: Floats
+    start: list[list[float]]
     #: The shortfall in payoff that makes a hedge bidder e times less likely to make a bid.
     temperature: float
 
@@ -193,12 +203,11 @@ def set_stage(game: Game, before: AnyRule, solved: Equilibrium | PlainEquilibriu
     floors = floors_by_population.ravel().tolist()
     shares = np.diff(arcsine_grid(_OLD_BID_BINS))
     crowd = _crowd(game, solved, shares)
-    levels = bid_levels(crowd, floors)
+    levels, start = _core.learners_grid(crowd, shares, floors)
     values = [
         game.bins_near(population, new_floor).merged(_VALUE_BINS, [old_floor, new_floor])
         for population, (old_floor, new_floor) in enumerate(floors_by_population)
     ]
-    start = np.array([masses_at(levels, bids, shares, floors) for bids in crowd.bids])
     return Stage(game, before, after, values, levels, start, _temperature(crowd, solved, levels))
 
 
@@ -212,8 +221,8 @@ def play(
         ramp=ramp,
         rounds=ramp + ROUNDS if rounds is None else rounds,
         values=[bins.compile() for bins in stage.values],
-        bids=stage.levels.tolist(),
-        start=stage.start.tolist(),
+        bids=stage.levels,
+        start=stage.start,
         learner=learner,
         step=STEP,
         temperature=stage.temperature,
@@ -257,7 +266,7 @@ def _crowd(game: Game, solved: Equilibrium | PlainEquilibrium, shares: Floats) -
     )
 
 
-def _temperature(crowd: Crowd, solved: Equilibrium | PlainEquilibrium, levels: Floats) -> float:
+def _temperature(crowd: Crowd, solved: Equilibrium | PlainEquilibrium, levels: list[float]) -> float:
     units = float(np.sum(crowd.counts * crowd.chances))
     if units <= 0 or solved.welfare <= 0:
         return _TEMPERATURE * float(np.median(levels))

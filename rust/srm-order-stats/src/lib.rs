@@ -7,7 +7,11 @@ pub mod cubic;
 pub mod estimate;
 mod iron;
 pub mod kernel;
+pub mod legendre;
 pub mod quadrature;
+pub mod regular;
 pub mod sample;
+pub mod steps;
+pub mod win_curve;
 
 pub use iron::iron;

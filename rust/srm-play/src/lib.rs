@@ -5,6 +5,7 @@
 //! bid or score on a grid, and a *mass* is the share of a population that bids at a level.
 
 mod chances;
+pub mod deviation;
 pub mod plain;
 pub mod rehearsal;
 mod response;

@@ -1,16 +1,19 @@
 //! Estimators, ironing and order statistics.
 
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use srm_order_stats::estimate::Points;
 use srm_order_stats::sample::{self, Drawn};
-use srm_order_stats::{bernstein, cubic, kernel, quadrature};
+use srm_order_stats::steps::Steps;
+use srm_order_stats::win_curve::WinCurve;
+use srm_order_stats::{bernstein, cubic, kernel, legendre, quadrature, regular};
 use srm_runtime::Watch;
 
-use crate::bridge::{detached, flat};
+use crate::bridge::{detached, flat, table};
 
 type In<'py> = PyReadonlyArray1<'py, f64>;
-type Out<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
+type Row<'py> = Bound<'py, PyArray1<f64>>;
+type Table<'py> = Bound<'py, PyArray2<f64>>;
+type Out<'py> = PyResult<Row<'py>>;
 
 /// Calls a function of two arrays.
 fn binary<'py>(
@@ -63,21 +66,66 @@ pub fn gauss_rule(count: usize) -> Vec<(f64, f64)> {
     quadrature::rule(count)
 }
 
-/// Returns the corners and the values between them.
+/// See [`Steps::smoothed`].
 #[pyfunction]
-pub fn fit(
-    bids: In,
+pub fn smoothed_steps<'py>(edges: In<'py>, values: In<'py>, grid: In, bids: f64) -> Out<'py> {
+    let grid = flat(&grid)?;
+    binary(&edges, &values, |edges, values, _| {
+        Ok(Steps { edges: edges.into(), values: values.into() }.smoothed(grid, bids))
+    })
+}
+
+/// See [`legendre::quantiles`].
+#[pyfunction]
+pub fn legendre_quantiles<'py>(
+    edges: In<'py>,
+    coefficients: PyReadonlyArray2<f64>,
+    shares: In<'py>,
+) -> Out<'py> {
+    let coefficients = flat(&coefficients)?;
+    binary(&edges, &shares, |edges, shares, _| Ok(legendre::quantiles(edges, coefficients, shares)))
+}
+
+/// Copies an object that has the attributes of a [`WinCurve`], with a `payment` to say who pays.
+fn win_curve(curve: &Bound<PyAny>) -> PyResult<WinCurve> {
+    let row = |name| PyResult::Ok(curve.getattr(name)?.extract::<In>()?.as_array().to_vec());
+    Ok(WinCurve {
+        bids: row("bids")?,
+        counts: row("counts")?,
+        quantiles: row("quantiles")?,
+        log_chances: row("log_chances")?,
+        all_pay: curve.getattr("payment")?.eq("all-pay")?,
+        empirical: curve.getattr("empirical")?.extract()?,
+    })
+}
+
+/// The edges and the values of [`WinCurve::values`].
+#[pyfunction]
+pub fn invert<'py>(curve: &Bound<'py, PyAny>, convex: bool) -> PyResult<Option<(Row<'py>, Row<'py>)>> {
+    let (py, curve) = (curve.py(), win_curve(curve)?);
+    let steps = detached(py, |_| curve.values(convex))?;
+    Ok(steps.map(|steps| (PyArray1::from_vec(py, steps.edges), PyArray1::from_vec(py, steps.values))))
+}
+
+/// See [`WinCurve::unidentified`].
+#[pyfunction]
+pub fn unidentified<'py>(curve: &Bound<'py, PyAny>, ranks: usize) -> PyResult<Bound<'py, PyArray1<bool>>> {
+    let (py, curve) = (curve.py(), win_curve(curve)?);
+    Ok(PyArray1::from_vec(py, detached(py, |_| curve.unidentified(ranks))?))
+}
+
+/// The fields of a [`regular::Problem`].
+#[pyfunction]
+pub fn regular_problem<'py>(
+    curve: &Bound<'py, PyAny>,
     quantiles: In,
-    log_chances: In,
-    all_pay: bool,
-    trim: f64,
-    convex: bool,
-) -> PyResult<(Vec<usize>, Vec<f64>)> {
-    let points = Points {
-        bids: flat(&bids)?,
-        quantiles: flat(&quantiles)?,
-        log_chances: flat(&log_chances)?,
-        all_pay,
-    };
-    detached(bids.py(), |_| points.fit(trim, convex)).map(|fit| (fit.corners, fit.values))
+) -> PyResult<(Table<'py>, Row<'py>, Table<'py>)> {
+    let (py, curve, quantiles) = (curve.py(), win_curve(curve)?, flat(&quantiles)?);
+    let problem = py.detach(|| regular::problem(&curve, quantiles));
+    let figures = table(py, problem.figures.concat(), problem.targets.len())?;
+    Ok((
+        figures,
+        PyArray1::from_vec(py, problem.targets),
+        table(py, problem.values.concat(), quantiles.len())?,
+    ))
 }

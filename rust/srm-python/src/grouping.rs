@@ -3,7 +3,7 @@
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyString};
-use srm_rank::BidderId;
+use srm_rank::{BidderId, Kept};
 
 use crate::bridge::{detached, flat};
 
@@ -74,4 +74,37 @@ pub fn largest_turnouts(
 ) -> PyResult<Vec<u32>> {
     let (py, auctions, groups) = (auctions.py(), flat(&auctions)?, flat(&groups)?);
     Ok(py.detach(|| srm_rank::largest_turnouts(auctions, groups, count)))
+}
+
+/// See [`srm_rank::best_bids`].
+#[pyfunction]
+pub fn best_bids<'py>(
+    auction: PyReadonlyArray1<'py, i32>,
+    bids: PyReadonlyArray1<f64>,
+    count: usize,
+    units: usize,
+) -> PyResult<[Array<'py, f64>; 2]> {
+    let (py, auction, bids) = (auction.py(), flat(&auction)?, flat(&bids)?);
+    Ok(py.detach(|| srm_rank::best_bids(auction, bids, count, units)).map(|row| PyArray1::from_vec(py, row)))
+}
+
+/// The fields of [`srm_rank::Repeats`]. The row that is kept is the "best", the "last", or else the first.
+#[pyfunction]
+pub fn repeats<'py>(
+    auction: PyReadonlyArray1<'py, i32>,
+    bidder: PyReadonlyArray1<i32>,
+    bids: PyReadonlyArray1<f64>,
+    count: usize,
+    rule: &str,
+    lowest_wins: bool,
+) -> PyResult<(Option<Array<'py, i64>>, f64)> {
+    let (py, auction, bidder, bids) = (auction.py(), flat(&auction)?, flat(&bidder)?, flat(&bids)?);
+    let kept = match rule {
+        "best" if lowest_wins => Kept::Lowest,
+        "best" => Kept::Highest,
+        "last" => Kept::Last,
+        _ => Kept::First,
+    };
+    let found = py.detach(|| srm_rank::repeats(auction, bidder, bids, count, kept));
+    Ok((found.carriers.map(|rows| PyArray1::from_vec(py, rows)), found.differing_share))
 }

@@ -4,8 +4,10 @@ mod auctions;
 mod bridge;
 mod callback;
 mod columns;
+mod constraints;
 mod curves;
 mod environment;
+mod files;
 mod grouping;
 mod mechanism;
 mod output;
@@ -31,15 +33,20 @@ mod _core {
         auctions::Seats,
         bridge::{RowError, WorkLimitError},
         columns::as_written,
-        curves::{fit, gauss_rule, iron, log_bernstein, monotone_cubic, of_quadrature, of_sample, of_steps},
+        constraints::Constraints,
+        curves::{
+            gauss_rule, invert, iron, legendre_quantiles, log_bernstein, monotone_cubic, of_quadrature,
+            of_sample, of_steps, regular_problem, smoothed_steps, unidentified,
+        },
         environment::Environment,
-        grouping::{largest_turnouts, number_cells, number_distinct, split},
+        files::{is_well_quoted, json_depth, ods_sheets, xlsb_sheet, xlsb_titles, xlsx_sheet},
+        grouping::{best_bids, largest_turnouts, number_cells, number_distinct, repeats, split},
         mechanism::{Mechanism, Stream},
-        play::{PlainEquilibrium, Play, Rule, Values},
+        play::{PlainEquilibrium, Play, Rule, Values, deviation_gains, learners_grid},
         records::{plain_columns, rows_of},
         samples::{Samples, rank},
         shock::{fit_hidden_bids, fit_shock, shock_grid, shock_likelihoods},
-        states::solve_states,
+        states::{solve_states, state_bids},
         trial::Contrast,
     };
 

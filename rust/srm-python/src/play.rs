@@ -1,9 +1,11 @@
-//! Plain auctions' equilibria, and rehearsals.
+//! Plain auctions' equilibria, deviations and rehearsals.
 
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use srm_mechanism::Payment;
+use srm_play::deviation::Positions;
 use srm_play::plain::{self, Auction, Effort};
+use srm_play::rehearsal::grid::{self, Crowd};
 use srm_play::rehearsal::{self, Cast, Launch, Learner, Scoring};
 use srm_play::{Market, Sampling, Table};
 
@@ -195,4 +197,39 @@ impl Play {
         let array = |by_round| PyArray1::from_vec(py, by_round);
         Ok((array(played.revenue), array(played.welfare), array(played.units)))
     }
+}
+
+/// See [`Positions::gains`].
+#[pyfunction]
+pub fn deviation_gains<'py>(
+    weights: PyReadonlyArray1<'py, f64>,
+    payment: &str,
+    floor: f64,
+    values: PyReadonlyArray1<f64>,
+    bids: PyReadonlyArray1<f64>,
+    masses: PyReadonlyArray1<f64>,
+) -> PyResult<Floats<'py>> {
+    let positions = Positions { weights: flat(&weights)?, payment: payment_named(payment), floor };
+    let (py, values, bids, masses) = (weights.py(), values.as_array().to_vec(), flat(&bids)?, flat(&masses)?);
+    Ok(PyArray1::from_vec(py, detached(py, |watch| positions.gains(&values, bids, masses, watch))?))
+}
+
+/// The bids that learners can make, and each population's share at each of them.
+///
+/// The `crowd` has the fields of a [`Crowd`], each with a row for each population and a column for each of `shares`.
+#[pyfunction]
+pub fn learners_grid(
+    crowd: [PyReadonlyArray2<f64>; 4],
+    shares: Vec<f64>,
+    floors: Vec<f64>,
+) -> PyResult<(Vec<f64>, Table)> {
+    let [counts, values, bids, chances] = crowd.each_ref().map(flat);
+    let crowd = Crowd { counts: counts?, values: values?, bids: bids?, chances: chances? };
+    let levels = crowd.levels(&floors);
+    let masses = crowd
+        .bids
+        .chunks(shares.len())
+        .map(|bids| grid::masses_at(&levels, bids, &shares, &floors))
+        .collect();
+    Ok((levels, masses))
 }

@@ -1,10 +1,13 @@
 //! Solving auctions state by state.
 
-use numpy::{PyArray1, PyReadonlyArray2, PyReadonlyArray4, PyUntypedArrayMethods};
+use numpy::{
+    PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyReadonlyArray4, PyUntypedArrayMethods,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use srm_mechanism::Payment;
 use srm_play::rehearsal::Scoring;
+use srm_play::states::drawn::Strategies;
 use srm_play::states::{Game, State};
 use srm_play::{Sampling, Table};
 
@@ -72,4 +75,29 @@ pub fn solve_states<'py>(
         PyArray1::from_vec(py, solution.revenues),
         solution.regret,
     ))
+}
+
+/// Returns [`Strategies::bid`] for some `bidders`: their classes, shocks, populations and quantiles.
+#[pyfunction]
+pub fn state_bids<'py>(
+    bidders: (PyReadonlyArray1<i64>, PyReadonlyArray1<f64>, PyReadonlyArray1<i64>, PyReadonlyArray1<f64>),
+    types: Vec<f64>,
+    shares: PyReadonlyArray3<'py, f64>,
+    bids: PyReadonlyArray4<f64>,
+    over_reserve: Option<PyReadonlyArray3<f64>>,
+    lone_bids: Vec<Vec<f64>>,
+) -> PyResult<Floats<'py>> {
+    let strategies = Strategies {
+        shocks: shares.shape()[1],
+        types: &types,
+        shares: flat(&shares)?,
+        bids: flat(&bids)?,
+        over_reserve: over_reserve.as_ref().map(flat).transpose()?,
+        lone_bids: &lone_bids,
+    };
+    let (class, shock, population, quantile) =
+        (flat(&bidders.0)?, flat(&bidders.1)?, flat(&bidders.2)?, flat(&bidders.3)?);
+    let bid = |one: usize| strategies.bid(class[one], shock[one], population[one] as usize, quantile[one]);
+    let py = shares.py();
+    Ok(PyArray1::from_vec(py, py.detach(|| (0..class.len()).map(bid).collect())))
 }

@@ -3,6 +3,7 @@
 //! Rank 1 is the highest. A bid equal to `k` samples takes each of the `k + 1` ranks with equal
 //! chance, and an absent bidder has rank 0: one whose bid is NaN, or under her floor.
 
+mod auctions;
 mod bids;
 mod binomial;
 mod directory;
@@ -21,6 +22,7 @@ mod ties;
 mod tree;
 mod window;
 
+pub use auctions::{Kept, Repeats, best_bids, repeats};
 pub use bids::{BidderId, Bids, Place, Seating, UNKNOWN_BIDDER};
 pub use grouping::{largest_turnouts, number_distinct, split};
 pub use pool::{Pool, Pooled};

@@ -12,6 +12,7 @@
 //! - One agent's score may be infinite, to force her in or out where that is feasible.
 //! - Among optimal sets, those with the fewest scores of zero or less come first. [`Lots`] decide the rest.
 
+pub mod constraints;
 pub mod critical;
 mod environment;
 mod exact;

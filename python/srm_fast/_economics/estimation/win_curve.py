@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +14,7 @@ from srm_fast._economics.strategy import log_allocation
 from srm_fast._market.distributions import Distribution, Estimate, Steps
 from srm_fast._market.market import USUAL_EFFORT, Effort, Market, require_monotone
 
-#: A rank is not identified if the chance of winning changes more slowly than this with quantile,
-_FLAT = 1e-3
-#: or is below this share of the best chance,
-_HOPELESS = {"winner-pays-bid": 1e-12, "all-pay": 1e-8}
-#: or if it lies under one bid that holds more than this share of the population.
+#: A rank is not identified if it lies under one bid that holds more than this share of the population.
 COARSE = 0.1
 
 
@@ -68,75 +63,19 @@ class WinCurve:
         """Return the value at each quantile: the slope of expected payment against chance of winning."""
         size = self.counts.sum()
         origin = f"estimated from {plural(round(size), 'bid')}"
-        edges = np.cumsum(self.counts) / size
-        bids_as_values = Steps(edges[:-1], self.bids, origin)
-        if self.payment == "truthful":
-            return bids_as_values
-
-        winners = int(np.count_nonzero(self.log_chances > -np.inf))
-        quantiles = self.quantiles
-        corners, values = _core.fit(
-            bids=np.ascontiguousarray(self.bids[:winners]),
-            quantiles=quantiles[:winners],
-            log_chances=np.ascontiguousarray(self.log_chances[:winners]),
-            all_pay=self.payment == "all-pay",
-            trim=math.sqrt(size) / 4 / (size + 1),
-            convex=convex,
-        )
-        if not values or not np.isfinite(values[0]):
-            return bids_as_values
-        # A bid that never wins says only that the value is at least the bid.
-        losers_values = np.minimum(self.bids[winners:], values[-1])
-        steps_at = np.append(quantiles[corners[1:-1]], edges[winners - 1 : -1])
-        return Estimate(steps_at, np.append(values, losers_values), size, origin)
+        inverted = None if self.payment == "truthful" else _core.invert(self, convex)
+        if inverted is None:
+            return Steps(np.cumsum(self.counts)[:-1] / size, self.bids, origin)
+        return Estimate(*inverted, size, origin)
 
     def unidentified(self, ranks: int) -> Flags:
         """Return which of `ranks` equal slices of quantile the bids say nothing about."""
         if self.payment == "truthful":
             return np.zeros(ranks, bool)
-        edges = np.linspace(0, 1, ranks + 1)
-        log_chances = np.interp(edges, self.quantiles, np.maximum(self.log_chances, -1e300))
-        unknown = self._flat(edges, log_chances) | self._hopeless(edges, log_chances)
-        if self.empirical:  # a short stretch is flat by luck
-            stretch = np.cumsum(~unknown)
-            stretch_length = np.bincount(stretch, unknown)[stretch] / ranks
-            unknown &= stretch_length > max(0.05, 30 / self.counts.sum())
-        return np.asarray(unknown | self._heaped(edges))
-
-    def _flat(self, edges: Floats, log_chances: Floats) -> Flags:
-        """Return the slices in which bidding more hardly wins more often."""
-        quantiles = self.quantiles
-        falls = -np.diff(log_chances)
-        widths = np.diff(np.clip(edges, quantiles[0], quantiles[-1]))
-        flat = (falls < _FLAT * widths) | (np.ptp(log_chances) == 0)
-        if flat.any():
-            # A step that spans a flat stretch measures only its steep end, and not the slopes toward it.
-            step_of_slice = np.searchsorted(self.values().edges, _middles(edges))
-            for step in np.unique(step_of_slice[flat]):
-                spanned = step_of_slice == step
-                flat |= spanned & (falls < falls[spanned].max() / 4)
-        return flat
-
-    def _hopeless(self, edges: Floats, log_chances: Floats) -> Flags:
-        """Return the slices whose bids win too seldom to measure."""
-        best = log_chances[0]
-        hopeless = log_chances[:-1] < best + math.log(_HOPELESS[self.payment])
-        if self.payment == "all-pay" and not self.empirical:
-            # A value is a ratio to the chance, and where that falls fast, a quantile's noise swamps it.
-            quantile_error = np.sqrt(edges * (1 - edges) / self.counts.sum())[:-1]
-            noise = -np.diff(log_chances) * (len(edges) - 1) * quantile_error
-            hopeless |= (noise > 0.1) & (log_chances[:-1] < best + math.log(0.01))
-        return hopeless
-
-    def _heaped(self, edges: Floats) -> Flags:
-        """Return the slices that lie under one very common bid."""
         size = self.counts.sum()
-        is_heap = self.counts > max(COARSE * size, 2)
-        return is_heap[np.searchsorted(np.cumsum(self.counts) / size, _middles(edges))]
-
-
-def _middles(edges: Floats) -> Floats:
-    return (edges[:-1] + edges[1:]) / 2
+        bid_of_slice = np.searchsorted(np.cumsum(self.counts) / size, (np.arange(ranks) + 0.5) / ranks)
+        is_heaped = self.counts[bid_of_slice] > max(COARSE * size, 2)
+        return _core.unidentified(self, ranks) | is_heaped
 
 
 def _quantiles(counts: Floats) -> Floats:
@@ -158,7 +97,7 @@ def fill_in(estimate: Steps, unidentified: Flags, prior: Distribution) -> Steps:
     """Return the estimate, with the values in the unidentified slices of quantile taken from `prior`."""
     ranks = len(unidentified)
     edges = np.unique(np.concatenate([estimate.edges, np.linspace(0, 1, ranks + 1), np.linspace(0, 1, 257)]))
-    middles = _middles(edges)
+    middles = (edges[:-1] + edges[1:]) / 2
     from_prior = unidentified[(middles * ranks).astype(int)]
     values = np.where(from_prior, prior._value(middles), estimate._value(middles))
     values = _core.iron(values, np.diff(edges))

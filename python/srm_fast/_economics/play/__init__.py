@@ -1,1 +1,1 @@
-"""Numerical equilibria of plain auctions, the search for the best one, and learners' grids of bids."""
+"""Numerical equilibria of plain auctions, and the search for the best one."""

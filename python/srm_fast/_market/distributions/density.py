@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from srm_fast import _core
 from srm_fast._base.types import Floats
 from srm_fast._market.distributions.curve import Curve, quietly
 from srm_fast._market.distributions.source import describe, lacks_formula, standardised
@@ -36,9 +37,6 @@ _MOST_PANELS = 1024
 _MOST_HALVINGS = 50
 #: The fit is used only if its masses sum to one this closely.
 _MASS_TOLERANCE = 1e-9
-#: A quantile is sought within its panel, which spans [-1, 1], until a step is this small.
-_LAST_STEP = 1e-14
-_MOST_STEPS = 60
 
 
 class DensityCurve(Curve):
@@ -67,7 +65,9 @@ class DensityCurve(Curve):
             panels = _Panels.fit(standard.pdf, np.unique([*below, median, *above]))
         except (ValueError, RuntimeError, OverflowError):  # SciPy's root finder gave up, or a tail was lost
             return None
-        return cls(source, panels) if abs(panels.masses.sum() - 1) <= _MASS_TOLERANCE else None
+        return (
+            cls(source, panels) if abs(2 * panels.coefficients[:, 0].sum() - 1) <= _MASS_TOLERANCE else None
+        )
 
     def _upper(self, q: Floats) -> Floats:
         is_high = q < 0.5
@@ -133,41 +133,14 @@ class _Panels:
             coefficients[is_new] = _coefficients(pdf, edges[:-1][is_new], edges[1:][is_new])
         return cls(edges, coefficients)
 
-    @property
-    def masses(self) -> Floats:
-        """Each panel's mass."""
-        return 2 * self.coefficients[:, 0]
-
     def mirrored(self) -> _Panels:
         """Return the panels of the values' negatives."""
         signs = (-1.0) ** np.arange(len(_NODES))
         return _Panels(-self.edges[::-1], self.coefficients[::-1] * signs)
 
     def value_with_mass_below(self, shares: Floats) -> Floats:
-        """Return the value that has each share of the mass below it, by Newton's method within a bracket."""
-        mass_before = np.append(0, np.cumsum(self.masses))
-        targets = shares * mass_before[-1]
-        panel = np.clip(np.searchsorted(mass_before, targets, "right") - 1, 0, len(self.coefficients) - 1)
-        targets = targets - mass_before[panel]
-        integrals = legendre.legint(self.coefficients.T, lbnd=-1)
-
-        places = np.zeros(len(shares))
-        lows = places - 1
-        highs = places + 1
-        moving = np.arange(len(shares))
-        for _ in range(_MOST_STEPS):
-            if not len(moving):
-                break
-            place = places[moving]
-            excess = legendre.legval(place, integrals[:, panel[moving]], tensor=False) - targets[moving]
-            slope = legendre.legval(place, self.coefficients.T[:, panel[moving]], tensor=False)
-            lows[moving] = np.where(excess <= 0, place, lows[moving])
-            highs[moving] = np.where(excess > 0, place, highs[moving])
-            proposal = place - excess / slope
-            is_inside = (proposal >= lows[moving]) & (proposal <= highs[moving])
-            places[moving] = np.where(is_inside, proposal, (lows[moving] + highs[moving]) / 2)
-            moving = moving[np.abs(places[moving] - place) > _LAST_STEP]
-        return self.edges[panel] + np.diff(self.edges)[panel] * (places + 1) / 2
+        """Return the value that has each share of the mass below it."""
+        return _core.legendre_quantiles(self.edges, np.ascontiguousarray(self.coefficients), shares)
 
 
 def _coefficients(pdf: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floats:

@@ -16,11 +16,7 @@ _MOST_BINS = 4096
 _LEAST_WIDTH = 1e-300
 #: Just under 1, so that the quantile k / size, times size, does not round up to k + 1.
 _SHRINK = 1 - 4e-16
-#: A smoothed estimate's steps, and its window's reach at the median, times the fourth root of its bids.
 _SMOOTH_STEPS = 512
-_SMOOTHING = 1.5
-#: Noise makes an estimate jump by about its size over the cube root of its bids. A gap is so many times that.
-_GAP = 5
 
 
 class Steps(Distribution):
@@ -92,32 +88,9 @@ class Estimate(Steps):
 
     @functools.cached_property
     def _moving_average(self) -> Steps:
-        """Fine steps, each the mean value in a window that narrows with more bids, and toward the ends.
-
-        A mean overstates a curve that bends upward. Averaging again shows by how much, which is taken off.
-        """
-        edges = arcsine_grid(_SMOOTH_STEPS)
-        middles = (edges[:-1] + edges[1:]) / 2
-        reach = _SMOOTHING * self.bids**-0.25 * 2 * np.sqrt(middles * (1 - middles))
-        reach = np.minimum(reach, np.minimum(middles, 1 - middles) / 2)  # a tail must not leak inward
-
-        reach = np.minimum(reach, self._distance_to_gap(middles))  # nor one group of values into another
-
-        def means(steps: Steps) -> Floats:
-            return (steps._integral(middles + reach) - steps._integral(middles - reach)) / (2 * reach)
-
-        once = means(self)
-        twice = means(Steps(edges[1:-1], once, self.origin))
-        corrected = np.clip(2 * once - twice, self.values[-1], self.values[0])
-        return Steps(edges[1:-1], _core.iron(corrected, np.diff(edges)), self.origin)
-
-    def _distance_to_gap(self, quantiles: Floats) -> Floats:
-        """Return how far each quantile is from a fall in value that is too steep to be noise."""
-        near = self.bids**-0.5
-        above, below = self._value(quantiles - near), self._value(quantiles + near)
-        size = np.minimum(above, np.ptp(self._value(np.array([0.05, 0.95]))))
-        gaps = quantiles[above - below > _GAP * self.bids ** (-1 / 3) * size]
-        return np.maximum(np.abs(quantiles[:, None] - gaps).min(axis=1, initial=1), near / 4)
+        """Fine steps, each the mean value in a window that narrows with more bids, and toward the ends."""
+        grid = arcsine_grid(_SMOOTH_STEPS)
+        return Steps(grid[1:-1], _core.smoothed_steps(self.edges, self.values, grid, self.bids), self.origin)
 
 
 class Sample(Distribution):

@@ -12,9 +12,7 @@ from srm_fast import _core
 from srm_fast._base import checks
 from srm_fast._base.limits import MAX_TABLE
 from srm_fast._base.types import Flags, Floats
-from srm_fast._market.environments import listing
 from srm_fast._market.environments.base import Environment
-from srm_fast._market.environments.constraints import Constraints
 from srm_fast._market.environments.program import Program
 from srm_fast._market.environments.scan import Scan
 
@@ -80,16 +78,17 @@ class Linear(Environment):
         work_limit = checks.integer(work_limit, "work_limit", 1, _MOST_NODES)
         self._define(n, A=A, lb=lb, ub=ub, work_limit=work_limit)
 
-        constraints = Constraints(A, lb, ub)
-        if n <= _FEW_AGENTS:
-            self._core = self._simulation_core = _scanning_core(listing.by_trying_all(constraints))
-            self._throughput = 2**19
-            return
+        constraints = _core.Constraints(A, lb, ub)
+        sets = _listed(constraints, n)
+        if sets is not None:
+            self._simulation_core = _core.Environment.explicit(sets)
+            if n <= _FEW_AGENTS:
+                self._core = self._simulation_core
+                self._throughput = 2**19
+                return
         self._calls_python = True
         program = Program.of(constraints, work_limit)
-        sets = listing.by_pruning(constraints)
         if sets is not None:
-            self._simulation_core = _scanning_core(sets)
             self._core = _core.Environment.callback(n, Scan(program, sets).solve, _OPTIMALITY, work_limit)
             self._throughput = min(2**19, 2**27 // len(sets))
             return
@@ -101,11 +100,12 @@ class Linear(Environment):
         self._throughput = 2**10
 
 
-def _scanning_core(sets: Flags) -> _core.Environment:
-    """Return the core's solver for a list of feasible sets, unless the list is empty."""
-    if not len(sets):
+def _listed(constraints: _core.Constraints, n: int) -> Flags | None:
+    """Return a row for each feasible set, or None if they are too many to list. There must be one."""
+    sets = constraints.feasible_sets(may_give_up=n > _FEW_AGENTS)
+    if sets is not None and not len(sets):
         raise ValueError(_NOTHING_FEASIBLE)
-    return _core.Environment.explicit(sets)
+    return sets
 
 
 def _dense(A: object) -> object:

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from srm_fast import _core
 from srm_fast._base.types import Flags, Floats, Integers
 from srm_fast._market.environments import highs
-from srm_fast._market.environments.constraints import Constraints
 
 #: Scores this much smaller than the largest are settled by a further solve,
 _RESOLUTION = 1e-7
@@ -38,28 +38,24 @@ class Program:
         As for `highs.maximize`.
     """
 
-    constraints: Constraints
+    constraints: _core.Constraints
     model: highs.Model
     agents: Integers
     work_limit: int
     hurry: bool = False
 
     @classmethod
-    def of(cls, constraints: Constraints, work_limit: int) -> Program:
+    def of(cls, constraints: _core.Constraints, work_limit: int) -> Program:
         """Return the program for these constraints, each scaled so that its largest coefficient is 1."""
-        A = constraints.A
-        unit = np.where(A.any(axis=1), np.abs(A).max(axis=1), 1)
-        everyone = np.ones(constraints.n, bool)
-        with np.errstate(over="ignore"):
-            lb = constraints.lb / unit
-            ub = constraints.ub / unit
-        model = highs.Model(A / unit[:, None], lb, ub, required=~everyone, allowed=everyone)
-        return cls(constraints, model, np.arange(constraints.n), work_limit)
+        A, lb, ub = constraints.normalised()
+        everyone = np.ones(A.shape[1], bool)
+        model = highs.Model(A, lb, ub, required=~everyone, allowed=everyone)
+        return cls(constraints, model, np.arange(len(everyone)), work_limit)
 
     def may_be_feasible(self) -> bool:
         """Return False only if no set is feasible."""
-        n = self.constraints.n
-        if self.constraints.allow(np.zeros((1, n), bool)).item():
+        n = len(self.agents)
+        if self.constraints.culprits(np.zeros(n, bool)) is None:
             return True
         try:
             return self._optimum(self.model, np.zeros(n)) is not None

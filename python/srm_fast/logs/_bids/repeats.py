@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Integers
 from srm_fast._market.environments import Environment, KUnits
@@ -77,28 +78,21 @@ class Merged:
 
 def merge_repeats(rows: Rows, layout: Layout, repeats: Repeats) -> Merged:
     """Merge the repeated rows of some whole auctions. A row with no bidder's name repeats nothing."""
-    repeated, starts, appearances = _repeated_rows(rows)
-    if not repeated.size:
-        return Merged(rows, None, 0.0, rows.absences(layout))
-    bids = rows.bid[repeated]
-    sizes = np.diff(starts, append=len(repeated))
-    lowest = np.minimum.reduceat(bids, starts)
-    highest = np.maximum.reduceat(bids, starts)
-    differing_share = np.count_nonzero(lowest < highest) / appearances
-    if repeats == "keep":
+    carrier, differing_share = None, 0.0
+    if rows.bidder is not None:
+        bidder = np.where((rows.bidder.names == "").to_numpy()[rows.bidder.codes], -1, rows.bidder.codes)
+        auction, count = rows.auction.codes, len(rows.auction.names)
+        carrier, differing_share = _core.repeats(
+            auction, bidder, rows.bid, count, repeats, layout.procurement
+        )
+    if carrier is None or repeats == "keep":
         return Merged(rows, None, differing_share, rows.absences(layout))
 
     bid = rows.bid.copy()
-    if repeats == "best":
-        is_best = bids == np.repeat(lowest if layout.procurement else highest, sizes)
-        kept = np.minimum.reduceat(np.where(is_best, repeated, len(rows)), starts)
-    elif repeats == "last":
-        kept = repeated[starts + sizes - 1]
-    else:
-        kept = repeated[starts]
-        bid[kept] = np.add.reduceat(bids, starts)
-    carrier = np.arange(len(rows))
-    carrier[repeated] = np.repeat(kept, sizes)
+    if repeats == "sum":
+        by_bidder = np.argsort(carrier, kind="stable")
+        kept, starts = np.unique(carrier[by_bidder], return_index=True)
+        bid[kept] = np.add.reduceat(bid[by_bidder], starts)
     is_merged_away = carrier != np.arange(len(rows))
     bid[is_merged_away] = np.nan
 
@@ -107,17 +101,3 @@ def merge_repeats(rows: Rows, layout: Layout, repeats: Repeats) -> Merged:
     absences[_REASONS[repeats]] = int(np.count_nonzero(is_merged_away))
     absences["empty bids"] -= absences[_REASONS[repeats]]
     return Merged(merged, carrier, differing_share, absences)
-
-
-def _repeated_rows(rows: Rows) -> tuple[Integers, Integers, int]:
-    """Return the rows that repeat, in groups; where each group starts; and how many appearances all make."""
-    if rows.bidder is None:
-        return np.empty(0, np.int64), np.empty(0, np.int64), 0
-    is_named = (rows.bidder.names != "").to_numpy()[rows.bidder.codes]
-    named = np.flatnonzero(is_named & ~np.isnan(rows.bid))
-    keys = rows.auction.codes[named].astype(np.int64) * len(rows.bidder.names) + rows.bidder.codes[named]
-    order = np.argsort(keys, kind="stable")
-    sizes = np.diff(np.flatnonzero(np.diff(keys[order], prepend=-1)), append=len(keys))
-    repeated = named[order][np.repeat(sizes > 1, sizes)]
-    repeated_sizes = sizes[sizes > 1]
-    return repeated, np.cumsum(repeated_sizes) - repeated_sizes, len(sizes)

@@ -15,9 +15,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Protocol
 
-import numpy as np
 import polars as pl
 
+from srm_fast import _core
 from srm_fast._base.limits import MAX_HEADER, MAX_LINE, MAX_TABLE
 from srm_fast._base.naming import argument
 from srm_fast.logs._formats.compression import Content, line_too_long
@@ -157,7 +157,7 @@ class Delimited(Table):
         content = block.removesuffix(_END_OF_FILE).encode()
         lone_returns = b"\r" in content and content.count(b"\r") != content.count(b"\r\n")
         has_quotes = b'"' in content
-        if lone_returns or (has_quotes and not _well_quoted(content, self._delimiter)):
+        if lone_returns or (has_quotes and not _core.is_well_quoted(content, self._delimiter)):
             return None
         width = len(self.header)
         # Without a header, leading blank lines are lost.
@@ -223,14 +223,3 @@ def _header_with(delimiter: str, lines: Sequence[str], wanted: Sequence[str]) ->
 
 def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> _Reader:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-
-
-def _well_quoted(content: bytes, delimiter: str) -> bool:
-    """Whether every quotation mark opens a cell, closes one, or is doubled inside one."""
-    codes = np.frombuffer(b"\n" + content + b"\n", np.uint8)
-    quotes = np.flatnonzero(codes == ord('"'))
-    borders = list(f'{delimiter}\r\n"'.encode())
-    before_opening = codes[quotes[::2] - 1]
-    after_closing = codes[quotes[1::2] + 1]
-    outside = np.concatenate([before_opening, after_closing])
-    return len(quotes) % 2 == 0 and bool(np.isin(outside, borders).all())

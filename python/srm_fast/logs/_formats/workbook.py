@@ -15,8 +15,11 @@ import polars as pl
 from srm_fast._base.naming import argument
 from srm_fast._base.text import first_line, listing
 from srm_fast.logs._formats.labels import label_text
-from srm_fast.logs._formats.sheets import MOST_CELLS, UNCOMPUTED, Sheet, survey
+from srm_fast.logs._formats.sheets import MOST_CELLS, Sheet, survey
 from srm_fast.logs._formats.table import HEADER_ROWS, ROW, HeaderRow, Table, header_row, numbered
+
+#: Stands for the content of a formula that has no value.
+_UNCOMPUTED = "=..."
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ class Workbook(Table):
         """Return a column's errors and uncomputed formulas, by their index below the header."""
         first = self._header_row.index + 1
         return {
-            row - first: fault
+            row - first: _UNCOMPUTED if fault is None else fault
             for (row, column), fault in sorted(self._sheet.faults.items())
             if column == self._sheet_columns[position] and row >= first
         }
@@ -90,7 +93,7 @@ class Workbook(Table):
         for position in (*measured, *described):
             for index, fault in self._faults(position).items():
                 problem = f"{fault!r} is not a number or a name, but an error"
-                if fault == UNCOMPUTED:
+                if fault == _UNCOMPUTED:
                     problem = (
                         "the formula has no computed value; open the workbook in a spreadsheet, and save it"
                     )
@@ -98,9 +101,9 @@ class Workbook(Table):
         first = self._header_row.index + 1
         for position in described:
             source_row = np.arange(self._frame.height)
-            for rows, columns in self._sheet.merged:
-                if columns.start == self._sheet_columns[position] and rows.start >= first:
-                    source_row[rows.start - first : rows.stop - first] = rows.start - first
+            for top, end, left, _ in self._sheet.merged:
+                if left == self._sheet_columns[position] and top >= first:
+                    source_row[top - first : end - first] = top - first
             self._frame = self._frame.with_columns(self._frame[str(position)].gather(source_row))
             if position in self._stored:
                 self._stored[position] = self._stored[position].gather(source_row)

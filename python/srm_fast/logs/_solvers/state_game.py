@@ -301,20 +301,11 @@ class StateGame:
         chances = self._state_chances[0] / self._state_chances.sum() if hides_bids else self.shock_chances
         edges = np.append(0, np.cumsum(chances))
         shock = np.interp(generator.random(auctions), edges, np.arange(len(edges)) - 0.5)[auction]
-        quantile = generator.random(len(auction))
-
-        state = np.array([np.maximum(turnout, 0), shock, population])
-        among_eligible = quantile / np.maximum(_between(solved.types.shares, state), 1e-300)
-        is_eligible = among_eligible <= 1
-        place = np.interp(among_eligible[is_eligible], TYPES, np.arange(len(TYPES)))
-        made = np.zeros(len(auction))
-        made[is_eligible] = _between(solved.bids, np.vstack([state[:, is_eligible], place]))
-        for number, lone_bids in enumerate(self.states.lone_bids):
-            is_lone = (turnout < 0) & (population == number)
-            made[is_lone] = lone_bids[(quantile[is_lone] * len(lone_bids)).astype(int)]
-        if hides_bids:
-            over_reserve = self.types(np.zeros(len(self.lone_bidders))).shares
-            made[quantile >= _between(over_reserve, state)] = np.nan
+        bidders = turnout, shock, population, generator.random(len(auction))
+        over_reserve = self.types(np.zeros(len(self.lone_bidders))).shares if hides_bids else None
+        made = _core.state_bids(
+            bidders, TYPES, solved.types.shares, solved.bids, over_reserve, self.states.lone_bids
+        )
         bids = np.full(present.shape, np.nan)
         bids[auction, agent] = np.minimum(made, self.states.highest_bid)
         return bids
@@ -370,10 +361,3 @@ def class_markets(market: Market, least_turnouts: Integers) -> list[Market]:
     classes = np.searchsorted(least_turnouts, lineups.present.sum(axis=1), "right") - 1
     members = [classes == number for number in range(len(least_turnouts))]
     return [replace(market, lineups=Lineups(lineups.present[kept], lineups.counts[kept])) for kept in members]
-
-
-def _between(table: Floats, places: Floats) -> Floats:
-    """Return a table's entries at fractional places, interpolated along every axis."""
-    from scipy import ndimage
-
-    return np.asarray(ndimage.map_coordinates(table, places, order=1, mode="nearest"))

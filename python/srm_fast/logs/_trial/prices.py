@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.naming import argument
 from srm_fast._base.types import Flags, Floats, Integers, Payment
 from srm_fast._record.layout import Layout, direction_of, lacks_ceiling
 from srm_fast.logs._bids.rows import Rows
-from srm_fast.logs._bids.seating import Codes, places_within
+from srm_fast.logs._bids.seating import Codes
 
 #: Where all pay their bids, a lot whose price is on each of its rows seems to earn at least twice as much.
 _MORE_THAN_ROUNDING = 1.5
@@ -32,20 +33,12 @@ def sales_by_bids(rows: Rows, bids: Floats, layout: Layout, payment: Payment, un
     sign = direction_of(layout)
     if payment == "all-pay":
         return Sales(np.bincount(lot, amounts, len(bids)).astype(float), sold)
-    if payment == "winner-pays-bid" and units == 1:  # this needs no sorting
-        best = np.full(len(bids), -np.inf)
-        np.maximum.at(best, lot, sign * amounts)
-        return Sales(np.where(bids > 0, sign * best, 0), sold)
-
-    best_first = np.lexsort((-sign * amounts, lot))
-    place = places_within(bids.astype(np.int64))
+    won, best_loser = _core.best_bids(lot, sign * amounts, len(bids), units)
     if payment == "winner-pays-bid":
-        paying = best_first[place < units]
-        return Sales(np.bincount(lot[paying], amounts[paying], len(bids)).astype(float), sold)
-    price = np.zeros(len(bids))
-    price[lot] = np.nan if lacks_ceiling(layout) else rows.reserve[rows.present]
-    best_losers = best_first[place == units]
-    price[lot[best_losers]] = amounts[best_losers]
+        return Sales(sign * won, sold)
+    reserve = np.zeros(len(bids))
+    reserve[lot] = np.nan if lacks_ceiling(layout) else rows.reserve[rows.present]
+    price = np.where(np.isnan(best_loser), reserve, sign * best_loser)
     if np.isnan(price).any():
         raise ValueError(
             f"auction {rows.auction.names[int(np.isnan(price).argmax())]!r:.60} has no losing bid, so its "

@@ -7,19 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
-from srm_fast._base.types import Floats, Objective
+from srm_fast import _core
+from srm_fast._base.types import Objective
 from srm_fast._market.environments import KUnits
-from srm_fast.logs._bids.seating import places_within
-from srm_fast.logs._inference.caps import highest_bids
 from srm_fast.logs._inference.infer import Inference
 from srm_fast.logs._inference.performance import Performance
 from srm_fast.logs._inference.terms import Terms
 from srm_fast.logs._models.base import Fit
 from srm_fast.logs._verdict.findings import LogContext, Markups, Observed, Totals
-
-_AUCTIONS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True)
@@ -92,7 +88,10 @@ def _observed(inference: Inference) -> Observed | None:
         paid_bids = inference.capped.bids * inference.is_eligible
         margins = np.bincount(log.rows.auction.codes, paid_bids).astype(float)
     else:
-        margins = _paid_for_units(inference, environment.k)
+        won, best_loser = _core.best_bids(
+            log.rows.auction.codes, inference.capped.bids, log.auctions, environment.k
+        )
+        margins = environment.k * np.nan_to_num(best_loser) if incumbent.payment == "truthful" else won
 
     revenues = margins + terms.reserve_surplus * units
     paid = (log.auction_reserves - terms.shift) * units + terms.direction * margins
@@ -118,20 +117,3 @@ def markups(fits: Sequence[tuple[float, Fit]]) -> Markups | None:
     rising = np.argsort(shares)
     below = np.cumsum(counts[rising])
     return Markups(*np.interp(np.array([0.25, 0.5, 0.75]) * below[-1], below, shares[rising]).tolist())
-
-
-def _paid_for_units(inference: Inference, units: int) -> Floats:
-    """Return what each auction earned, if its highest bids won."""
-    auction = inference.log.rows.auction.codes
-    if units == 1 and inference.incumbent.payment != "truthful":
-        return highest_bids(auction, inference.capped.bids)
-    paid = np.zeros(inference.log.auctions)
-    for first in range(0, len(paid), _AUCTIONS_AT_ONCE):  # sorting all at once would double the memory
-        in_part = (auction >= first) & (auction < first + _AUCTIONS_AT_ONCE)
-        part = pl.DataFrame({"auction": auction[in_part] - first, "bid": inference.capped.bids[in_part]})
-        part = part.sort("auction", "bid", descending=[False, True])
-        numbers = part["auction"].to_numpy()
-        place = places_within(np.bincount(numbers))
-        times_paid = units * (place == units) if inference.incumbent.payment == "truthful" else place < units
-        paid[first : first + _AUCTIONS_AT_ONCE] = np.bincount(numbers, part["bid"].to_numpy() * times_paid)
-    return paid

@@ -3,6 +3,7 @@
 //! Each population's bids are masses on one grid of bids. A round finds what every bid wins and
 //! pays against those masses, and then lets the learners move.
 
+pub mod grid;
 mod hedge;
 mod learners;
 mod multiplier;

@@ -14,6 +14,7 @@
 //!
 //! A truthful plain auction takes no rounds, which makes it a quick guide to the others.
 
+pub mod drawn;
 mod ladder;
 mod responses;
 mod samples;
