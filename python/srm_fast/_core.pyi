@@ -30,9 +30,11 @@ __all__ = [
     "json_depth",
     "largest_turnouts",
     "learners_grid",
+    "least_turnouts",
     "legendre_quantiles",
     "limit_simd",
     "log_bernstein",
+    "lots_needed",
     "monotone_cubic",
     "number_cells",
     "number_distinct",
@@ -45,14 +47,17 @@ __all__ = [
     "regular_problem",
     "repeats",
     "rows_of",
+    "segments",
     "set_threads",
     "shock_grid",
     "shock_likelihoods",
     "smoothed_steps",
     "solve_states",
     "split",
+    "standard_errors",
     "state_bids",
     "threads",
+    "turnout_gains",
     "unidentified",
     "version",
     "xlsb_sheet",
@@ -375,3 +380,8 @@ def xlsb_titles(content: bytes) -> list[tuple[str, str]]: ...
 def ods_sheets(content: bytes) -> list[tuple[str, _Sheet]]: ...
 def is_well_quoted(text: bytes, delimiter: str) -> bool: ...
 def json_depth(json: bytes) -> int: ...
+def least_turnouts(sizes: _Integers, enough: float) -> _Integers: ...
+def turnout_gains(bids: object, classes: _Integers, halves: _Integers) -> _Floats: ...
+def standard_errors(lots: float, planned: float, comparisons: int) -> float: ...
+def lots_needed(gain: float, deviation: float, planned: float | None, comparisons: int) -> int: ...
+def segments(auction: _Codes, population: _Codes, count: int) -> _Integers: ...

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,11 @@ _FLOAT64 = np.dtype(np.float64)
 _Item = TypeVar("_Item", bound=np.generic)
 _Kind = TypeVar("_Kind")
 _Option = TypeVar("_Option", bound=str)
+
+#: The least and the most that a number may be, and that rule in words.
+Range: TypeAlias = tuple[float, float, str]
+FLOOR = 0.0, sys.float_info.max, "a floor is finite and not negative"
+PREFERENCE = math.ulp(0.0), sys.float_info.max, "a preference is finite and positive"
 
 
 def floats(value: object, name: str) -> Floats:
@@ -79,11 +85,17 @@ def bids(array: Floats, name: str) -> Floats:
     return array
 
 
+def within(value: object, name: str, allowed: Range) -> Floats:
+    """Return `value` as floats, if each is in a range."""
+    least, most, rule = allowed
+    array = floats(value, name)
+    each((array >= least) & (array <= most), array, name, rule)
+    return array
+
+
 def quantiles(value: object) -> Floats:
     """Return the argument `q`, whose entries lie in [0, 1]."""
-    q = floats(value, "q")
-    each((q >= 0) & (q <= 1), q, "q", "a quantile lies in [0, 1]")
-    return q
+    return within(value, "q", (0, 1, "a quantile lies in [0, 1]"))
 
 
 def flags(value: object, name: str, *axes: str, may_vary: bool = False) -> Flags:

@@ -126,10 +126,8 @@ class Market:
     @property
     def segments(self) -> Integers:
         """Number the populations so that two share a number if they meet in an auction, or through others."""
-        from scipy.sparse import csgraph
-
-        attends = (self.turnouts > 0).astype(np.float32)
-        return np.asarray(csgraph.connected_components(attends.T @ attends, directed=False)[1], np.int64)
+        lineup, population = np.array(np.nonzero(self.turnouts), np.int32)
+        return _core.segments(lineup, population, len(self.populations.names))
 
     def weights(
         self,

@@ -63,9 +63,7 @@ class LaunchRecord:
     def from_json(cls, document: JsonObject, populations: int) -> LaunchRecord:
         """Check what `to_json` gave, and return the record."""
         floors = checks.shaped(document["old_floors"], "old_floors", "populations")
-        checks.each(
-            (floors >= 0) & (floors < np.inf), floors, "old_floors", "a floor is finite and not negative"
-        )
+        checks.within(floors, "old_floors", checks.FLOOR)
         surrogates = document["old_surrogates"]
         if surrogates is not None:
             surrogates = checks.shaped(surrogates, "old_surrogates", "populations", "T")
@@ -256,8 +254,7 @@ def _estimate_to_json(estimate: Steps) -> JsonObject:
 
 def _estimate_from_json(document: JsonObject) -> Steps:
     values = checks.shaped(document["values"], "values", "steps")
-    possible = (values >= 0) & (values < 1e300)
-    checks.each(possible, values, "values", "an estimated value is finite and not negative")
+    checks.within(values, "values", (0, 1e300, "an estimated value is finite and not negative"))
     edges = checks.floats(document["edges"], "edges")
     if edges.shape != (len(values) - 1,) or not np.all(np.diff(edges, prepend=0, append=1) >= 0):
         raise ValueError("an estimate's edges must rise from 0 to 1, with one between each two values")

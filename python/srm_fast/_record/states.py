@@ -140,6 +140,4 @@ class States:
 
 
 def _amounts(given: list[float], name: str, least: float) -> Floats:
-    numbers = checks.floats(given, name)
-    checks.each((numbers >= least) & (numbers <= 1e100), numbers, name, f"each is from {least:g} to 1e100")
-    return numbers
+    return checks.within(given, name, (least, 1e100, f"each is from {least:g} to 1e100"))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from srm_fast._base import checks
@@ -12,7 +11,7 @@ from srm_fast._base.types import Floats, Label, Payment
 from srm_fast._market.environments import Environment
 from srm_fast._market.market import Market
 from srm_fast._running.auction import Auction
-from srm_fast._running.rule import PlainRule, checked_floors
+from srm_fast._running.rule import PlainRule, checked_floors, checked_preferences
 
 
 class HighestBids(Auction[PlainRule]):
@@ -57,7 +56,7 @@ class HighestBids(Auction[PlainRule]):
     ) -> None:
         market = Market.of(environment, populations, lineups)
         rule = PlainRule(
-            market, checked_floors(floors, market), _checked_preferences(preferences, market), payment
+            market, checked_floors(floors, market), checked_preferences(preferences, market), payment
         )
         self.__setstate__((rule, None))
 
@@ -69,14 +68,3 @@ class HighestBids(Auction[PlainRule]):
     def __repr__(self) -> str:
         columns = {"floor": self._rule.floors, "preference": self._rule.preferences}
         return self._summary(f"HighestBids: {self.payment}", columns)
-
-
-def _checked_preferences(given: ArrayLike | None, market: Market) -> Floats:
-    """Return each population's preference, from None, one number, or one for each agent."""
-    n = market.environment.n
-    preferences = checks.floats(1.0 if given is None else given, "preferences")
-    if preferences.shape not in ((), (n,)):
-        raise ValueError(f"preferences has shape {preferences.shape}; give one for each of the {n} agents")
-    is_valid = (preferences > 0) & (preferences < np.inf)
-    checks.each(is_valid, preferences, "preferences", "a preference is finite and positive")
-    return market.populations.shared(np.broadcast_to(preferences, n), "preferences")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from srm_fast import _core
 from srm_fast._base import checks
+from srm_fast._base.checks import FLOOR, PREFERENCE, Range
 from srm_fast._base.limits import MAX_T, MAX_TABLE
 from srm_fast._base.naming import argument
 from srm_fast._base.types import PAYMENTS, Floats, Integers, Payment
@@ -188,11 +189,19 @@ def require_falling(surrogates: Floats) -> None:
 
 def checked_floors(given: ArrayLike | None, market: Market) -> Floats:
     """Return each population's floor, from None, one number, or one for each agent."""
+    return _settings(0.0 if given is None else given, "floors", market, FLOOR)
+
+
+def checked_preferences(given: ArrayLike | None, market: Market) -> Floats:
+    """Return each population's preference, from None, one number, or one for each agent."""
+    return _settings(1.0 if given is None else given, "preferences", market, PREFERENCE)
+
+
+def _settings(given: ArrayLike, name: str, market: Market, allowed: Range) -> Floats:
     n = market.environment.n
-    floors = checks.floats(0.0 if given is None else given, "floors")
-    if floors.shape not in ((), (n,)):
+    numbers = checks.within(given, name, allowed)
+    if numbers.shape not in ((), (n,)):
         raise ValueError(
-            f"floors has shape {floors.shape}; give one number, or one for each of the {n} agents"
+            f"{name} has shape {numbers.shape}; give one number, or one for each of the {n} agents"
         )
-    checks.each((floors >= 0) & (floors < np.inf), floors, "floors", "a floor is finite and not negative")
-    return market.populations.shared(np.broadcast_to(floors, n), "floors")
+    return market.populations.shared(np.broadcast_to(numbers, n), name)

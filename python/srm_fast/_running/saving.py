@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -32,9 +31,6 @@ _PLAIN_FORMAT = "srm-fast plain auction"
 _NEWEST_PLAIN = 2
 #: The newest format in which what a rule remembers of its log changed.
 _NEWEST_RECORD = 3
-#: The least and the most that a saved number may be, and that rule in words.
-_FLOOR = 0.0, sys.float_info.max, "a floor is finite and not negative"
-_PREFERENCE = sys.float_info.min, sys.float_info.max, "a preference is finite and positive"
 _SHARE = 0.0, 1.0, "a share lies in [0, 1]"
 
 
@@ -43,28 +39,6 @@ def record_version(rule: AnyRule, record: LogRecord | None) -> int:
     if rule.is_plain:
         return _NEWEST_RECORD
     return max(2 if rule.has_floors else 1, record.version if record else 1)
-
-
-def _mechanism_to_json(rule: RankingRule, record: LogRecord | None) -> JsonObject:
-    """Return the content of a mechanism's file."""
-    market = rule.market
-    version = 4 if spec.is_new(market.environment) else record_version(rule, record)
-    floors = {
-        "floors": rule.floors.tolist(),
-        "eligible_shares": None if rule.eligible_shares is None else rule.eligible_shares.tolist(),
-    }
-    return {
-        "format": _MECHANISM_FORMAT,
-        "version": version,
-        "payment": rule.payment,
-        "environment": spec.to_spec(market.environment),
-        "populations": market.populations.labels,
-        "T": rule.T,
-        "surrogates": rule.surrogates.tolist(),
-        **(floors if version > 1 else {}),
-        "lineups": _lineups_to_json(market.lineups),
-        "log": record.to_json() if record else None,
-    }
 
 
 def mechanism_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | None]:
@@ -81,35 +55,39 @@ def mechanism_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | 
     return rule, _record_from_json(document, market, min(document["version"], _NEWEST_RECORD))
 
 
-def _plain_to_json(rule: PlainRule, record: LogRecord | None) -> JsonObject:
-    """Return the content of a plain auction's file."""
-    return {
-        "format": _PLAIN_FORMAT,
-        "version": 2 if spec.is_new(rule.market.environment) else 1,
-        "payment": rule.payment,
-        "environment": spec.to_spec(rule.market.environment),
-        "populations": rule.market.populations.labels,
-        "floors": rule.floors.tolist(),
-        "preferences": rule.preferences.tolist(),
-        "lineups": _lineups_to_json(rule.market.lineups),
-        "log": record.to_json() if record else None,
-    }
-
-
 def plain_from_json(document: JsonObject) -> tuple[PlainRule, LogRecord | None]:
     """Check the content of a plain auction's file, and return its rule and its record."""
     files.check_format(document, _PLAIN_FORMAT, _NEWEST_PLAIN)
     market = _market_from_json(document)
     populations = len(market.populations.names)
-    floors = _by_population(document, "floors", populations, _FLOOR)
-    preferences = _by_population(document, "preferences", populations, _PREFERENCE)
+    floors = _by_population(document, "floors", populations, checks.FLOOR)
+    preferences = _by_population(document, "preferences", populations, checks.PREFERENCE)
     rule = PlainRule(market, floors, preferences, document["payment"])
     return rule, _record_from_json(document, market, _NEWEST_RECORD)
 
 
 def rule_to_json(rule: AnyRule, record: LogRecord | None) -> JsonObject:
     """Return the content of the file of a rule of either kind."""
-    return _plain_to_json(rule, record) if isinstance(rule, PlainRule) else _mechanism_to_json(rule, record)
+    market = rule.market
+    is_new = spec.is_new(market.environment)
+    settings: JsonObject = {"floors": rule.floors.tolist()}
+    if isinstance(rule, PlainRule):
+        version = 2 if is_new else 1
+        settings["preferences"] = rule.preferences.tolist()
+    else:
+        version = 4 if is_new else record_version(rule, record)
+        settings["eligible_shares"] = None if rule.eligible_shares is None else rule.eligible_shares.tolist()
+        settings = {"T": rule.T, "surrogates": rule.surrogates.tolist(), **(settings if version > 1 else {})}
+    return {
+        "format": _PLAIN_FORMAT if rule.is_plain else _MECHANISM_FORMAT,
+        "version": version,
+        "payment": rule.payment,
+        "environment": spec.to_spec(market.environment),
+        "populations": market.populations.labels,
+        **settings,
+        "lineups": _lineups_to_json(market.lineups),
+        "log": record.to_json() if record else None,
+    }
 
 
 #: What reads each kind of rule.
@@ -135,14 +113,10 @@ def _record_from_json(document: JsonObject, market: Market, version: int) -> Log
     return LogRecord.from_json(document["log"], market, version)
 
 
-def _by_population(
-    document: JsonObject, key: str, populations: int, allowed: tuple[float, float, str]
-) -> Floats:
-    least, most, rule = allowed
-    numbers = checks.floats(document[key], key)
+def _by_population(document: JsonObject, key: str, populations: int, allowed: checks.Range) -> Floats:
+    numbers = checks.within(document[key], key, allowed)
     if numbers.shape != (populations,):
         raise ValueError(f"{key} has shape {numbers.shape}; expected one for each population")
-    checks.each((numbers >= least) & (numbers <= most), numbers, key, rule)
     return numbers
 
 
@@ -152,7 +126,7 @@ def _floors_from_json(document: JsonObject, populations: int) -> tuple[Floats, F
         if "floors" in document:
             raise ValueError('it has "floors", which readers of version 1 would ignore; set "version" to 2')
         return np.zeros(populations), None
-    floors = _by_population(document, "floors", populations, _FLOOR)
+    floors = _by_population(document, "floors", populations, checks.FLOOR)
     if document.get("eligible_shares") is None:
         return floors, None
     return floors, _by_population(document, "eligible_shares", populations, _SHARE)
@@ -194,7 +168,7 @@ def stream_to_json(rule: RankingRule, record: LogRecord | None, state: StreamSta
     }
     if state.bidders is not None:
         document["bidders"] = [bidders_to_json(ids) for ids in state.bidders]
-    return {**document, "mechanism": _mechanism_to_json(rule, record)}
+    return {**document, "mechanism": rule_to_json(rule, record)}
 
 
 def stream_from_json(document: JsonObject) -> tuple[RankingRule, LogRecord | None, StreamState]:

@@ -12,12 +12,15 @@ from srm_fast._base.types import JsonObject, Payment
 from srm_fast._record.layout import Layout, has_fitted_scale
 from srm_fast.logs._formats.dialect import Dialect
 from srm_fast.logs._formats.sources import LogSource
-from srm_fast.logs._report.trial import trial_as_json, trial_display, trial_summary
-from srm_fast.logs._solvers.sequential import USUAL_PLAN
+from srm_fast.logs._report.markup import as_html
+from srm_fast.logs._report.text import as_text
+from srm_fast.logs._report.trial import trial_as_json, trial_summary
 from srm_fast.logs._trial.arms import Arms
 from srm_fast.logs._trial.gains import judge_trial
 from srm_fast.logs._trial.lots import LotReader
 from srm_fast.logs._trial.results import TrialResults
+
+_USUAL_PLAN = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +57,10 @@ class Comparison(TrialResults):
         return trial_as_json(self)
 
     def __repr__(self) -> str:
-        return trial_summary(self)
+        return as_text(trial_summary(self))
 
     def _repr_html_(self) -> str:
-        return trial_display(self)
+        return as_html(trial_summary(self))
 
 
 def compare(
@@ -148,7 +151,7 @@ def compare(
     checks.instance(paid or "", argument("paid"), str)
     checks.choice(payment, argument("payment"), get_args(Payment))
     complete = checks.boolean(complete, argument("complete"))
-    planned = checks.integer(USUAL_PLAN if planned is None else planned, argument("planned"), 1)
+    planned = checks.integer(_USUAL_PLAN if planned is None else planned, argument("planned"), 1)
     units = checks.integer(units, argument("units"), 1)
 
     reader = LotReader(source, layout, dialect, columns=columns, paid=paid, payment=payment, units=units)

@@ -108,3 +108,14 @@ pub fn repeats<'py>(
     let found = py.detach(|| srm_rank::repeats(auction, bidder, bids, count, kept));
     Ok((found.carriers.map(|rows| PyArray1::from_vec(py, rows)), found.differing_share))
 }
+
+/// See [`srm_rank::segments`].
+#[pyfunction]
+pub fn segments<'py>(
+    auction: PyReadonlyArray1<'py, i32>,
+    population: PyReadonlyArray1<i32>,
+    count: usize,
+) -> PyResult<Array<'py, i64>> {
+    let (py, auction, population) = (auction.py(), flat(&auction)?, flat(&population)?);
+    Ok(PyArray1::from_vec(py, py.detach(|| srm_rank::segments(auction, population, count))))
+}

@@ -40,14 +40,14 @@ mod _core {
         },
         environment::Environment,
         files::{is_well_quoted, json_depth, ods_sheets, xlsb_sheet, xlsb_titles, xlsx_sheet},
-        grouping::{best_bids, largest_turnouts, number_cells, number_distinct, repeats, split},
+        grouping::{best_bids, largest_turnouts, number_cells, number_distinct, repeats, segments, split},
         mechanism::{Mechanism, Stream},
         play::{PlainEquilibrium, Play, Rule, Values, deviation_gains, learners_grid},
         records::{plain_columns, rows_of},
         samples::{Samples, rank},
-        shock::{fit_hidden_bids, fit_shock, shock_grid, shock_likelihoods},
+        shock::{fit_hidden_bids, fit_shock, least_turnouts, shock_grid, shock_likelihoods, turnout_gains},
         states::{solve_states, state_bids},
-        trial::Contrast,
+        trial::{Contrast, lots_needed, standard_errors},
     };
 
     #[pymodule_init]

@@ -1,10 +1,10 @@
-//! Estimating a market with a shock.
+//! Estimating a market whose auctions differ by a shock or by their turnouts.
 
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use srm_shock::Bids;
 use srm_shock::hidden::{Model, QUANTILES};
 use srm_shock::split::{Grid, Split, WIDTH};
+use srm_shock::{Bids, turnout};
 
 use crate::bridge::{detached, flat, table};
 
@@ -22,7 +22,7 @@ pub struct Contested<'py> {
 }
 
 impl Contested<'_> {
-    pub fn view(&self) -> PyResult<Bids<'_>> {
+    fn view(&self) -> PyResult<Bids<'_>> {
         let (margins, population, sizes) =
             (flat(&self.margins)?, flat(&self.population)?, flat(&self.sizes)?);
         Ok(Bids { margins, population, populations: self.populations, sizes })
@@ -146,4 +146,17 @@ pub fn fit_hidden_bids<'py>(
         table(py, market.bids, QUANTILES.len())?,
         table(py, market.bids_by_seat, model.shares_above.len())?,
     ))
+}
+
+/// See [`turnout::least_turnouts`].
+#[pyfunction]
+pub fn least_turnouts<'py>(sizes: In<'py, i64>, enough: f64) -> PyResult<Row<'py, i64>> {
+    Ok(PyArray1::from_vec(sizes.py(), turnout::least_turnouts(flat(&sizes)?, enough)))
+}
+
+/// See [`turnout::held_out_gains`].
+#[pyfunction]
+pub fn turnout_gains<'py>(bids: Contested, classes: In<'py, i64>, halves: In<i64>) -> PyResult<Row<'py>> {
+    let (py, bids, classes, halves) = (classes.py(), bids.view()?, flat(&classes)?, flat(&halves)?);
+    Ok(PyArray1::from_vec(py, py.detach(|| turnout::held_out_gains(bids, classes, halves))))
 }

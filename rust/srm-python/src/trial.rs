@@ -2,7 +2,7 @@
 
 use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use srm_trial::Pair;
+use srm_trial::{Pair, sequential};
 
 use crate::bridge::flat;
 
@@ -57,4 +57,16 @@ impl Contrast {
             share_movement,
         })
     }
+}
+
+/// See [`sequential::standard_errors`].
+#[pyfunction]
+pub fn standard_errors(lots: f64, planned: f64, comparisons: f64) -> f64 {
+    sequential::standard_errors(lots, planned, comparisons)
+}
+
+/// See [`sequential::lots_needed`].
+#[pyfunction]
+pub fn lots_needed(gain: f64, deviation: f64, planned: Option<f64>, comparisons: f64) -> u64 {
+    sequential::lots_needed(gain, deviation, planned, comparisons)
 }

@@ -93,3 +93,36 @@ pub fn repeats(auction: &[i32], bidder: &[i32], bids: &[f64], count: usize, kept
     each_auction(auction, count, |row| row as u32, find);
     Repeats { carriers, differing_share: differing as f64 / appearances.max(1) as f64 }
 }
+
+/// Numbers so many populations, so that two share a number if they meet in an auction or through others.
+///
+/// The numbers rise from zero, in the order of each segment's first population.
+///
+/// ```
+/// assert_eq!(srm_rank::segments(&[0, 1, 0, 2, 1], &[3, 2, 0, 1, 3], 5), [0, 1, 0, 0, 2]);
+/// ```
+pub fn segments(auction: &[i32], population: &[i32], count: usize) -> Vec<i64> {
+    // Each population points to a lower one of its segment, or to itself if it is the lowest.
+    let mut lower: Vec<usize> = (0..count).collect();
+    let mut one_of_auction = vec![None; auction.iter().max().map_or(0, |&last| last as usize + 1)];
+    for (&auction, &population) in auction.iter().zip(population) {
+        let rival = *one_of_auction[auction as usize].get_or_insert(population);
+        let [one, other] = [population as usize, rival as usize].map(|mut member| {
+            while lower[member] != member {
+                lower[member] = lower[lower[member]];
+                member = lower[member];
+            }
+            member
+        });
+        lower[one.max(other)] = one.min(other);
+    }
+    let (mut numbers, mut unused) = (Vec::with_capacity(count), 0..);
+    for (population, &lower) in lower.iter().enumerate() {
+        numbers.push(if lower == population {
+            unused.next().expect("it has no end")
+        } else {
+            numbers[lower]
+        });
+    }
+    numbers
+}

@@ -22,7 +22,7 @@ mod ties;
 mod tree;
 mod window;
 
-pub use auctions::{Kept, Repeats, best_bids, repeats};
+pub use auctions::{Kept, Repeats, best_bids, repeats, segments};
 pub use bids::{BidderId, Bids, Place, Seating, UNKNOWN_BIDDER};
 pub use grouping::{largest_turnouts, number_distinct, split};
 pub use pool::{Pool, Pooled};

@@ -1,7 +1,8 @@
-//! Markets in which a shock multiplies all of an auction's bids or values.
+//! Markets whose auctions differ: by a shock that multiplies all their bids or values, or by their turnouts.
 
 pub mod hidden;
 pub mod split;
+pub mod turnout;
 
 use std::ops::Range;
 

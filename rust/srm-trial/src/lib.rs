@@ -6,6 +6,7 @@
 
 mod dealing;
 mod estimate;
+pub mod sequential;
 mod totals;
 
 pub use dealing::share_movement;

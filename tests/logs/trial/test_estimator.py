@@ -151,6 +151,17 @@ def test_a_ramp_is_compared_within_its_periods_or_not_at_all(drift):
         assert (codes(pooled), pooled.decision) == (["moving_share"], "cannot tell")
 
 
+@pytest.mark.parametrize("repeats", ["best", "last"])
+def test_rows_that_were_exported_again_move_no_lot(repeats):
+    rng = np.random.default_rng(0)
+    once = prices(rng.random(3000), rng.choice(["a", "b"], 3000), bidder=["x"] * 3000)
+    twice = pl.concat([once, once.filter(pl.col("arm") == "b").head(600)])
+    layout = logs.Layout(bidder="bidder", repeats=repeats)
+    found, wanted = (logs.compare(log, layout, arm="arm", complete=True) for log in (twice, once))
+    assert (found.warnings, found.arms["b"].verdict) == ([], "no detectable gain")
+    assert found.arms["b"].stretches == wanted.arms["b"].stretches
+
+
 def test_a_log_that_is_sorted_by_arm_is_pooled_with_a_note():
     log = ramp(np.random.default_rng(0), effect=1.1, shares=[0.3])
     found, as_dealt = compare(log.sort("arm", maintain_order=True)), compare(log)

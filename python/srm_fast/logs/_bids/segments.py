@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from srm_fast import _core
 from srm_fast._base.text import listing
 from srm_fast._base.types import Floats, Integers
 from srm_fast.logs._bids.log import Log
@@ -26,17 +27,7 @@ _NOISE = 3
 
 def find_segments(auction: Labels, population: Labels) -> Integers:
     """Number the populations so that two share a number if they meet in an auction, or through others."""
-    from scipy import sparse
-    from scipy.sparse import csgraph
-
-    count = len(population.names)
-    if count == 1:
-        return np.zeros(1, np.int64)
-    one_of_auction = np.empty(len(auction.names), np.int64)
-    one_of_auction[auction.codes] = population.codes
-    pairs = pl.Series(one_of_auction[auction.codes] * count + population.codes).unique().to_numpy()
-    meetings = sparse.coo_matrix((np.ones(len(pairs)), np.divmod(pairs, count)), shape=(count, count))
-    return np.asarray(csgraph.connected_components(meetings, directed=False)[1], np.int64)
+    return _core.segments(auction.codes, population.codes, len(population.names))
 
 
 def enough_bids(in_all: int) -> float:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -57,8 +56,7 @@ class ServiceLog(View):
 
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         """Yield the table's chunks, without the rows that are left out."""
-        table = copy.copy(self._table)
-        table.skipped = Counter()  # so that a pass which is under way keeps its own count
+        table = self._table.for_one_pass()
         left_out = pl.concat(self._left_out.values()).sort()
         counts = Counter({reason: len(rows) for reason, rows in self._left_out.items()})
         for chunk in table.chunks(positions):

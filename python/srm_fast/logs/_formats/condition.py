@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -68,8 +67,7 @@ class Filtered(View):
 
     def chunks(self, positions: Sequence[int] | None = None) -> Iterator[pl.DataFrame]:
         """Yield the table's chunks, without the rows that are left out or with a flag for them."""
-        table = copy.copy(self._table)
-        table.skipped = Counter()  # so that a pass which is under way keeps its own count
+        table = self._table.for_one_pass()
         left_out = Counter[str]()
         keeps_any = False
         flag = argument("Layout.where")

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -161,8 +159,7 @@ class DelimitedFiles(Table):
         self.skipped.clear()
         rows_before = 0
         for file in self._files:
-            table = copy.copy(file.table)
-            table.skipped = Counter()  # so that a pass which is under way keeps its own count
+            table = file.table.for_one_pass()
             self.rows_before[table.name] = rows_before
             sources = {str(place): file.sources[place] for place in places}
             cells = {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import polars as pl
 
-from srm_fast.logs._formats.series import as_series, numbers_among
+from srm_fast.logs._formats.series import from_pandas, numbers_among
 from srm_fast.logs._formats.table import CHUNK_ROWS, ROW, Table, fold, numbered
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Frame(Table):
         """Return one column of the chunk that begins at row `start`."""
         if isinstance(self._frame, pl.DataFrame):
             return self._frame.to_series(position).slice(start, CHUNK_ROWS)
-        return as_series(self._frame.iloc[start : start + CHUNK_ROWS, position])
+        return from_pandas(self._frame.iloc[start : start + CHUNK_ROWS, position])
 
     def stored_numbers(self, chunk: pl.DataFrame, position: int) -> pl.Series | None:
         """Return the numbers in a pandas column of objects, with null for its other cells; else None."""

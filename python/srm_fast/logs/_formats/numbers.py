@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import copy
-from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import polars as pl
@@ -133,9 +131,7 @@ class Numbers:
 
     def _text_columns(self) -> Iterator[tuple[pl.DataFrame, int, pl.Series]]:
         """Yield the chunk, the position and the text of each numeric column that is stored as text."""
-        table = copy.copy(self._table)
-        table.skipped = Counter()  # this pass must not disturb the count of one that is under way
-        for chunk in table.chunks(self._positions):
+        for chunk in self._table.for_one_pass().chunks(self._positions):
             for position in self._positions:
                 if chunk[str(position)].dtype in TEXT_TYPES:
                     text, _ = self._text(chunk, position)

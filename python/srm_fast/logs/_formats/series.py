@@ -1,4 +1,4 @@
-"""From any library's column to a polars series."""
+"""From Python's objects, or a pandas column, to a polars series, and from that to floats."""
 
 from __future__ import annotations
 
@@ -11,28 +11,8 @@ import numpy as np
 import polars as pl
 
 from srm_fast import _core
-from srm_fast._base.conversion import without_dictionaries
 from srm_fast._base.labels import cell_text
 from srm_fast._base.types import Floats
-
-
-def as_series(column: Any) -> pl.Series:
-    """Return a list or a column of NumPy, pandas, polars or Arrow, with null for each missing cell."""
-    kind = type(column)
-    if isinstance(column, pl.Series):
-        return column
-    if hasattr(kind, "iloc"):
-        return _from_pandas(column)
-    if hasattr(kind, "__arrow_c_array__") or hasattr(kind, "__arrow_c_stream__"):
-        return pl.Series(without_dictionaries(column))
-    if not isinstance(column, np.ndarray):
-        return of_objects(list(column))
-    if column.dtype.kind in "biuf" and column.itemsize <= 8:
-        native = np.ma.getdata(column).astype(column.dtype.newbyteorder("="), copy=False)
-        return pl.Series(native).set(pl.Series(np.ma.getmaskarray(column)), None)
-    if column.dtype.kind == "M":
-        column = column.astype("datetime64[us]")
-    return of_objects(column.tolist())
 
 
 def of_objects(cells: Sequence[object]) -> pl.Series:
@@ -62,7 +42,7 @@ def _as_number(cell: object) -> float | None:
     return float(cell) if isinstance(cell, Real | Decimal) and not isinstance(cell, bool) else None
 
 
-def _from_pandas(column: Any) -> pl.Series:
+def from_pandas(column: Any) -> pl.Series:
     """Return the column as numbers or as text. This needs no pyarrow, which pandas does not require."""
     missing = column.isna()
     if column.dtype.kind in "iuf":

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import copy
 import re
 import unicodedata
 from collections import Counter
@@ -83,6 +84,12 @@ class Table(abc.ABC):
                 f"{self.name} has no column {column!r}; it has {present}. Choose one with {flag}"
             )
         return position
+
+    def for_one_pass(self) -> Table:
+        """Return a copy with its own count of what is skipped, so that passes do not disturb each other."""
+        table = copy.copy(self)
+        table.skipped = Counter()
+        return table
 
     def note(self, text: str) -> None:
         """Keep a note for the user, once however many passes find it."""

@@ -25,7 +25,6 @@ _CONVINCING = 2.0
 #: A class of turnouts has at least this many auctions, and this share of them.
 FEWEST_IN_CLASS = 150
 _LEAST_SHARE = 0.04
-_TURNOUT_BINS = 6
 #: Ranks within an auction go together if they do so by this many standard errors, and are independent
 #: if by under the fewer. In between, the held-out likelihood decides.
 _RANKS_GO_TOGETHER = 2.6
@@ -52,39 +51,13 @@ _DRAWN_SEATS = 2**18
 
 def turnout_classes(sizes: Integers) -> tuple[Integers, Integers]:
     """Return the least turnout of each class, and each auction's class. Every class has enough auctions."""
-    enough = max(FEWEST_IN_CLASS, _LEAST_SHARE * len(sizes))
-    least = [int(sizes.min())]
-    in_class = 0
-    left = len(sizes)
-    for size, auctions in zip(*np.unique(sizes, return_counts=True), strict=True):
-        if in_class >= enough and left >= enough:
-            least.append(int(size))
-            in_class = 0
-        in_class += auctions
-        left -= auctions
-    return np.array(least), np.searchsorted(least, sizes, "right") - 1
+    least = _core.least_turnouts(sizes, max(FEWEST_IN_CLASS, _LEAST_SHARE * len(sizes)))
+    return least, np.searchsorted(least, sizes, "right") - 1
 
 
 def bids_follow_turnout(bids: Contested, classes: Integers) -> bool:
     """Whether knowing an auction's class of turnouts helps to predict its bids."""
-    if not classes.any():
-        return False
-    cells = np.zeros(len(bids.margins), np.int64)
-    for population in np.unique(bids.population):
-        members = bids.population == population
-        edges = np.quantile(bids.margins[members], np.arange(1, _TURNOUT_BINS) / _TURNOUT_BINS)
-        cells[members] = np.searchsorted(edges, bids.margins[members])
-
-    def log_likelihoods(classes: Integers, seen: Floats) -> Floats:
-        counts = bids.count(cells, _TURNOUT_BINS, classes, seen).reshape(-1, _TURNOUT_BINS) + 1
-        chances = counts / counts.sum(axis=1, keepdims=True)
-        return bids.sums(np.log(chances[bids.kinds(classes), cells]))
-
-    gains = [
-        (log_likelihoods(classes, seen) - log_likelihoods(np.zeros_like(classes), seen))[unseen > 0]
-        for seen, unseen in _halves(bids, len(bids.margins))
-    ]
-    return _is_convincing(np.concatenate(gains))
+    return bool(classes.any()) and _is_convincing(_core.turnout_gains(bids, classes, bids.block % 2))
 
 
 def bids_are_dependent(bids: Contested) -> bool:
@@ -186,9 +159,11 @@ class _Likelihoods(NamedTuple):
 
 
 def _held_out_likelihoods(grid: ShockGrid, classes: Integers, is_scored: Flags) -> _Likelihoods:
+    is_used = spaced_out(grid.bids.sizes, _MOST_BIDS)
+    halves = [(is_used & (grid.bids.block % 2 == half)).astype(float) for half in (0, 1)]
     of_halves = [
         _core.shock_likelihoods(grid, classes, seen, unseen * is_scored, _ROUNDS)
-        for seen, unseen in _halves(grid.bids, _MOST_BIDS)
+        for seen, unseen in (halves, halves[::-1])
     ]
     return _Likelihoods(*np.concatenate(of_halves, axis=1))
 
@@ -216,13 +191,6 @@ def quantiles_of(bids: Floats) -> Floats:
     """Return the share of the bids that are above each, with half of those that equal it."""
     _, places, counts = np.unique(-bids, return_inverse=True, return_counts=True)
     return np.asarray(((np.cumsum(counts) - counts / 2) / len(bids))[places])
-
-
-def _halves(bids: Contested, most_bids: int) -> list[tuple[Floats, Floats]]:
-    """Return the weights of the auctions to fit and of those to score, both ways round."""
-    used = spaced_out(bids.sizes, most_bids)
-    first, second = ((used & (bids.block % 2 == half)).astype(float) for half in (0, 1))
-    return [(first, second), (second, first)]
 
 
 def _is_convincing(gains: Floats) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -95,18 +95,15 @@ def surrogates(mechanism: Mechanism, ax: Axes | None = None) -> Axes:
     """
     ax = _axes(ax)
     rule = ranking_rule_of(mechanism)
-    names = rule.market.populations.names
-    lines = []
-    for colour, name, by_rank in zip(_COLOURS, names, rule.surrogates, strict=False):
-        (line,) = ax.step(np.arange(1, rule.T + 1), by_rank, where="mid", color=colour)
-        lines.append((name, line))
+    curves = ((np.arange(1.0, rule.T + 1), by_rank) for by_rank in rule.surrogates)
+    _draw_populations(ax, rule.market.populations.names, curves, "steps-mid")
     ax.axhline(0, color="0.4", linewidth=0.8)
     among = " among the eligible" if rule.has_floors else ""
     highest = rule.surrogates.max()
     if rule.surrogates.min() < -highest < 0:
         ax.set_ylim(-highest, 1.1 * highest)
     ax.set(title="Surrogates", xlabel=f"rank{among} (1 is the highest bid)", ylabel="surrogate value")
-    return _with_legend(ax, lines, len(names))
+    return ax
 
 
 def win_probability(equilibrium: Equilibrium, ax: Axes | None = None) -> Axes:
@@ -125,14 +122,10 @@ def win_probability(equilibrium: Equilibrium, ax: Axes | None = None) -> Axes:
         Those that were drawn on.
     """
     ax = _axes(ax)
-    names = populations_of(equilibrium).names
-    lines = []
-    for colour, name, strategy in zip(_COLOURS, names, strategies_of(equilibrium), strict=False):
-        (line,) = ax.plot(_QUANTILES, strategy.allocations(_QUANTILES), color=colour)
-        lines.append((name, line))
+    curves = ((_QUANTILES, strategy.allocations(_QUANTILES)) for strategy in strategies_of(equilibrium))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(title="Win probability", xlabel=_QUANTILE_AXIS, ylabel="chance of being served")
-    return _with_legend(ax, lines, len(names))
+    return _draw_populations(ax, populations_of(equilibrium).names, curves)
 
 
 def strategies(equilibrium: Equilibrium, ax: Axes | None = None) -> Axes:
@@ -151,14 +144,10 @@ def strategies(equilibrium: Equilibrium, ax: Axes | None = None) -> Axes:
         Those that were drawn on.
     """
     ax = _axes(ax)
-    names = populations_of(equilibrium).names
     quantiles = _QUANTILES[_QUANTILES > 0.02]
-    lines = []
-    for colour, name, strategy in zip(_COLOURS, names, strategies_of(equilibrium), strict=False):
-        (line,) = ax.plot(strategy.distribution.value(quantiles), strategy.bids(quantiles), color=colour)
-        lines.append((name, line))
+    curves = ((one.distribution.value(quantiles), one.bids(quantiles)) for one in strategies_of(equilibrium))
     ax.set(title="Equilibrium bid strategy", xlabel="value", ylabel="bid")
-    return _with_legend(ax, lines, len(names))
+    return _draw_populations(ax, populations_of(equilibrium).names, curves)
 
 
 def loss(analysis: Findings, ax: Axes | None = None) -> Axes:
@@ -314,6 +303,15 @@ def _axes(ax: Axes | None) -> Axes:
 
     _, ax = pyplot.subplots(layout="constrained")
     return ax
+
+
+def _draw_populations(
+    ax: Axes, names: Sequence[object], curves: Iterable[tuple[Floats, Floats]], style: str = "default"
+) -> Axes:
+    """Draw and name a line for each of the first few populations, and return the axes."""
+    drawn = zip(_COLOURS, names, curves, strict=False)
+    lines = [(name, ax.plot(*curve, color=colour, drawstyle=style)[0]) for colour, name, curve in drawn]
+    return _with_legend(ax, lines, len(names))
 
 
 def _with_legend(ax: Axes, lines: Sequence[tuple[object, Artist]], total: int) -> Axes:

@@ -12,7 +12,7 @@ from srm_fast._record.layout import Layout, has_fitted_scale
 from srm_fast.logs._report import facts, tables
 from srm_fast.logs._report.figures import amount, change, name_of, revenue_is_money, span, units_of_measure
 from srm_fast.logs._report.trial_advice import trial_advice
-from srm_fast.logs._verdict.findings import Course, Findings, Interval, Simple, Totals
+from srm_fast.logs._verdict.findings import Caution, Course, Findings, Interval, Simple, Totals
 
 _WIDTH = 100
 #: A smaller fall in the money taken in is within the forecast's rounding.
@@ -34,19 +34,13 @@ Block: TypeAlias = Paragraph | list[list[str]]
 
 def sections(findings: Findings) -> dict[str, list[Block]]:
     """Return what the terminal, a notebook and the page all show, by title. A section may be empty."""
-    course = findings.course
-    warnings = [
-        Paragraph([f"Warning: {caution.message} {caution.remedy}"], "box warning")
-        for caution in findings.warnings
-    ]
+    course, layout = findings.course, findings._context.layout
     mood = {"a gain": "gain", "a loss": "loss"}.get(findings.verdict, "")
     shown: dict[str, list[Block]] = {
-        "Since the launch": [Paragraph([on_course(course, findings._context.layout)], "box")]
-        if course
-        else [],
+        "Since the launch": [Paragraph([on_course(course, layout)], "box")] if course else [],
         "The log": [Paragraph([*facts.reading(findings), facts.market(findings)])],
         "Comparison": [tables.comparison(findings), Paragraph([units_of_measure(findings)], "caption")],
-        "Warnings": [*warnings],
+        "Warnings": [*map(warning, findings.warnings)],
         "Verdict": [Paragraph([verdict(findings), recommendation(findings)], f"box verdict {mood}")],
     }
     notes = findings.notes
@@ -58,6 +52,11 @@ def sections(findings: Findings) -> dict[str, list[Block]]:
         notes = [facts.assumptions(findings), *notes]
     shown["Notes"] = [Paragraph(notes)] if notes else []
     return shown
+
+
+def warning(caution: Caution) -> Paragraph:
+    """Return a warning with its remedy."""
+    return Paragraph([f"Warning: {caution.message} {caution.remedy}"], "box warning")
 
 
 def summary(findings: Findings) -> list[Block]:

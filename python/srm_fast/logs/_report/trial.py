@@ -1,64 +1,39 @@
-"""A trial's results in words, as HTML, and for programs."""
+"""A trial's results in words, and for programs."""
 
 from __future__ import annotations
 
 import dataclasses
 
 from srm_fast._base.naming import argument
-from srm_fast._base.text import plural, printable, table
+from srm_fast._base.text import plural, printable
 from srm_fast._base.types import JsonObject
 from srm_fast._record.layout import lacks_ceiling
 from srm_fast.logs._bids.log import counts_by_reason
-from srm_fast.logs._report import markup
 from srm_fast.logs._report.figures import amount, name_of, revenue_is_money, unit_of
-from srm_fast.logs._report.text import wrapped
+from srm_fast.logs._report.text import Block, Paragraph, warning
 from srm_fast.logs._trial.gains import is_closing
 from srm_fast.logs._trial.results import Arm, TrialResults
 
 
-def trial_summary(results: TrialResults) -> str:
-    """Return all that the terminal shows. It ends in the decision."""
-    paragraphs = [
-        wrapped(*_reading(results)),
-        f"{table(_arms(results))}\n{wrapped(_units_of_measure(results))}",
-        *([table(stretches)] if (stretches := _stretches(results)) else []),
-        *(wrapped(f"Warning: {caution.message} {caution.remedy}") for caution in results.warnings),
-        wrapped(_decision(results)),
+def trial_summary(results: TrialResults) -> list[Block]:
+    """Return all that the terminal and a notebook show. It ends in the decision."""
+    return [
+        Paragraph(_reading(results)),
+        _arms(results),
+        Paragraph([_units_of_measure(results)], "caption"),
+        *filter(None, [_stretches(results)]),
+        *map(warning, results.warnings),
+        Paragraph([_decision(results)], "verdict"),
     ]
-    return "\n\n".join(paragraphs)
-
-
-def trial_display(results: TrialResults) -> str:
-    """Return the same as a fragment that takes its style from a notebook."""
-    escape = markup.escape
-    parts = [
-        f"<p>{escape(' '.join(_reading(results)))}</p>",
-        markup.table(_arms(results)),
-        f"<p><small>{escape(_units_of_measure(results))}</small></p>",
-        markup.table(stretches) if (stretches := _stretches(results)) else "",
-        *(f"<p><b>Warning.</b> {escape(f'{one.message} {one.remedy}')}</p>" for one in results.warnings),
-        f"<p><b>{escape(_decision(results))}</b></p>",
-    ]
-    return f"<div>{''.join(parts)}</div>"
 
 
 def trial_as_json(results: TrialResults) -> JsonObject:
     """Return the results in JSON's types."""
-    arms = {name: dataclasses.asdict(arm) for name, arm in results.arms.items()}
+    document = dataclasses.asdict(results)
+    del document["_layout"]
     for key in ("gain", "verdict", "stretches", "relative_gain"):
-        del arms[results.control][key]
-    return {
-        "decision": results.decision,
-        "best": results.best,
-        "more_auctions": results.more_auctions,
-        "more_clusters": results.more_clusters,
-        "control": results.control,
-        "planned": results.planned,
-        "arms": arms,
-        "set_aside": results.set_aside,
-        "warnings": [dataclasses.asdict(caution) for caution in results.warnings],
-        "notes": results.notes,
-    }
+        del document["arms"][results.control][key]
+    return document
 
 
 def _reading(results: TrialResults) -> list[str]:

@@ -101,14 +101,11 @@ def first_pass(
             bids, _ = mechanism.measure_rows(batch.columns(seats, admitted))
             made = MadeBids(bids, None if batch.bidders is None else batch.bidders[admitted])
             populations = population_of_bid[admitted]
-            by_population = made.split(populations, intake.rule.floors)
-            # A ticket's bits go through the same split as a bidder's id does.
-            with_tickets = MadeBids(bids, ticket_of_bid[admitted].view(np.int64))
-            for pool, own, ticketed in zip(
-                pools, by_population, with_tickets.split(populations, intake.rule.floors), strict=True
-            ):
-                if ticketed.bidders is not None and len(own.bids):
-                    pool.add(own, ticketed.bidders.view(float))
+            # The split carries each bid's place, as it would her bidder's id.
+            by_population = MadeBids(bids, np.arange(len(bids))).split(populations, intake.rule.floors)
+            for pool, own in zip(pools, by_population, strict=True):
+                if len(own.bids):
+                    pool.add(made[own.ids()], ticket_of_bid[admitted[own.ids()]])
             auctions += batch.held
         if split_auctions.found():
             return first_pass(intake, reader, spool, adjacent=False)

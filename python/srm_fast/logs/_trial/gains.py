@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.types import Floats
-from srm_fast.logs._solvers.sequential import FEWEST_LOTS, lots_to_tell, standard_errors
 from srm_fast.logs._trial.arms import Arms
 from srm_fast.logs._trial.doubts import doubts
 from srm_fast.logs._trial.estimate import FEWEST_IN_AN_ARM, Estimate
@@ -18,6 +18,8 @@ from srm_fast.logs._verdict.findings import Caution, Interval
 
 #: A trial is not worth going on with if it needs this many times the lots that it has had, or was to have.
 _HOPELESS = 20
+#: One that goes on is asked for at least this many more.
+_FEWEST_MORE = 100
 
 
 def judge_trial(lots: Lots, arms: Arms, planned: int) -> TrialResults:
@@ -25,7 +27,7 @@ def judge_trial(lots: Lots, arms: Arms, planned: int) -> TrialResults:
     estimates = {arm: Estimate(lots, arm, arms.control, arms.shares_of_missing) for arm in arms.tested}
     warnings = list(doubts(lots, arms, estimates))
     offered = round(arms.offered.sum())
-    reach = standard_errors(offered, planned, len(estimates))
+    reach = _core.standard_errors(offered, planned, len(estimates))
 
     control = _arm(lots, arms, arms.control, list(estimates.values()))
     tested = {
@@ -34,7 +36,8 @@ def judge_trial(lots: Lots, arms: Arms, planned: int) -> TrialResults:
     }
     best = max(tested, key=lambda arm: (tested[arm].verdict == "a gain", estimates[arm].contrast.gain))
     contrast = estimates[best].contrast
-    needed = lots_to_tell(contrast.gain, math.sqrt(contrast.gain_variance * offered), planned, len(tested))
+    deviation = math.sqrt(contrast.gain_variance * offered)
+    needed = _core.lots_needed(contrast.gain, deviation, planned, len(tested))
     has_enough = offered >= planned and contrast.fewest >= FEWEST_IN_AN_ARM
     decision = _decision(list(tested.values()), bool(warnings), has_enough and needed > _HOPELESS * offered)
 
@@ -42,7 +45,7 @@ def judge_trial(lots: Lots, arms: Arms, planned: int) -> TrialResults:
     if decision == "go on":
         if tested[best].verdict == "a loss":  # a dip that is closing
             needed = 2 * offered
-        needed = max(needed, offered + FEWEST_LOTS, offered * FEWEST_IN_AN_ARM // contrast.fewest)
+        needed = max(needed, offered + _FEWEST_MORE, offered * FEWEST_IN_AN_ARM // contrast.fewest)
         more_auctions = needed - offered
         if lots.cluster is not None:
             more_clusters = math.ceil((int(lots.cluster.max()) + 1) * more_auctions / offered)

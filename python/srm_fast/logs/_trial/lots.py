@@ -186,7 +186,11 @@ class LotReader:
             for role, position in self._label_positions.items()
         }
         if not is_lot.all() or np.any(lot_of_row[1:] < lot_of_row[:-1]):
-            kept = _in_order(lot_of_row, is_lot)
+            # A bidder's further rows may have been exported long after her first, and say nothing of time.
+            counted = rows.auction.codes
+            if merged.carrier is not None:
+                counted = counted[np.sort(np.unique(merged.carrier, return_index=True)[1])]
+            kept = _in_order(counted, is_lot)
             amounts = _Amounts._make(column[kept] for column in amounts)
             labels = {role: column[kept] for role, column in labels.items()}
             sales = [Sales(price[kept], units[kept], misfit) for price, units, misfit in sales]

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.pipeline import side_by_side
 from srm_fast._base.types import Floats
 from srm_fast._economics.floors import may_have_floors
 from srm_fast._economics.play.plain import ConvergenceError
 from srm_fast.logs._inference.bid_table import BidTable
-from srm_fast.logs._solvers.sequential import lots_to_plan
 from srm_fast.logs._verdict.findings import TrialPlan
 from srm_fast.logs._verdict.scores import Score
 from srm_fast.logs._verdict.segment import NewRule, Segment
@@ -41,7 +41,8 @@ def _lots(segments: Sequence[Segment], changes: dict[Segment, Score]) -> int:
     moments = side_by_side(lambda segment: _moments(segment, changes.get(segment)), segments)
     means, mean_squares = with_bids * np.sum(list(moments), axis=0)
     gain = sum(segment.share * score.estimate.revenue for segment, score in changes.items())
-    return lots_to_plan(with_bids * gain, math.sqrt(2 * max(np.sum(mean_squares - means**2), 0)))
+    deviation = math.sqrt(2 * max(np.sum(mean_squares - means**2), 0))
+    return _core.lots_needed(with_bids * gain, deviation, planned=None, comparisons=1)
 
 
 def _moments(segment: Segment, score: Score | None) -> Floats:
