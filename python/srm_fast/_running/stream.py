@@ -43,10 +43,11 @@ class Stream(Saved):
     def __init__(self, mechanism: Mechanism, latest: list[list[float]], seed: int, offset: int) -> None:
         self._set_up(mechanism, StreamState(latest, None, seed, offset))
 
-    def _set_up(self, mechanism: Mechanism, state: StreamState) -> None:
+    def _set_up(self, mechanism: Mechanism, state: StreamState) -> Self:
         self._mechanism = mechanism
         self._seed = state.seed
         self._core = state.compile(mechanism._rule)
+        return self
 
     @property
     def mechanism(self) -> Mechanism:
@@ -140,9 +141,7 @@ class Stream(Saved):
     @classmethod
     def _from_json(cls, document: JsonObject) -> Self:
         rule, record, state = saving.stream_from_json(document)
-        stream = cls.__new__(cls)
-        stream._set_up(Mechanism._of(rule, record), state)
-        return stream
+        return cls.__new__(cls)._set_up(Mechanism._of(rule, record), state)
 
     def _state(self) -> StreamState:
         return StreamState.of(self._core, self._seed)
@@ -156,6 +155,4 @@ class Stream(Saved):
 
 def stream_at(mechanism: Mechanism, state: StreamState) -> Stream:
     """Return a mechanism's stream, which carries on from a state."""
-    stream = Stream.__new__(Stream)
-    stream._set_up(mechanism, state)
-    return stream
+    return Stream.__new__(Stream)._set_up(mechanism, state)

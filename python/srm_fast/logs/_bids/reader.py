@@ -158,9 +158,7 @@ class RowReader:
     def set_aside(self, absences: Mapping[str, int]) -> dict[str, int]:
         """Return what the latest pass skipped, and the `absences` among the rows that it gave, by reason."""
         counts = Counter({**self.table.skipped, **absences})
-        if isinstance(
-            self.table, Filtered
-        ):  # those that it kept were read as empty, and have their own reason
+        if isinstance(self.table, Filtered):  # the rows that it kept were read as empty
             counts["empty bids"] -= self.table.others_kept * len(self._bid_positions)
         return dict(+counts)
 

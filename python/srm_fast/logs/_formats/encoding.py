@@ -50,9 +50,7 @@ def detect(name: str, file: IO[bytes]) -> tuple[str, bool]:
                 block += byte
         if not _is_utf8(block):
             return _instead_of_utf8(name, block.split(b"\n"), lines_before, seen_utf8), True
-        lines_before += int(
-            np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
-        )  # faster than count
+        lines_before += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # count is slower
         seen_utf8 = seen_utf8 or not block.isascii()
         block = file.read(_BLOCK_BYTES)
     return "utf-8", False

@@ -51,9 +51,8 @@ def label_text(column: pl.Series) -> pl.Series:
 
 
 def _is_tidy(text: pl.Series) -> bool:
-    return (
-        is_tidy(text.str.join("").item()) or not text.str.contains(_UNTIDY).any()
-    )  # the first is far faster
+    """Whether no cell needs tidying. The first test is far faster, and usually settles it."""
+    return is_tidy(text.str.join("").item()) or not text.str.contains(_UNTIDY).any()
 
 
 def starting_oddly(text: pl.Series) -> pl.Series:

@@ -120,10 +120,8 @@ class Intake:
         self._usual_repeats: Repeats = (
             usual_repeats(self.rule.market.environment) if self.record.version > 1 else "keep"
         )
-        if (
-            self.seating.bidders is None and self.record.version == 1 and self.layout.repeats is None
-        ):  # then the column is of no use
-            self.layout = dataclasses.replace(self.layout, bidder=None)
+        if self.seating.bidders is None and self.record.version == 1 and self.layout.repeats is None:
+            self.layout = dataclasses.replace(self.layout, bidder=None)  # the column is of no use
 
     def open(self, source: LogSource, *, is_for_samples: bool = False) -> RowReader:
         """Open a log. It may lack the bidder column that the mechanism remembers, but not a new one."""
@@ -161,9 +159,8 @@ class Intake:
         environment = self.rule.market.environment
         may_be_too_few = isinstance(environment, KUnits) and environment.exact and environment.k > 1
         if may_be_too_few or (self.seating.bidders is not None and max(largest_turnouts) > 1):
-            turnouts = self.seating.turnouts(
-                source, rows.auction, groups, rows.present
-            )  # it refuses a second bid
+            # Counting them refuses a named bidder's second bid.
+            turnouts = self.seating.turnouts(source, rows.auction, groups, rows.present)
             check_turnouts(source, environment, rows.auction, turnouts)
         regression = self.record.regression
         scales = rows.scales(regression)
@@ -178,9 +175,7 @@ class Intake:
             reserves=_amounts(rows.reserve, entries),
             auctions=auctions,
             groups=groups_of_entries,
-            bidders=_ids(rows.bidder)[entries]
-            if self.leaves_out_bidders and rows.bidder is not None
-            else None,
+            bidders=_ids(rows.bidder)[entries] if self.leaves_out_bidders and rows.bidder else None,
             auction_names=rows.auction.names,
             starts=np.flatnonzero(np.diff(auctions, prepend=np.int32(-1)) > 0).astype(np.int32),
             largest_turnouts=np.array([largest_turnouts], np.int64),
