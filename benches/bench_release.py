@@ -8,6 +8,7 @@ from pathlib import Path
 import markets_to_design
 import pytest
 from bench_growth import measure, pytestmark  # noqa: F401
+from exchanges import exchange
 
 RELEASE = "ef863c3"
 HERE = Path(__file__).parent
@@ -73,8 +74,8 @@ MATCHING = {n: f"environment=srm.Matching({markets_to_design.matching(n).tolist(
 DESIGNS = {
     "24 slots": (lambda: markets_to_design.slots(24), "", True),
     "240 slots": (lambda: markets_to_design.slots(240), "", False),
-    "an exchange of 12 bidders": (lambda: markets_to_design.exchange(12), IN_PLACE, True),
-    "an exchange of 24 bidders": (lambda: markets_to_design.exchange(24), IN_PLACE, True),
+    "an exchange of 12 bidders": (lambda: exchange(12), IN_PLACE, True),
+    "an exchange of 24 bidders": (lambda: exchange(24), IN_PLACE, True),
     "a knapsack": (lambda: markets_to_design.knapsack(0), KNAPSACK, True),
     "a knapsack with a shock": (lambda: markets_to_design.knapsack(0.5), KNAPSACK, False),
     "50 units": (markets_to_design.fifty_units, "units=50", True),

@@ -35,23 +35,6 @@ def slots(count):
     return pl.concat(parts)
 
 
-def exchange(count):
-    """20,000 auctions among unequal bidders who seldom all come, with a shock, a floor of 0.5, and cents."""
-    rng = np.random.default_rng(3)
-    attendance = rng.uniform(0.1, 0.5, count)
-    quantiles = (np.arange(2000) + 0.5) / 2000
-    parts = []
-    for shock in stats.lognorm(0.7).ppf((np.arange(20) + 0.5) / 20):
-        # An absent bidder is one whose value is zero.
-        values = [
-            stats.lognorm(0.9, scale=shock * np.exp(level)).isf(np.minimum(quantiles / share, 1))
-            for level, share in zip(np.linspace(0.7, -0.7, count), attendance, strict=True)
-        ]
-        parts.append(drawn(srm.HighestBids(srm.KUnits(count), floors=0.5), values, 1000, rng).round(2))
-    bids = rng.permutation(np.concatenate(parts))
-    return rows(np.where(bids >= 0.5, bids, np.nan), population=[f"bidder {n}" for n in range(count)])
-
-
 def knapsack(spread):
     """5,000 auctions of two large and two small bidders for three units of room."""
     labels = ["large", "large", "small", "small"]

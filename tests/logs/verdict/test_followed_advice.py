@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
+from exchanges import FLOOR, exchange, highest_value
 from like_bidders import LikeBidders, two_groups
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -30,6 +31,16 @@ def test_the_simple_rule_gets_most_of_what_a_floor_can(name):
     assert found.market.reserve_hides_bids == (market.reserve > 0)
     assert gain > 0.8 * market.best_gain()
     assert found.simple.gain.low / found.incumbent.revenue < gain + 0.02
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [3, 8])
+def test_hidden_bids_are_not_fitted_with_a_wild_tail(seed):
+    """The best bids hardly bound their values. In these logs a free tail adds a quarter to the welfare."""
+    found = logs.design(exchange(12, seed), logs.Layout(reserve=FLOOR, outside=0), T=8)
+    assert found.market.reserve_hides_bids
+    assert_allclose(found.incumbent.welfare, highest_value(12, seed), rtol=0.12)
+    assert found.simple.gain.value > 0
 
 
 def test_a_ceiling_hides_bids_as_a_floor_does():

@@ -29,9 +29,9 @@ _SHOCK_KNOTS = 8
 _BINS = 24
 _SEAT_EDGES = arcsine_grid(128)
 _SEAT_MIDDLES = (_SEAT_EDGES[:-1] + _SEAT_EDGES[1:]) / 2
-#: The first passes hold the values near a lognormal, whose likelihood has one peak. Each pass also brings the
-#: populations' chances of winning up to date. Each must reach its peak, or the last strays into a wild tail.
-_STIFFENINGS = (1000, 30, 1)
+#: How firmly each pass holds the values near a lognormal, whose likelihood has one peak. The last still does
+#: a little, since the best bids hardly bound their values. Each brings the chances of winning up to date.
+_STIFFENINGS = (1000, 30, 5)
 
 
 class _Fit(NamedTuple):
@@ -60,7 +60,7 @@ class HiddenBidsEstimator:
         """Return the states that fit the weighted blocks."""
         fit = self._whole
         if not block_weights.all():
-            fit = self._refined(fit, block_weights[self.bids.block], effort)
+            fit = self._refined(fit, block_weights[self.bids.block], effort, _STIFFENINGS[-1])
         mean_shock = fit.shock_chances @ self._shocks
         direction = self.terms.direction
         origin = -direction * self.terms.reserve
@@ -94,7 +94,7 @@ class HiddenBidsEstimator:
             fit = self._refined(fit, weights, USUAL_EFFORT, stiffening)
         return fit
 
-    def _refined(self, last: _Fit | None, weights: Floats, effort: Effort, stiffening: float = 1) -> _Fit:
+    def _refined(self, last: _Fit | None, weights: Floats, effort: Effort, stiffening: float) -> _Fit:
         """Return the best fit for the chances of winning under the `last`, or else among like bidders."""
         scores = np.tile(1 - _SEAT_MIDDLES, (self.bids.populations, 1))
         if last is not None:
