@@ -98,7 +98,7 @@ class StateFit(Fit):
         return affordable[::-2][::-1]
 
     def make(self, recipe: Recipe) -> AnyRule:
-        """Return the recipe's rule. Its floors are a multiple of the monopoly prices."""
+        """Return the recipe's rule. Its floors are a multiple of those at which populations pay most."""
         floors = rounded_down(recipe.floor_factor * self._designer.best_floors)
         if recipe.T is None:
             return replace(self._designer.plain(floors, recipe.preference_level), payment=recipe.payment)

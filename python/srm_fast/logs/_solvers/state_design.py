@@ -9,14 +9,13 @@ import numpy as np
 from srm_fast._base.caching import cached_property
 from srm_fast._base.types import Floats
 from srm_fast._economics.eligibility import Eligibility
-from srm_fast._economics.floors import monopoly_price
 from srm_fast._economics.surrogates import best_surrogates, order_statistics
 from srm_fast._market.distributions import Steps
 from srm_fast._market.distributions.base import arcsine_grid
 from srm_fast._market.distributions.steps import means_between
 from srm_fast._record.states import QUANTILES
 from srm_fast._running.rule import PlainRule, RankingRule
-from srm_fast.logs._solvers.state_game import StateGame
+from srm_fast.logs._solvers.state_game import TYPES, StateEquilibrium, StateGame
 
 _STEPS = 256
 
@@ -30,6 +29,11 @@ class StateDesigner:
 
     game: StateGame
     reserve_surplus: float
+
+    @cached_property
+    def incumbent(self) -> StateEquilibrium:
+        """The equilibrium without floors or preferences."""
+        return self.game.solve(PlainRule.without_floors(self.game.market, "winner-pays-bid"))
 
     @cached_property
     def values(self) -> list[Steps]:
@@ -56,8 +60,8 @@ class StateDesigner:
 
     @cached_property
     def best_floors(self) -> Floats:
-        """Each population's monopoly price, for its pooled values."""
-        return np.array([monopoly_price(values, self.reserve_surplus) for values in self.values])
+        """The floor at which each population pays most, if those above it win as often as they did."""
+        return np.array([self._best_floor(population) for population in range(len(self.values))])
 
     def plain(self, floors: Floats, preference_level: float) -> PlainRule:
         """Return a plain auction with these floors, whose preferences level the populations' mean values."""
@@ -78,3 +82,21 @@ class StateDesigner:
         slope = 1e-6 * (float(np.ptp(surrogates)) or 1.0) * np.linspace(2, 1, T)
         surrogates = np.minimum.accumulate(surrogates, axis=1) - min(surrogates.min(), 0) + slope
         return RankingRule(self.game.market, surrogates, "winner-pays-bid", floors, eligible.shares)
+
+    def _best_floor(self, population: int) -> float:
+        shares, values = (table[:, :, population] for table in self.incumbent.types)
+        chances = self.incumbent.chances[:, :, population]
+        # The revenue from the types down to each one, if a floor at her value shuts out the rest.
+        from_price = shares[..., None] * TYPES * (values + self.reserve_surplus)
+        between_types = (from_price[..., :-1] + from_price[..., 1:]) / 2
+        from_stronger = np.cumsum(between_types * -np.diff(chances), axis=2)
+        revenues = from_price * chances + np.insert(from_stronger, 0, 0, axis=2)
+
+        floors = np.append(0, self.values[population].values[::-1])
+        lone_bids = self.game.states.lone_bids[population]
+        from_lone = (lone_bids >= floors[:, None]) @ (lone_bids + self.reserve_surplus) / len(lone_bids)
+        totals = self.game.lone_bidders[population] * from_lone
+        for state in np.ndindex(shares.shape):
+            in_state = np.interp(floors, values[state][::-1], revenues[state][::-1], right=0)
+            totals += self.game.bidders[state][population] * in_state
+        return float(floors[totals.argmax()])
