@@ -1,9 +1,11 @@
 """A live auction service. It needs `pip install fastapi uvicorn`, and an auctioneer saved as house.json.
 
-    uvicorn --app-dir examples service:app --host 127.0.0.1 --workers 2
+Start it in that file's folder:
 
-Each worker appends to its own file in log/, which `srm-fast compare log --arm arm` reads. No route asks who
-is calling, so keep the service behind one that does.
+    uvicorn service:app --app-dir PATH/TO/examples --host 127.0.0.1 --workers 2
+
+Each worker appends to its own file in log/, which `srm-fast compare log --arm arm --scale SCALE` reads.
+Earlier versions are kept in versions/. No route asks who is calling, so put it behind a service that does.
 """
 
 import functools
@@ -11,14 +13,21 @@ import json
 import os
 from pathlib import Path
 
-from fastapi import FastAPI, HTTPException
+from fastapi import FastAPI, Request
+from fastapi.responses import JSONResponse
 from pydantic import BaseModel
 
 import srm_fast as srm
 
-HOUSE, LOG = Path("house.json"), Path("log")
+HOUSE, LOG, VERSIONS = Path("house.json"), Path("log"), Path("versions")
 LOG.mkdir(exist_ok=True)
+VERSIONS.mkdir(exist_ok=True)
 app = FastAPI()
+
+
+@app.exception_handler(ValueError)
+def refuse(_: Request, error: ValueError) -> JSONResponse:
+    return JSONResponse({"detail": str(error)}, 422)
 
 
 @functools.lru_cache(maxsize=1)
@@ -32,6 +41,14 @@ def house() -> srm.Auctioneer:
     return loaded(status.st_ino, status.st_mtime_ns)
 
 
+def replace_house(following: srm.Auctioneer) -> str:
+    """Put the next version in place. The present one is kept, since only it can audit its lots."""
+    present = house()
+    present.save(VERSIONS / f"{present.version}.json")
+    following.save(HOUSE)
+    return following.version
+
+
 class Bids(BaseModel):
     version: str
     scale: float
@@ -42,18 +59,12 @@ class Bids(BaseModel):
 
 @app.get("/lots/{lot}")
 async def offer(lot: str, scale: float) -> srm.Offer:
-    try:
-        return house().offer(lot, scale=scale)
-    except ValueError as error:
-        raise HTTPException(422, str(error)) from None
+    return house().offer(lot, scale=scale)
 
 
 @app.post("/lots/{lot}")
 async def settle(lot: str, made: Bids) -> list[dict]:
-    try:
-        rows = house().settle(lot, **made.model_dump())
-    except ValueError as error:
-        raise HTTPException(422, str(error)) from None
+    rows = house().settle(lot, **made.model_dump())
     with open(LOG / f"{os.getpid()}.jsonl", "a") as log:
         log.writelines(json.dumps(row) + "\n" for row in rows)
     return [{name: row[name] for name in ("bidder", "payment")} for row in rows if row["allocation"]]
@@ -61,9 +72,14 @@ async def settle(lot: str, made: Bids) -> list[dict]:
 
 @app.post("/ramp")
 def ramp(share: float) -> str:
-    following = house().updated(LOG, shares={"new": share})
-    following.save(HOUSE)
-    return following.version
+    """Change the new arm's share. It reads no log, so nothing can block a rollback."""
+    return replace_house(house().updated(shares={"new": share}))
+
+
+@app.post("/refresh")
+def refresh() -> str:
+    """Take the latest bids as the samples."""
+    return replace_house(house().updated(LOG))
 
 
 @app.get("/audit")

@@ -30,6 +30,7 @@ __all__ = [
     "json_depth",
     "largest_turnouts",
     "learners_grid",
+    "least_enough",
     "least_turnouts",
     "legendre_quantiles",
     "limit_simd",
@@ -51,6 +52,7 @@ __all__ = [
     "set_threads",
     "shock_grid",
     "shock_likelihoods",
+    "smooth_panels",
     "smoothed_steps",
     "solve_states",
     "split",
@@ -385,3 +387,9 @@ def turnout_gains(bids: object, classes: _Integers, halves: _Integers) -> _Float
 def standard_errors(lots: float, planned: float, comparisons: int) -> float: ...
 def lots_needed(gain: float, deviation: float, planned: float | None, comparisons: int) -> int: ...
 def segments(auction: _Codes, population: _Codes, count: int) -> _Integers: ...
+def least_enough(
+    is_enough: Callable[[_Floats, _Floats], NDArray[np.bool_]], shares: _Floats, whole: bool
+) -> _Floats: ...
+def smooth_panels(
+    curve: Callable[[_Floats], _Floats], edges: _Floats, nodes: _Floats, scale: float
+) -> _Floats: ...

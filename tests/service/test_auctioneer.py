@@ -166,7 +166,10 @@ def write_json_lines(rows, path):
     [
         (srm.KUnits(2, [1, 2]), lambda rng, n: {"units": rng.integers(1, 3)}),
         (srm.Knapsack([[1, 2]], 2), lambda rng, n: {"sizes": rng.random(n).astype("f4"), "capacity": 1}),
-        (srm.Matching([[[1, 0], [1, 1]]]), lambda rng, n: {"items": list(rng.integers(0, 2, (n, 2)))}),
+        (
+            srm.Matching([[[1, 0], [1, 1]]]),
+            lambda rng, n: {"items": [np.flatnonzero(row) for row in rng.integers(0, 2, (n, 2))]},
+        ),
         (srm.WithQuality(srm.KUnits(2), [1, 1]), lambda rng, n: {"quality": rng.random(n)}),
     ],
 )
@@ -347,3 +350,60 @@ def test_today_s_procurement_goes_to_the_lowest_bid_even_above_any_in_the_log():
     assert house.offer(1).floors == {"all": None}
     for lot in range(20):
         assert [row["payment"] for row in house.settle(lot, [5, 4.99, 6], "all")] == [0, 4.99, 0]
+
+
+@pytest.fixture(scope="module")
+def purchases():
+    """A mechanism that must award every contract, from a log whose highest bid is 2."""
+    bids = np.append(np.random.default_rng(0).uniform(1, 2, 899), 2)
+    log = pl.DataFrame({"auction": np.arange(900) // 3, "bid": bids})
+    return logs.design(
+        log, logs.Layout(procurement=True), must_award=True, T=4, bootstrap=10, rng=0
+    ).mechanism
+
+
+def test_a_mechanism_states_its_ceiling_and_pays_no_bid_above_it(purchases):
+    house = srm.Auctioneer({"old": None, "new": purchases}, shares={"new": 1}, seed=0)
+    assert house.offer(1).floors == {"all": 2}
+    log = [row for lot in range(40) for row in house.settle(lot, [2, 1e9], "all")]
+    assert [row["payment"] for row in log] == [2, 0] * 40
+    assert house.audit(log).mismatches == []
+    assert [row["allocation"] for row in house.settle(40, [2.01, 1e9], "all")] == [0, 0]
+
+
+def test_a_log_of_purchases_is_not_read_as_one_of_sales(purchases):
+    house = srm.Auctioneer({"old": None, "new": purchases}, seed=0)
+    bids = np.random.default_rng(1).uniform(1, 2, (50, 3))
+    log = pl.DataFrame([row for lot, made in enumerate(bids) for row in house.settle(lot, made, "all")])
+    for read in (functools.partial(logs.compare, arm="arm"), logs.design):
+        with pytest.raises(ValueError, match=r"log of purchases.*procurement"):
+            read(log)
+    old = log.filter(arm="old")["auction"].unique()
+    found = logs.compare(log, logs.Layout(procurement=True), arm="arm")
+    assert found.arms["old"].paid == pytest.approx(bids[old].min(axis=1).mean())
+
+
+@pytest.mark.parametrize("name", ["scale", "reserve"])
+def test_a_lot_s_bids_share_its_terms(name):
+    house = house_of()
+    assert house.settle(1, [5, 9], LABELS, **{name: [2, 2]}) == house.settle(1, [5, 9], LABELS, **{name: 2})
+    with pytest.raises(ValueError, match=f"lot 1 is offered with one '{name}'"):
+        house.settle(1, [5, 9], LABELS, **{name: [1, 3]})
+
+
+@pytest.mark.parametrize(
+    ("items", "fault"),
+    [
+        (np.array([[False, True]] * 2), "no list of numbers"),
+        ([[False, True]] * 2, "no list of numbers"),
+        ([[0, 0, 1]] * 2, "0 twice"),
+        ([0, 1], "no list of numbers"),
+        ([["a"], ["b"]], "no list of numbers"),
+        ([[-1], [0]], "-1"),
+    ],
+)
+def test_a_mask_is_not_taken_for_a_list_of_items(items, fault):
+    rule = srm.HighestBids(srm.Matching(np.ones((2, 3), int)), populations=["ad"] * 2)
+    for run in (rule.run_rows, functools.partial(srm.Auctioneer({"new": rule}, seed=0).settle, 1)):
+        with pytest.raises(ValueError, match=rf"has {fault} in items\[0\]"):
+            run([5, 6], "ad", items=items)

@@ -89,27 +89,34 @@ def test_a_ramp_a_restart_and_a_reload(tmp_path):
             if lot % 5 == 0:
                 assert request("POST", f"/lots/{lot}", made) == winners
 
-    def ramp(request, share):
-        version = request("POST", f"/ramp?share={share}")
+    def update(request, path):
+        version = request("POST", path)
         versions.append(srm.load(tmp_path / "house.json"))
         assert version == versions[-1].version
 
     with service(tmp_path) as request:
         stage(request, 0)
         late = bid_on(request, "late")
-        ramp(request, 0.5)
+        assert "shares" in request("POST", "/ramp?share=25", status=422)["detail"]
+        torn = tmp_path / "log" / "torn.jsonl"
+        torn.write_text('{"auction": "Z", "bi')
+        assert "torn.jsonl, line 1" in request("POST", "/refresh", status=422)["detail"]
+        update(request, "/ramp?share=0.5")
+        torn.unlink()
         stage(request, 1)
     with service(tmp_path) as request:
         request("POST", "/lots/late", late)
-        ramp(request, 0.7)
+        update(request, "/ramp?share=0.7")
         assert "neither" in request("POST", "/lots/late", late, status=422)["detail"]
         stage(request, 2)
         others = {versions[0].version: LOTS_IN_A_STAGE + 1, versions[1].version: LOTS_IN_A_STAGE}
         clean = {"lots": LOTS_IN_A_STAGE, "mismatches": [], "stale": [], "other_versions": others}
         assert request("GET", "/audit") == clean
+        update(request, "/refresh")
+        assert versions[-1].version == versions[-2].updated(tmp_path / "log").version != versions[-2].version
 
     log = tmp_path / "log"
-    audits = [version.audit(log) for version in versions]
+    audits = [srm.load(path).audit(log) for path in [tmp_path / "house.json", *tmp_path.glob("versions/*")]]
     assert sum(audit.lots for audit in audits) == 3 * LOTS_IN_A_STAGE + 1
     assert not any(audit.mismatches for audit in audits)
 

@@ -14,7 +14,7 @@ from srm_fast._base.labels import Vocabulary, label_of
 from srm_fast._base.text import listing
 from srm_fast._base.types import Floats, Label
 from srm_fast._market.market import Market
-from srm_fast._record.layout import Layout, direction_of, lacks_ceiling
+from srm_fast._record.layout import Layout, direction_of
 from srm_fast._record.record import LogRecord, groups_of_labels
 from srm_fast._record.regression import Regression
 from srm_fast._running import row_columns
@@ -37,7 +37,8 @@ class RowTerms:
         For labels that are the groups' numbers.
     """
 
-    def __init__(self, market: Market, record: LogRecord | None) -> None:
+    def __init__(self, market: Market, record: LogRecord | None, *, holds_ceiling: bool = False) -> None:
+        """A bid above a log's implied ceiling is ranked as equal to it, unless it `holds_ceiling`."""
         populations = market.populations
         names: list[Label] = list(populations.names)
         members = populations.members
@@ -57,7 +58,8 @@ class RowTerms:
         self._number_of = {label: int(self._groups[place]) for label, place in self._labels.exact.items()}
         categories = record.regression.categories if record and record.regression else {}
         self._categories = {name: Vocabulary(list(effects)) for name, effects in categories.items()}
-        admits_any = record is not None and record.implied_ceiling is not None
+        has_implied_ceiling = record is not None and record.implied_ceiling is not None
+        self._admits_any = admits_any = has_implied_ceiling and not holds_ceiling
         by_integer = [
             (label, number)
             for label, number in self._number_of.items()
@@ -68,7 +70,7 @@ class RowTerms:
         self._seats_by_integer = _core.Seats(members, by_integer, layout.procurement, admits_any)
         is_measured = layout.scale or layout.reserve is not None or layout.procurement
         self._is_pooled = bool(pooled)
-        self._computes_with_scale = admits_any or bool(record and record.regression)
+        self._computes_with_scale = has_implied_ceiling or bool(record and record.regression)
         self._has_terms = bool(is_measured or (record and record.regression))
 
     def as_given(
@@ -141,7 +143,7 @@ class RowTerms:
             )
         own = floors[[self._members[group][0] for group in self._groups[:-1]]]
         amounts = start + direction_of(self._layout) * unit * own
-        is_open = (own == 0) & lacks_ceiling(self._layout)
+        is_open = (own == 0) & self._admits_any
         return dict(zip(self._known, np.where(is_open, np.array(None), amounts).tolist(), strict=True))
 
     def described(self, columns: Columns, given: Mapping[str, object]) -> Columns:

@@ -18,6 +18,7 @@ from srm_fast._economics.strategy import Strategy
 from srm_fast._running import saving
 from srm_fast._running.either import AnyAuction, auction_from_json, auction_of, rule_of
 from srm_fast._running.past_bids import MadeBids
+from srm_fast._running.rows import RowTerms
 from srm_fast._running.rule import PlainRule, RankingRule
 from srm_fast._running.samples import Pool, pool_by_label
 
@@ -52,6 +53,13 @@ class Arm:
                     f"eligible bids of other bidders, and population {name!r} has {made.fewest_of_others()}. "
                     "Samples are in the mechanism's units, which `Mechanism.pool` converts to"
                 )
+
+    @cached_property
+    def enforced(self) -> AnyAuction:
+        """Its auction as it is run. Only today's takes a bid above the ceiling that its log implied."""
+        auction = auction_of(self.auction._rule, self.auction._record)
+        auction._terms = RowTerms(auction._rule.market, auction._record, holds_ceiling=not self.is_todays)
+        return auction
 
     @cached_property
     def pool(self) -> Pool | None:

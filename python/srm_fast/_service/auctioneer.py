@@ -36,7 +36,8 @@ class Offer:
     arm
         The arm that the lot was dealt to.
     floors
-        For each label, the least bid that counts, in money. In procurement it is the most, or None for any.
+        For each label, the least bid that counts, in money. In procurement it is the most, or None for any:
+        only today's auction can do without a ceiling.
     version
         Pass it to `settle`, so that the lot is settled as it was offered.
     """
@@ -134,7 +135,7 @@ class Auctioneer(Saved):
             The arm, the floors in money, and the version.
         """
         arm, _ = self._current.deal(lot, plain(cluster))
-        floors = arm.auction._terms.in_money(arm.auction.floors, scale, reserve, covariates)
+        floors = arm.enforced._terms.in_money(arm.auction.floors, scale, reserve, covariates)
         return Offer(arm.name, floors, self.version)
 
     def settle(
@@ -163,7 +164,7 @@ class Auctioneer(Saved):
         lot
             Its id, which no other lot has: text or an integer, or a tuple if the log had several columns.
         bids, populations, bidders, scale, reserve, covariates, units, sizes, capacity, items, quality
-            As for `Mechanism.run_rows`.
+            As for `Mechanism.run_rows`, but a lot has one scale, one reserve and one value of each covariate.
         cluster
             A name, such as a site's. Lots that share one are dealt to one arm. Give `offer` the same.
         version
@@ -176,7 +177,7 @@ class Auctioneer(Saved):
         list of dict
             A row for each bid, or one if there is none, in JSON's types. It has the arguments, under the
             names that the rules' log gave them, and "entry", "arm", "rule", "period", "version", "seed",
-            "rank", "allocation" and "payment". In a `Matching` it has "item" too.
+            "rank", "allocation" and "payment". A `Matching` adds "item", and a purchase "procurement".
         """
         offered = self._current if version is None else self._versions.get(version)
         if offered is None:

@@ -17,7 +17,7 @@ from srm_fast._running.either import AnyAuction
 from srm_fast._running.row_columns import is_single
 
 Row: TypeAlias = dict[str, Any]
-#: The columns that an auctioneer fills in. A `Matching` adds "item".
+#: The columns that an auctioneer fills in. A `Matching` adds "item", and a purchase "procurement".
 OWN_COLUMNS = ("entry", "arm", "rule", "period", "version", "seed", "rank", "allocation", "payment")
 _PLAIN = frozenset([float, int, str, bool, type(None)])
 _AMOUNTS = ("bids", "scale", "reserve", "units", "sizes", "capacity", "quality")
@@ -62,7 +62,8 @@ class LogColumns:
         if clashes := named.intersection(OWN_COLUMNS):
             raise ValueError(f"the rules' log has a column {listing(clashes)}, which rows need; rename it")
         #: Every column that a replay reads or writes.
-        self.needed = {*named, *OWN_COLUMNS, "item"}
+        self.needed = {*named, *OWN_COLUMNS, "item", "procurement"}
+        self._of_lot = [self._column_of["scale"], self._column_of["reserve"], *self.covariates]
 
     def lot_name(self, lot: object) -> str:
         """Return a lot's id as text. It is the same whether a number in it was kept as one or as text."""
@@ -84,6 +85,13 @@ class LogColumns:
             columns |= self._population_cells(given["populations"], len(given["bids"]))
         if "covariates" in given:
             columns |= given["covariates"]
+        for name in self._of_lot:
+            if type(columns.get(name)) is list and len({*columns[name]} - {None}) > 1:
+                raise ValueError(
+                    f"lot {lot!r:.60} is offered with one {name!r}, so its bids must agree on it"
+                )
+        if self._layout.procurement:
+            columns["procurement"] = True
         if extra is not None:
             if clashes := self.needed.intersection(extra):
                 raise ValueError(f"extra names {listing(clashes)}, which rows have already")

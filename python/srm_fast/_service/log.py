@@ -89,4 +89,4 @@ def _rows_in_file(path: Path) -> Iterator[Any]:
             try:
                 yield from [json.loads(line)] if line.strip() else []
             except json.JSONDecodeError as error:
-                raise ValueError(f"{path}, line {number} is not JSON: {error.msg}") from None
+                raise ValueError(f"{path}, line {number} is not JSON ({error}); mend or remove it") from None

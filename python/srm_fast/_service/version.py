@@ -62,7 +62,7 @@ class Version:
             return _core.rows_of(columns, len(bids))
         if type(given.get("bidders")) is list:
             given["bidders"] = [*map(id_of, given["bidders"])]
-        outcome = arm.auction.run_rows(samples=arm.pool, rng=seed, **given)
+        outcome = arm.enforced.run_rows(samples=arm.pool, rng=seed, **given)
         columns["rank"] = outcome.ranks.tolist()
         columns["allocation"] = [*map(float, outcome.allocation.tolist())]
         columns["payment"] = outcome.payments.tolist()

@@ -8,6 +8,7 @@ pub mod estimate;
 mod iron;
 pub mod kernel;
 pub mod legendre;
+pub mod probing;
 pub mod quadrature;
 pub mod regular;
 pub mod sample;

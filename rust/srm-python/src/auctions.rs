@@ -64,12 +64,15 @@ struct HeldDescription<'py> {
 
 impl<'py> HeldDescription<'py> {
     fn new((amounts, lists, count): GivenDescription<'py>) -> Self {
+        // Booleans are a mask, and would pass for items 0 and 1.
+        let number = |item: Bound<PyAny>| item.extract::<bool>().is_err().then(|| item.extract().ok())?;
         let read = |lists: Bound<PyList>| {
             let (mut starts, mut members) = (vec![0], Vec::new());
             for list in lists {
                 match list.try_iter() {
-                    Ok(items) => members
-                        .extend(items.map(|item| item.and_then(|item| item.extract()).unwrap_or(f64::NAN))),
+                    Ok(items) => {
+                        members.extend(items.map(|item| item.ok().and_then(number).unwrap_or(f64::NAN)))
+                    }
                     Err(_) => members.push(f64::NAN),
                 }
                 starts.push(members.len());

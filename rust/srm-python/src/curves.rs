@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use srm_order_stats::sample::{self, Drawn};
 use srm_order_stats::steps::Steps;
 use srm_order_stats::win_curve::WinCurve;
-use srm_order_stats::{bernstein, cubic, kernel, legendre, quadrature, regular};
+use srm_order_stats::{bernstein, cubic, kernel, legendre, probing, quadrature, regular};
 use srm_runtime::Watch;
 
 use crate::bridge::{detached, flat, table};
@@ -128,4 +128,30 @@ pub fn regular_problem<'py>(
         PyArray1::from_vec(py, problem.targets),
         table(py, problem.values.concat(), quantiles.len())?,
     ))
+}
+
+/// See [`probing::least_enough`].
+#[pyfunction]
+pub fn least_enough<'py>(is_enough: &Bound<'py, PyAny>, shares: In<'py>, whole: bool) -> Out<'py> {
+    let py = is_enough.py();
+    let ask = |values, shares| -> PyResult<Vec<bool>> {
+        let answers = is_enough.call1((PyArray1::from_vec(py, values), PyArray1::from_vec(py, shares)))?;
+        Ok(answers.extract::<PyReadonlyArray1<bool>>()?.as_array().to_vec())
+    };
+    Ok(PyArray1::from_vec(py, probing::least_enough(&shares.as_array().to_vec(), whole, ask)?))
+}
+
+/// See [`probing::smooth_panels`].
+#[pyfunction]
+pub fn smooth_panels<'py>(
+    curve: &Bound<'py, PyAny>,
+    edges: Vec<f64>,
+    nodes: Vec<f64>,
+    scale: f64,
+) -> Out<'py> {
+    let py = curve.py();
+    let at = |points| -> PyResult<Vec<f64>> {
+        Ok(curve.call1((PyArray1::from_vec(py, points),))?.extract::<In>()?.as_array().to_vec())
+    };
+    Ok(PyArray1::from_vec(py, probing::smooth_panels(edges, &nodes, scale, at)?))
 }

@@ -35,8 +35,8 @@ mod _core {
         columns::as_written,
         constraints::Constraints,
         curves::{
-            gauss_rule, invert, iron, legendre_quantiles, log_bernstein, monotone_cubic, of_quadrature,
-            of_sample, of_steps, regular_problem, smoothed_steps, unidentified,
+            gauss_rule, invert, iron, least_enough, legendre_quantiles, log_bernstein, monotone_cubic,
+            of_quadrature, of_sample, of_steps, regular_problem, smooth_panels, smoothed_steps, unidentified,
         },
         environment::Environment,
         files::{is_well_quoted, json_depth, ods_sheets, xlsb_sheet, xlsb_titles, xlsx_sheet},

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from srm_fast import _core
 from srm_fast._base.types import Flags, Floats
 from srm_fast._market.distributions.curve import Curve, quietly
 from srm_fast._market.distributions.source import describe, is_discrete, scipy_name, standardised
 
-#: A search ends once its interval is this narrow, beside the value or beside 1.
-_PRECISION = 2.0**-51
 #: A discrete curve's jumps are tabulated for this many values on each side of the median.
 _KNOWN_JUMPS = 8192
 
@@ -76,26 +75,4 @@ class BisectedCurve(Curve):
 
     def _least(self, is_enough: Callable[[Floats, Floats], Flags], shares: Floats) -> Floats:
         """Return, for each share, the least standardised value that is enough for it."""
-        # Widen each interval from (-1, 1] until it holds the answer.
-        lows = np.full(len(shares), -1.0)
-        highs = np.full(len(shares), 1.0)
-        for ends, inner_ends, wanted in (highs, lows, True), (lows, highs, False):
-            searching = np.arange(len(shares))
-            while len(searching):
-                searching = searching[is_enough(ends[searching], shares[searching]) != wanted]
-                inner_ends[searching] = ends[searching]
-                ends[searching] *= 16
-                searching = searching[np.isfinite(ends[searching])]
-
-        narrowest = 1.0 if self.is_discrete else _PRECISION
-        while True:
-            searching = np.flatnonzero(highs - lows > np.maximum(narrowest, _PRECISION * np.abs(highs)))
-            searching = searching[np.isfinite(lows[searching])]
-            if not len(searching):
-                return highs
-            middles = lows[searching] / 2 + highs[searching] / 2
-            if self.is_discrete:
-                middles = np.floor(middles)
-            enough = is_enough(middles, shares[searching])
-            highs[searching[enough]] = middles[enough]
-            lows[searching[~enough]] = middles[~enough]
+        return _core.least_enough(is_enough, shares, self.is_discrete)

@@ -18,13 +18,6 @@ from srm_fast._market.distributions.base import Distribution, arcsine_grid, gaus
 
 #: Gauss nodes in a panel. That many follow the kernel to rounding over three standard deviations.
 _NODES = 16
-_MOST_PANELS = 2048
-#: A panel is smooth enough once its error in area is this small beside the curve's scale,
-_AREA_TOLERANCE = 1e-13
-#: or its error in value is this small beside its own range,
-_VALUE_TOLERANCE = 1e-7
-#: or its width is this small beside its quantile.
-_NARROWEST_PANEL = 1e-13
 
 #: Toward a tail, each edge is this many times nearer than the last.
 _TAIL_RATIO = 4.0
@@ -171,7 +164,7 @@ class _Half:
     def plan(cls, function: _QuantileFunction, knots: Floats, scale: float, deepest: float) -> _Half:
         """Return the panels for a curve that bends at `knots`, and whose values are of about `scale`."""
         edges, values = _follow_tail(function, scale, deepest)
-        _check_finite(np.array(values))
+        _finite(np.array(values))
         grows = _tail_matters(edges, values, scale) and abs(values[-1]) > abs(values[-2]) > scale
         exponent = math.log(abs(values[-1] / values[-2]), _TAIL_RATIO) if grows else 0.0
         start = np.union1d(edges, knots[(knots > edges[-1]) & (knots < 0.5)])
@@ -223,38 +216,16 @@ def _tail_matters(edges: list[float], values: list[float], scale: float) -> bool
     return bool(abs(values[-1] - values[-2]) * edges[-1] > _NEGLIGIBLE_AREA * scale)
 
 
-def _check_finite(values: Floats) -> None:
+def _finite(values: Floats) -> Floats:
     if not np.isfinite(values).all():
         raise ValueError(
             "the distribution's quantile function is not finite: its parameters are invalid, "
             "or a tail is too heavy to compute"
         )
+    return values
 
 
 def _refine(function: _QuantileFunction, edges: Floats, scale: float) -> Floats:
-    """Return `edges` and enough more that the curve is smooth between each two.
-
-    A panel is halved until a polynomial through the curve at the Gauss nodes also meets it at both ends.
-    """
+    """Return `edges` and enough more that the curve is smooth between each two."""
     (nodes,), _ = gauss(np.array([0.0, 1.0]), _NODES)
-    basis = np.polynomial.legendre.legvander
-    to_ends = basis(np.array([-1.0, 1.0]), _NODES - 1) @ np.linalg.inv(basis(2 * nodes - 1, _NODES - 1))
-    found = [edges]
-    lows = edges[:-1]
-    highs = edges[1:]
-    while 0 < len(lows) <= _MOST_PANELS:
-        widths = highs - lows
-        points = lows[:, None] + widths[:, None] * np.append(nodes, [0, 1])
-        values = quietly(function, points.ravel()).reshape(points.shape)
-        _check_finite(values)
-        at_nodes = values[:, :_NODES]
-        at_ends = values[:, _NODES:]
-        miss = np.abs(at_nodes @ to_ends.T - at_ends).max(axis=1)
-        rough = miss * widths > _AREA_TOLERANCE * scale
-        rough &= miss > _VALUE_TOLERANCE * np.ptp(values, axis=1)
-        rough &= widths > _NARROWEST_PANEL * highs
-        middles = (lows + highs)[rough] / 2
-        found.append(middles)
-        lows = np.append(lows[rough], middles)
-        highs = np.append(middles, highs[rough])
-    return np.unique(np.concatenate(found))
+    return _core.smooth_panels(lambda points: _finite(quietly(function, points)), edges, nodes, scale)

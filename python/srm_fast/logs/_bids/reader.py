@@ -89,7 +89,7 @@ class RowReader:
         self._find_columns(layout)
         if is_from_service(self.table) and self._auction_positions and not keeps_every_row:
             self.table = ServiceLog(
-                self.table, self._auction_positions, self._bid_positions[0], rule and rule()
+                self.table, layout, self._auction_positions, self._bid_positions[0], rule and rule()
             )
         self.layout = self._with_kinds_of_covariate(layout, fresh=fresh)
         roles = [role for role in ("scale", "reserve", "outside") if role in self._position_of_role]

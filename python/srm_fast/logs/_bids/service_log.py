@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from srm_fast._base.naming import argument
+from srm_fast._record.layout import Layout
 from srm_fast._service.arms import TODAYS_RULE
 from srm_fast._service.columns import OWN_COLUMNS
 from srm_fast.logs._formats.labels import label_text
@@ -25,8 +26,12 @@ def is_from_service(table: Table) -> bool:
 class ServiceLog(View):
     """An auctioneer's rows, once each. With a `rule`, only those that it settled."""
 
-    def __init__(self, table: Table, lot: Sequence[int], bid: int, rule: str | None) -> None:
+    def __init__(self, table: Table, layout: Layout, lot: Sequence[int], bid: int, rule: str | None) -> None:
         super().__init__(table)
+        if "procurement" in table.header and not layout.procurement:
+            raise ValueError(
+                f"{table.name} is a log of purchases; read it with {argument('Layout.procurement')}"
+            )
         position_of = {name: table.header.index(name) for name in OWN_COLUMNS}
         parts = []
         for chunk in table.chunks(sorted({*lot, bid, *position_of.values()})):

@@ -28,7 +28,7 @@ pub struct Description<'a> {
     pub items: Option<ItemLists<'a>>,
 }
 
-/// A list of items for each bid. A list that is missing holds one NaN.
+/// A list of items for each bid. A list that is missing, or an item that is no number, is a NaN.
 #[derive(Clone, Copy)]
 pub struct ItemLists<'a> {
     /// Where each list starts, and then where the last one ends.
@@ -187,18 +187,24 @@ impl Layout {
             let list = |entry: Option<usize>| {
                 entry.map_or(&[][..], |entry| &members[starts[first + entry]..starts[first + entry + 1]])
             };
+            let mut last_named_by = vec![usize::MAX; count];
             for (cell, entry) in made().enumerate() {
-                if let Some(item) =
-                    list(entry).iter().find(|&&item| item != item as usize as f64 || item >= count as f64)
-                {
+                for &item in list(entry) {
+                    let named_by =
+                        last_named_by.get_mut(item as usize).filter(|_| item == item as usize as f64);
+                    let problem = match named_by {
+                        Some(named_by) if *named_by != cell => {
+                            *named_by = cell;
+                            continue;
+                        }
+                        Some(_) => format!("{item} twice"),
+                        None if item.is_nan() => "no list of numbers".to_string(),
+                        None => item.to_string(),
+                    };
                     let entry = first + entry.expect("it has items");
-                    return Err(fault(
-                        cell,
-                        format!(
-                            "has {item} in items[{entry}]; an item is a whole number from 0 to {}",
-                            count - 1
-                        ),
-                    ));
+                    let form =
+                        format!("a bid lists its items, each once, by whole numbers from 0 to {}", count - 1);
+                    return Err(fault(cell, format!("has {problem} in items[{entry}]; {form}")));
                 }
             }
             let lists = made().map(|entry| list(entry).iter().map(|&item| item as usize));
