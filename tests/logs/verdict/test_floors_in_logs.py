@@ -136,3 +136,10 @@ def test_a_log_from_before_the_launch_does_not_break_the_next_design(first):
     again = design(LOG, previous=first.mechanism)
     assert again.incumbent.revenue < 0.2
     assert any("only 0 eligible bids" in warning.message for warning in again.warnings)
+
+
+def test_floors_stay_near_the_best_where_a_suspected_shock_cannot_be_solved():
+    """This log hints at a shock, under which no design of many ranks settles."""
+    found = design(MARKET.log(2000, seed=16), log_payment=MARKET.payment, payment="winner-pays-bid")
+    assert "hinted_shock" in [allowance.code for allowance in found.allowances]
+    assert srm.equilibrium(found.mechanism, MARKET.values).revenue > 0.98 * 31 / 48  # Myerson's optimum

@@ -41,9 +41,11 @@ class Chooser:
         groups: dict[bool, list[Recipe]] = {}
         for recipe in dict.fromkeys(candidates):
             groups.setdefault(recipe.floor_factor > 0, []).append(recipe)
-        cautious = Chooser(self.segments, is_cautious=True)
-        finalists = [cautious._with_lower_floors(self._preferred(group)) for group in groups.values()]
-        return cautious._preferred(finalists)
+        finalists = [self._preferred(group) for group in groups.values()]
+        judge = Chooser(self.segments, is_cautious=True)
+        if judge.mean_gain(finalists[0]) == -math.inf:  # a suspected market that is not solved ranks nothing
+            judge = self
+        return judge._preferred([judge._with_lower_floors(recipe) for recipe in finalists])
 
     def smallest_sufficient_T(self, recipe: Recipe, sizes: Iterable[int]) -> int:
         """Return the smallest T that gains nearly as much as any."""
