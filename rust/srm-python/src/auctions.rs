@@ -64,8 +64,10 @@ struct HeldDescription<'py> {
 
 impl<'py> HeldDescription<'py> {
     fn new((amounts, lists, count): GivenDescription<'py>) -> Self {
-        // Booleans are a mask, and would pass for items 0 and 1.
-        let number = |item: Bound<PyAny>| item.extract::<bool>().is_err().then(|| item.extract().ok())?;
+        // Booleans are a mask, and would pass for items 0 and 1. Asking is slow, so no other item is asked.
+        let number = |item: Bound<PyAny>| {
+            item.extract::<f64>().ok().filter(|&number| number > 1.0 || item.extract::<bool>().is_err())
+        };
         let read = |lists: Bound<PyList>| {
             let (mut starts, mut members) = (vec![0], Vec::new());
             for list in lists {
